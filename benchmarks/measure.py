@@ -1,0 +1,38 @@
+"""What the benchmarks share: timing, a description of the machine, and running a contender in a process of its own."""
+
+import multiprocessing
+import os
+import platform
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+
+def best_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
+    """The shortest of some runs, and the result. A first run, which compiles, is left out."""
+    result, times = work(), []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def peak_megabytes(who: int = resource.RUSAGE_SELF) -> float:
+    return resource.getrusage(who).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Runs in a fresh process, so that one contender's threads and memory do not count against another."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    return f"{names[0].split(': ')[1] if names else platform.processor()}, {os.cpu_count()} cores"

@@ -1,0 +1,210 @@
+"""Cheapest paths by fast marching: `|grad V| = cost`, with `V = 0` at the sources."""
+
+import heapq
+from dataclasses import dataclass, field
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reach.errors import ReachError
+from reach.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class CostField:
+    """`values` is the cost of the cheapest path from a source to each node, infinite where none was found."""
+
+    grid: Grid
+    values: NDArray = field(repr=False)
+    sources: NDArray = field(repr=False)
+
+    def value(self, states: ArrayLike, *, fill: float | None = None) -> NDArray:
+        return self.grid.interpolate(self.values, states, fill)
+
+    def path(self, destination: ArrayLike) -> NDArray:
+        """The cheapest path from a source to `destination`, by descent.
+
+        Between its two end points it stays within half a cell, along each axis, of nodes that are not blocked.
+        """
+        nodes, _ = self.grid.stencil(destination)
+        if np.isinf(self.values[nodes]).all():
+            raise ReachError(f"No path leads to {np.asarray(destination).tolist()}. Check what blocks it.")
+        start = np.clip((np.asarray(destination) - self.grid.lower) / self.grid.spacing, 0, None)
+        cells = _descend(self.values.ravel(), *_lattice(self.grid), start)
+        points = cells[::-1] * self.grid.spacing + self.grid.lower
+        source = self.sources[np.linalg.norm(self.sources - points[0], axis=1).argmin()]
+        return np.vstack([source, points, destination])
+
+
+def eikonal(grid: Grid, cost: ArrayLike, sources: ArrayLike, *, until: ArrayLike | None = None) -> CostField:
+    """Solves to second order. `cost` is per unit length, positive, and infinite at blocked nodes.
+
+    `sources` is one point or several. With `until`, marching stops once those points are settled.
+
+    >>> field = eikonal(Grid([0, 0], [10, 10], 101), 2.0, [1, 1])
+    >>> round(float(field.value([4, 5])), 1)
+    10.0
+    """
+    if grid.periodic:
+        raise ReachError("Fast marching does not wrap round. Use a grid without periodic axes, or time_to_reach.")
+    if np.shape(cost) not in ((), grid.shape) or not np.min(cost) > 0:
+        raise ReachError(f"Give a positive cost with no NaN, as one number or in the grid's shape {grid.shape}.")
+    costs = np.array(np.broadcast_to(cost, grid.shape), float)
+    starts = np.atleast_2d(np.asarray(sources, float))
+    values = np.full(grid.shape, np.inf)
+    for source in starts:
+        _seed(grid, costs, source, values)
+    wanted = np.zeros(grid.shape, bool)
+    for point in () if until is None else np.atleast_2d(np.asarray(until, float)):
+        wanted[_around(grid, point, 1)] = True
+    _march(values.ravel(), costs.ravel(), (wanted & np.isfinite(costs)).ravel(), *_lattice(grid))
+    return CostField(grid, values, starts)
+
+
+def _lattice(grid: Grid) -> tuple[NDArray, NDArray, NDArray]:
+    return np.array(grid.shape), grid.size // np.cumprod(grid.shape), grid.spacing
+
+
+def _around(grid: Grid, point: NDArray, rings: int) -> tuple[slice, ...]:
+    """The nodes of the cell that holds `point`, and some rings of nodes round them."""
+    nodes, _ = grid.stencil(point)
+    return tuple(slice(max(axis[0] - rings, 0), axis[0] + 2 + rings) for axis in nodes)
+
+
+def _seed(grid: Grid, costs: NDArray, source: NDArray, values: NDArray) -> None:
+    """Straight-line costs near the source, where the front is too curved for differences."""
+    block = _around(grid, source, 3)
+    if not costs[block].max() < min(1.1 * costs[block].min(), np.inf):
+        block = _around(grid, source, 0)
+    if np.isinf(costs[block]).all():
+        raise ReachError(f"The source {source.tolist()} is blocked. Move it, or refine the grid.")
+    offsets = np.ix_(*(axis[part] - at for axis, part, at in zip(grid.axes, block, source, strict=True)))
+    distance = np.maximum(np.sqrt(sum(offset**2 for offset in offsets)), 1e-300)
+    values[block] = np.minimum(values[block], distance * costs[block])
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _march(values: NDArray, costs: NDArray, wanted: NDArray, shape: NDArray, strides: NDArray, cell: NDArray) -> None:
+    ndim = len(shape)
+    settled = np.zeros(len(values), np.bool_)
+    front = [(values[node], node) for node in range(len(values)) if values[node] < np.inf]
+    heapq.heapify(front)
+    waiting = np.count_nonzero(wanted)
+    place, levels, weights = np.empty(ndim, np.int64), np.empty(ndim), np.empty(ndim)
+    while front:
+        _, node = heapq.heappop(front)
+        if settled[node]:
+            continue
+        settled[node] = True
+        if wanted[node]:
+            waiting -= 1
+            if not waiting:
+                break
+        rest = node
+        for axis in range(ndim - 1):
+            place[axis], rest = divmod(rest, strides[axis])
+        place[ndim - 1] = rest
+        for move in range(2 * ndim):
+            along, side = move >> 1, 2 * (move & 1) - 1
+            other = node + side * strides[along]
+            if not 0 <= place[along] + side < shape[along] or settled[other] or costs[other] == np.inf:
+                continue
+            # The upwind neighbour along each axis, sorted by value; second order where two in a row are settled.
+            count = 0
+            for axis in range(ndim):
+                at = place[axis] + (side if axis == along else 0)
+                nearest, level, weight = np.inf, 0.0, 0.0
+                for way in -1, 1:
+                    near = other + way * strides[axis]
+                    if 0 <= at + way < shape[axis] and settled[near] and values[near] < nearest:
+                        nearest = values[near]
+                        level, weight = nearest, 1.0
+                        far = near + way * strides[axis]
+                        if 0 <= at + 2 * way < shape[axis] and settled[far] and values[far] <= nearest:
+                            level, weight = nearest + (nearest - values[far]) / 3, 2.25
+                if weight:
+                    slot = count
+                    while slot and levels[slot - 1] > level:
+                        levels[slot], weights[slot] = levels[slot - 1], weights[slot - 1]
+                        slot -= 1
+                    levels[slot], weights[slot] = level, weight / (cell[axis] * cell[axis])
+                    count += 1
+            rise, a, b, c = np.inf, 0.0, 0.0, -costs[other] * costs[other]
+            for slot in range(count):
+                above = levels[slot] - levels[0]
+                if rise <= above:
+                    break
+                a, b, c = a + weights[slot], b + weights[slot] * above, c + weights[slot] * above * above
+                rise = (b + np.sqrt(max(b * b - a * c, 0.0))) / a
+            if levels[0] + rise < values[other]:
+                values[other] = levels[0] + rise
+                heapq.heappush(front, (values[other], other))
+    for node in range(len(values)):
+        if not settled[node]:
+            values[node] = np.inf
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _probe(values: NDArray, shape: NDArray, strides: NDArray, at: NDArray, slope: NDArray) -> tuple[float, int]:
+    """The interpolated value, infinite beside a blocked node, and the cell's lowest node. Fills in `slope`."""
+    ndim = len(shape)
+    total, lowest = 0.0, -1
+    slope[:] = 0.0
+    for corner in range(1 << ndim):
+        node, weight = 0, 1.0
+        for axis in range(ndim):
+            first, upper = min(int(at[axis]), shape[axis] - 2), corner >> axis & 1
+            node += (first + upper) * strides[axis]
+            weight *= at[axis] - first if upper else 1 - at[axis] + first
+        if lowest < 0 or values[node] < values[lowest]:
+            lowest = node
+        if values[node] == np.inf:
+            total = np.inf
+            continue
+        total += weight * values[node]
+        for axis in range(ndim):
+            index = node // strides[axis] % shape[axis]
+            behind = values[node] - values[node - strides[axis]] if index else -np.inf
+            ahead = values[node] - values[node + strides[axis]] if index < shape[axis] - 1 else -np.inf
+            # Upwind differences: central ones would be thrown by the steep wall of a costly region.
+            slope[axis] += weight * (max(behind, 0.0) if behind > ahead else -max(ahead, 0.0))
+    return total, lowest
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _descend(values: NDArray, shape: NDArray, strides: NDArray, cell: NDArray, start: NDArray) -> NDArray:
+    """Half-cell steps down the gradient, and steps from node to node wherever those fail to descend."""
+    ndim = len(shape)
+    at, trial, slope, trial_slope = start.copy(), start.copy(), np.empty(ndim), np.empty(ndim)
+    level, lowest = _probe(values, shape, strides, at, slope)
+    trail = [0.0][:0]
+    node = -1
+    while True:
+        longest = 0.0
+        for axis in range(ndim):
+            longest = max(longest, abs(slope[axis]) / cell[axis] ** 2)
+        trial_level, trial_lowest = np.inf, lowest
+        if longest > 0 and level < np.inf:
+            for axis in range(ndim):
+                trial[axis] = min(max(at[axis] - 0.5 * slope[axis] / cell[axis] ** 2 / longest, 0), shape[axis] - 1)
+            trial_level, trial_lowest = _probe(values, shape, strides, trial, trial_slope)
+        if trial_level < level * (1 - 1e-9):
+            at, trial, slope, trial_slope = trial, at, trial_slope, slope
+            level, lowest, node = trial_level, trial_lowest, -1
+        else:
+            best = lowest if node < 0 else node
+            for move in range(2 * ndim if node >= 0 else 0):
+                axis, side = move >> 1, 2 * (move & 1) - 1
+                other = node + side * strides[axis]
+                if 0 <= node // strides[axis] % shape[axis] + side < shape[axis] and values[other] < values[best]:
+                    best = other
+            if best == node:
+                break
+            node = best
+            for axis in range(ndim):
+                at[axis] = node // strides[axis] % shape[axis]
+            level, lowest = _probe(values, shape, strides, at, slope)
+        for axis in range(ndim):
+            trail.append(at[axis])
+    return np.array(trail).reshape(-1, ndim)

@@ -1,0 +1,72 @@
+"""Mathematics for dynamics: each function takes traced values, numbers and arrays alike."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike, NDArray
+
+from reach.errors import ReachError
+from reach.grid import Grid
+
+
+def _is_traced(*arguments: Any) -> bool:
+    return any(isinstance(argument, sympy.Basic) for argument in arguments)
+
+
+def _either(symbolic: Callable[..., Any], numeric: Callable[..., Any]) -> Callable[..., Any]:
+    def function(*arguments: Any) -> Any:
+        if any(isinstance(argument, np.ndarray) and argument.dtype == object for argument in arguments):
+            return np.frompyfunc(function, len(arguments), 1)(*arguments)
+        return symbolic(*arguments) if _is_traced(*arguments) else numeric(*arguments)
+
+    function.__name__ = numeric.__name__
+    function.__doc__ = f"`numpy.{numeric.__name__}` that can be traced."
+    return function
+
+
+sin = _either(sympy.sin, np.sin)
+cos = _either(sympy.cos, np.cos)
+tan = _either(sympy.tan, np.tan)
+arcsin = _either(sympy.asin, np.arcsin)
+arccos = _either(sympy.acos, np.arccos)
+arctan = _either(sympy.atan, np.arctan)
+arctan2 = _either(sympy.atan2, np.arctan2)
+tanh = _either(sympy.tanh, np.tanh)
+exp = _either(sympy.exp, np.exp)
+log = _either(sympy.log, np.log)
+sqrt = _either(sympy.sqrt, np.sqrt)
+sign = _either(sympy.sign, np.sign)
+minimum = _either(sympy.Min, np.minimum)
+maximum = _either(sympy.Max, np.maximum)
+clip = _either(lambda value, low, high: sympy.Min(sympy.Max(value, low), high), np.clip)
+where = _either(lambda condition, yes, no: sympy.Piecewise((yes, condition), (no, True)), np.where)
+
+
+class Field:
+    """Gridded data, such as wind, that dynamics can call: `wind(x[0], x[1])`. Time may be one of its axes.
+
+    >>> Field(Grid([0], [2], 3), [0.0, 10.0, 0.0])(0.5)
+    np.float64(5.0)
+    """
+
+    _serial = itertools.count()
+
+    def __init__(self, grid: Grid, values: ArrayLike) -> None:
+        samples = np.array(values, float)
+        if samples.shape != grid.shape or not np.isfinite(samples).all():
+            raise ReachError(f"Give a Field finite values in its grid's shape {grid.shape}; these are {samples.shape}.")
+
+        def lookup(*coordinates: ArrayLike) -> NDArray:
+            return grid.interpolate(samples, np.stack(np.broadcast_arrays(*coordinates), axis=-1))
+
+        self.grid, self.values, self._lookup = grid, samples, lookup
+        # lambdify finds the numeric form under `_imp_`.
+        self._symbol = sympy.Function(f"field{next(self._serial)}", real=True, _imp_=staticmethod(lookup))
+
+    def __call__(self, *coordinates: Any) -> Any:
+        if len(coordinates) != self.grid.ndim:
+            raise ReachError(f"This Field has {self.grid.ndim} axes. Call it with one argument for each.")
+        return self._symbol(*coordinates) if _is_traced(*coordinates) else self._lookup(*coordinates)

@@ -1,0 +1,84 @@
+"""Splits traced expressions into tables that NumPy fills, and the sums and products that the kernel forms of them.
+
+Every number, sine and gridded field ends up in a table over only the axes it depends on. So the kernel calls no
+library function, and one compilation serves all parameters and grids.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from reach.errors import ReachError
+from reach.game import state_symbols, vectorised
+from reach.grid import Grid
+from reach.kernel.layout import SLACK, Layout
+from reach.kernel.program import Value
+
+
+class Coefficients:
+    """The first tables are scalars that the solve supplies: the inverse spacing of each axis, then the discount."""
+
+    def __init__(self, ndim: int) -> None:
+        self._symbols = state_symbols(ndim)
+        self._expressions: list[sympy.Expr] = []
+        self._known: dict[sympy.Expr, Value] = {}
+        self.axes: list[tuple[int, ...]] = [()] * (ndim + 1)
+        *self.inverse_spacing, self.discount = (Value("table", index) for index in range(ndim + 1))
+
+    def value(self, expression: sympy.Expr) -> Value:
+        axes = self._axes_of(expression)
+        if len(axes) < 2 or not (expression.is_Add or expression.is_Mul):
+            return self._table(expression, axes)
+        groups = defaultdict(list)
+        for part in expression.args:
+            groups[self._axes_of(part)].append(part)
+        parts = [
+            self.value(part)
+            for shared, group in groups.items()
+            for part in (group if len(shared) > 1 else [expression.func(*group)])
+        ]
+        return sum(parts[1:], parts[0]) if expression.is_Add else math.prod(parts[1:], start=parts[0])  # type: ignore
+
+    def offsets(self, grid: Grid) -> NDArray:
+        """Where each table starts, followed by their total length."""
+        return np.cumsum([0, *(math.prod(grid.shape[axis] for axis in axes) for axes in self.axes)])
+
+    def fill(self, layout: Layout, discount: float, times: Sequence[float] | NDArray) -> NDArray:
+        """All tables end to end, in a row for each time."""
+        grid = layout.grid
+        offsets = self.offsets(grid)
+        rows = np.zeros((len(times), offsets[-1] + SLACK), np.float32)
+        rows[:, : grid.ndim + 1] = [*(1 / grid.spacing), discount]
+        entries = self._numeric(np.reshape(times, (-1,) + (1,) * grid.ndim), *grid.coordinates)
+        for index, entry in enumerate(entries, grid.ndim + 1):
+            shape = [count if axis in self.axes[index] else 1 for axis, count in enumerate(grid.shape)]
+            table = layout.inner_last(np.broadcast_to(entry, (len(times), *shape)))
+            if not np.isfinite(table).all():
+                raise ReachError(
+                    f"The dynamics' term {self._expressions[index - grid.ndim - 1]} is NaN or infinite on the grid. "
+                    "Move the grid off the singularity, or guard the term with reach.maximum."
+                )
+            rows[:, offsets[index] : offsets[index + 1]] = table.reshape(len(times), -1)
+        return rows
+
+    @cached_property
+    def _numeric(self) -> Callable[..., list[Any]]:
+        return vectorised(self._expressions, len(self._symbols))
+
+    def _axes_of(self, expression: sympy.Expr) -> tuple[int, ...]:
+        present = expression.free_symbols
+        return tuple(axis for axis, symbol in enumerate(self._symbols) if symbol in present)
+
+    def _table(self, expression: sympy.Expr, axes: tuple[int, ...]) -> Value:
+        # Numbers that happen to be equal stay apart, or they would call for a kernel of their own.
+        if expression.is_Number or expression not in self._known:
+            self._known[expression] = Value("table", len(self.axes))
+            self._expressions.append(expression)
+            self.axes.append(axes)
+        return self._known[expression]

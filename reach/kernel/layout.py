@@ -1,0 +1,105 @@
+"""Where a grid's nodes lie in memory.
+
+Values are padded with ghost cells, and stored in rows along the `inner` axis that start on a cache line and are long
+enough for whole vectors. Masks and tables are compact, in the same axis order.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reach.grid import Grid
+
+# Floats in a cache line and in the widest vector: the most that a load can overrun a compact array by.
+SLACK = 16
+
+
+def _whole_vectors(count: int) -> int:
+    return -(-count // SLACK) * SLACK
+
+
+@dataclass(frozen=True)
+class Layout:
+    grid: Grid
+    ghosts: int
+
+    @cached_property
+    def inner(self) -> int:
+        """The last axis, unless another wastes clearly fewer vector lanes."""
+        waste = [(_whole_vectors(count) + SLACK / 2) / count for count in self.grid.shape]
+        return int(np.argmin(waste)) if min(waste) < 0.85 * waste[-1] else self.grid.ndim - 1
+
+    @cached_property
+    def order(self) -> tuple[int, ...]:
+        return (*(axis for axis in range(self.grid.ndim) if axis != self.inner), self.inner)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """The grid's shape in storage order."""
+        return tuple(self.grid.shape[axis] for axis in self.order)
+
+    @cached_property
+    def padded_shape(self) -> tuple[int, ...]:
+        *outer, count = self.shape
+        # A row's left ghosts are the last cells of the row before it.
+        row = _whole_vectors(max(_whole_vectors(count), count + self.ghosts) + self.ghosts)
+        return (*(each + 2 * self.ghosts for each in outer), row)
+
+    @property
+    def length(self) -> int:
+        """Floats in a padded array."""
+        return math.prod(self.padded_shape) + SLACK
+
+    @cached_property
+    def strides(self) -> tuple[int, ...]:
+        """In storage order."""
+        return tuple(math.prod(self.padded_shape[place + 1 :]) for place in range(self.grid.ndim))
+
+    @property
+    def origin(self) -> int:
+        return SLACK + self.ghosts * sum(self.strides[:-1])
+
+    @cached_property
+    def rows(self) -> NDArray:
+        """The offset of each row's first node, in the shape of the outer axes."""
+        steps = (np.arange(count) * stride for count, stride in zip(self.shape[:-1], self.strides, strict=False))
+        return np.asarray(self.origin + sum(np.ix_(*steps)), np.int64)
+
+    @cached_property
+    def faces(self) -> NDArray:
+        """`(offset, stride, count, periodic)` for each row at the lower end of an outer axis."""
+        faces = [np.empty((0, 4), np.int64)]
+        for place, axis in enumerate(self.order[:-1]):
+            first = np.ravel(self.rows.take(0, axis=place))
+            rest = self.strides[place], self.shape[place], axis in self.grid.periodic
+            faces.append(np.stack(np.broadcast_arrays(first, *rest), axis=-1))
+        return np.concatenate(faces)
+
+    def geometry(self, table_offsets: NDArray) -> NDArray:
+        """What a kernel reads at run time: shape and strides in storage order, the origin, the tables' offsets."""
+        return np.array([*self.shape, *self.strides, self.origin, *table_offsets], np.int64)
+
+    def inner_last(self, array: Any) -> Any:
+        """A view of arrays in the grid's shape, or a stack of them, in storage order."""
+        lead = array.ndim - self.grid.ndim
+        return array.transpose(*range(lead), *(lead + axis for axis in self.order))
+
+    def as_grid(self, array: Any) -> Any:
+        """The inverse of `inner_last`."""
+        lead = array.ndim - self.grid.ndim
+        return array.transpose(*range(lead), *(lead + self.order.index(axis) for axis in range(self.grid.ndim)))
+
+    def interior(self, padded: Any) -> Any:
+        """A view of a padded array's nodes, in the grid's shape."""
+        outer = (slice(self.ghosts, -self.ghosts),) * (self.grid.ndim - 1)
+        return self.as_grid(padded[SLACK:].reshape(self.padded_shape)[(*outer, slice(self.shape[-1]))])
+
+    def compact(self, stack: NDArray) -> NDArray:
+        """A stack of arrays on the grid as rows that a kernel can read."""
+        rows = np.zeros((len(stack), self.grid.size + SLACK), np.float32)
+        rows[:, :-SLACK].reshape(len(stack), *self.shape)[...] = self.inner_last(stack)
+        return rows

@@ -1,0 +1,108 @@
+"""`solve`: the one entry to every grid-based reachability problem."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reach.errors import ReachError, require_choice
+from reach.grid import Grid
+from reach.march import March
+from reach.problem import Problem
+from reach.regions import Region
+from reach.solution import Solution
+from reach.stops import Stop
+from reach.system import System
+from reach.tracing import Dynamics
+
+
+def solve(
+    system: System,
+    grid: Grid,
+    target: Region,
+    horizon: float,
+    *,
+    aim: str,
+    kind: str = "tube",
+    direction: str = "backward",
+    obstacles: Region | None = None,
+    accuracy: str = "very_high",
+    backend: str = "auto",
+    running_cost: Dynamics | None = None,
+    discount: float = 0.0,
+    warm_start: Solution | NDArray | None = None,
+    until: Stop | Sequence[Stop] = (),
+    keep: str | ArrayLike = "last",
+    time_to_reach: bool = False,
+    cfl: float = 0.75,
+    max_step: float | None = None,
+    dissipation: str = "least",
+    progress: bool | Callable[[float], None] = False,
+    warn: bool = True,
+) -> Solution:
+    """Solves `dV/ds = H(x, grad V) - discount V` from `V = target`, over the time `s` from 0 to `horizon`.
+
+    The clock runs over [-horizon, 0] backward and [0, horizon] forward. After each step a tube takes
+    `min(V, target)`, and then obstacles take `max(V, -obstacles)`. The answer is the set `V <= 0`.
+
+    Args:
+        target, obstacles: A shape, an array on the grid, or a function of clock time that returns one.
+        aim: "reach" if the control enlarges the set, "avoid" if it shrinks it. The disturbance opposes it.
+        kind: "tube" for any time within the horizon, "set" for exactly the horizon.
+        accuracy: "very_high" (WENO5, RK3), "high" (ENO3, RK3), "medium" (ENO2, RK2) or "low" (first order).
+        backend: "auto", "cpu" or "cuda".
+        running_cost: A function `(x, u, d, t)`, traced like the dynamics, whose integral adds to the value.
+        warm_start: Values, or an earlier solution on the same grid, to go on from.
+        until: `Converged`, `Contains` or `Meets`, or several. `Solution.reason` says what ended the solve.
+        keep: "last", "all", or the clock times to store. The last is always stored.
+        time_to_reach: Also record when each node first enters the set.
+        max_step: The longest time step. Set it below the briefest event in a moving set or in the dynamics.
+        dissipation: "least" upwinds exactly along the axes that allow it; "lax_friedrichs" never does.
+        progress: True for a progress bar, or a function that takes the share done.
+        warn: Whether to warn of a set that touches the grid's edge or falls between nodes.
+
+    >>> from reach import Box, shapes
+    >>> walker = System(lambda x, u, d, t: [u[0]], ndim=1, control=Box([-1], [1]))
+    >>> solution = solve(walker, Grid([-5], [5], 101), shapes.ball([0], 1), 2.0, aim="reach")
+    >>> round(float(solution.value([4.0])), 3)
+    1.0
+    """
+    if isinstance(warm_start, Solution):
+        if warm_start.grid != grid:
+            raise ReachError("The warm start has another grid. Pass warm_start=earlier.value(grid.states).")
+        warm_start = warm_start.values
+    problem = Problem(
+        *(system, grid, target, horizon, aim, kind, direction, obstacles, accuracy, backend),
+        *(running_cost, discount, warm_start, cfl, max_step, dissipation),
+    )
+    stops = list(until) if isinstance(until, list | tuple) else [until]
+    if not all(isinstance(stop, Stop) for stop in stops):
+        raise ReachError(f"until={until!r} is not known. Use reach.Converged(), Contains(state) or Meets(shape).")
+    march = March(problem, _kept_times(problem, keep), stops, time_to_reach)  # type: ignore[arg-type]
+    with _reporter(progress) as report:
+        return march.run(report, warn)
+
+
+def _kept_times(problem: Problem, keep: str | ArrayLike) -> NDArray | None:
+    if isinstance(keep, str):
+        require_choice("keep", keep, ("last", "all"))
+        return None if keep == "all" else np.empty(0)
+    elapsed = problem.clock(np.atleast_1d(np.asarray(keep, float)))
+    if not ((elapsed >= 0) & (elapsed <= problem.horizon * (1 + 1e-9))).all():
+        first, last = sorted([0.0, problem.clock(problem.horizon)])
+        raise ReachError(f"keep lists times outside the solve. Give clock times from {first:g} to {last:g}.")
+    return np.minimum(elapsed, problem.horizon)
+
+
+@contextmanager
+def _reporter(progress: bool | Callable[[float], None]) -> Iterator[Callable[[float], None]]:
+    if progress is not True:
+        yield progress or (lambda share: None)
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True)) as bar:
+        task = bar.add_task("Solving", total=1.0)
+        yield lambda share: bar.update(task, completed=share)

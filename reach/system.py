@@ -1,0 +1,53 @@
+"""Dynamics written as a plain Python function."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reach.errors import ReachError
+from reach.game import Game
+from reach.inputs import InputSet
+from reach.tracing import Dynamics, trace
+
+
+class System:
+    """`x' = dynamics(x, u, d, t)`, with `u` in `control` and `d` in `disturbance`.
+
+    The function is traced once, so it must be affine in continuous inputs and use `reach.sin` and its kin.
+
+    >>> from reach import Box
+    >>> cart = System(lambda x, u, d, t: [x[1], u[0]], ndim=2, control=Box([-1], [2]))
+    >>> cart.optimal_inputs([0, 3], gradient=[1, 1], maximise=True)[0]
+    array([2.])
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, ndim: int, control: InputSet | None = None, disturbance: InputSet | None = None
+    ) -> None:
+        if not isinstance(ndim, int | np.integer) or ndim < 1:
+            raise ReachError(f"ndim={ndim!r} must be the number of states, at least 1.")
+        for name, inputs in ("control", control), ("disturbance", disturbance):
+            if inputs is not None and not isinstance(inputs, InputSet):
+                raise ReachError(f"{name}={inputs!r} is not an input set. Use reach.Box, Ball, Finite or Product.")
+        self.dynamics, self.ndim, self.control, self.disturbance = dynamics, int(ndim), control, disturbance
+        self.game = trace(dynamics, self.ndim, (control, disturbance))
+
+    def game_with(self, running_cost: Dynamics | None) -> Game:
+        if running_cost is None:
+            return self.game
+        return trace(self.dynamics, self.ndim, (self.control, self.disturbance), running_cost)
+
+    def __call__(self, state: ArrayLike, control: ArrayLike = (), disturbance: ArrayLike = (), t: float = 0) -> NDArray:
+        """The rates at one state."""
+        x, u, d = (np.atleast_1d(np.asarray(vector, float)) for vector in (state, control, disturbance))
+        return np.ravel(np.asarray(self.dynamics(x, u, d, t), float))
+
+    def hamiltonian(self, states: ArrayLike, gradient: ArrayLike, *, maximise: bool, t: float = 0) -> NDArray:
+        """`gradient . f` when the control maximises it (or minimises it) and the disturbance does the opposite."""
+        return self.game.play(states, t, gradient, maximise)[0]
+
+    def optimal_inputs(
+        self, states: ArrayLike, gradient: ArrayLike, *, maximise: bool, t: float = 0
+    ) -> tuple[NDArray, NDArray]:
+        """The control and the disturbance that attain the Hamiltonian. An indifferent input sits at its centre."""
+        _, control, disturbance = self.game.play(states, t, gradient, maximise)
+        return control, disturbance

@@ -1,0 +1,97 @@
+"""Chooses the time steps: stable by the CFL condition, and landing on every time that matters."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from reach.errors import ReachError
+from reach.game import Game, vectorised
+from reach.grid import Grid
+from reach.problem import Problem
+from reach.regions import Sampled, moves
+
+# What changes with time is seen only at the steps, so slow dynamics must not stride over it.
+_FEWEST_STEPS_IF_MOVING = 100
+_MOST_STEPS = 20_000_000
+_LARGEST_BROADCAST = 200_000
+
+
+def plan_steps(problem: Problem, stops: NDArray) -> NDArray:
+    """The time solved after each step, from 0 to the horizon, including each of `stops` exactly."""
+    regions = problem.target, problem.obstacles
+    samples = [problem.clock(region.times) for region in regions if isinstance(region, Sampled)]
+    marks = np.unique(np.concatenate([[0.0, problem.horizon], stops, *samples]).clip(0, problem.horizon))
+    longest = problem.max_step or math.inf
+    unseen = problem.game.time_varying or any(moves(each) and not isinstance(each, Sampled) for each in regions)
+    if problem.max_step is None and unseen:
+        longest = problem.horizon / _FEWEST_STEPS_IF_MOVING
+    if problem.discount:
+        longest = min(longest, 0.05 / problem.discount)
+
+    def stable_step(elapsed: float) -> float:
+        rate = _crossing_rate(problem.game, problem.grid, problem.clock(elapsed)) + problem.discount
+        step = min(longest, problem.cfl / rate if rate else math.inf)
+        if problem.horizon > step * _MOST_STEPS:
+            raise ReachError(
+                f"A stable time step is {step:.3g}, so the horizon would take over {_MOST_STEPS:,} of them. "
+                "Shorten the horizon, or leave out the part of the grid where the dynamics are fastest."
+            )
+        return step
+
+    if problem.game.time_varying:
+        return _adaptive(marks, stable_step)
+    gaps = np.diff(marks)
+    counts = np.maximum(np.ceil(gaps / stable_step(0.0) - 1e-9), 1).astype(int)
+    return np.interp(np.arange(counts.sum() + 1), np.cumsum([0, *counts]), marks)
+
+
+def _adaptive(marks: NDArray, stable_step: Callable[[float], float]) -> NDArray:
+    times = [0.0]
+    limit = stable_step(0.0)
+    for mark in marks[1:]:
+        while (now := times[-1]) < mark:
+            count = math.ceil((mark - now) / limit - 1e-9)
+            end = mark if count <= 1 else now + (mark - now) / count
+            limit = min(stable_step((now + end) / 2), stable_step(end))
+            if end - now <= limit * (1 + 1e-6):
+                times.append(end)
+            else:
+                limit = max(0.98 * limit, (end - now) / 2)
+    return np.array(times)
+
+
+@lru_cache(maxsize=64)
+def _crossing_rate(game: Game, grid: Grid, t: float) -> float:
+    """The most cells per unit time that information can cross, summed over the axes."""
+    speeds, radii = _bounds(game)
+    if any((np.asarray(radius) < 0).any() for radius in radii(t, *grid.coordinates)):
+        raise ReachError(
+            "An input set is empty somewhere on the grid: its lower bound passes its upper, or its radius is "
+            "negative. Limit the bound with reach.maximum or reach.minimum."
+        )
+    rates = [np.asarray(speed) for speed in speeds(t, *grid.coordinates)]
+    fastest = 0.0
+    for first in range(0, len(rates), grid.ndim):
+        parts = [rate / cell for rate, cell in zip(rates[first:], grid.spacing, strict=False)]
+        if np.broadcast(0, *parts).size > _LARGEST_BROADCAST:
+            # Bounding each part along all but the first axis avoids a whole-grid array.
+            parts = [part.max(axis=tuple(range(1, part.ndim))) for part in parts]
+        fastest = np.maximum(fastest, np.max(sum(parts)))
+    if not np.isfinite(fastest):
+        raise ReachError(
+            "The dynamics are NaN or infinite somewhere on the grid. "
+            "Move the grid off the singularity, or guard the term with reach.maximum."
+        )
+    return float(fastest)
+
+
+@lru_cache(maxsize=64)
+def _bounds(game: Game) -> tuple[Callable[..., list[Any]], Callable[..., list[Any]]]:
+    speeds = [branch.speed(axis) for branch in game.every_branch for axis in range(game.ndim)]
+    radii: list[sympy.Expr] = [push.radius for branch in game.every_branch for push in branch.pushes]
+    return vectorised(speeds, game.ndim), vectorised(radii, game.ndim)

@@ -1,0 +1,86 @@
+"""The tracking game: how far can a disturbance, or the reference itself, pull a tracker away?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reach.errors import ReachError
+from reach.grid import Grid
+from reach.regions import sample
+from reach.shapes import Shape
+from reach.solution import Solution
+from reach.solver import solve
+from reach.stops import Converged
+from reach.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Tracking:
+    """`values` is the largest future error from each node under the best control, and `bound` the least of them.
+
+    Each sublevel set is invariant under `control`, up to the grid's error. The bound holds only from inside its own
+    set: from elsewhere, use `value(start)`.
+    """
+
+    bound: float
+    solution: Solution
+
+    @property
+    def values(self) -> NDArray:
+        return -self.solution.values
+
+    def value(self, states: ArrayLike) -> NDArray:
+        return -self.solution.value(states)
+
+    def control(self, states: ArrayLike) -> NDArray:
+        return self.solution.control(states)
+
+    def disturbance(self, states: ArrayLike) -> NDArray:
+        return self.solution.disturbance(states)
+
+
+def tracking_game(
+    system: System,
+    grid: Grid,
+    error: Shape | NDArray,
+    *,
+    max_horizon: float = 100.0,
+    tolerance: float = 1e-3,
+    window: float = 1.0,
+    accuracy: str = "very_high",
+    backend: str = "auto",
+) -> Tracking:
+    """Solves `V = max(error, V + H ds)` to convergence, for relative dynamics whose control minimises.
+
+    `error` is the size of the tracking error at each state, such as `shapes.ball([0], 0, dims=[0])` for `|x[0]|`.
+    Stopping early would understate the bound, so this raises unless, by `max_horizon`, no value below the least
+    error at the grid's edge changes faster than `tolerance` per unit time over a `window`.
+    """
+    size = sample(error, grid, [0.0], "error")[0]
+    edges = [size.take([0, -1], axis) for axis in range(grid.ndim) if axis not in grid.periodic]
+    bounding = [float(edge.min()) for edge in edges if edge.min() > size.min()]
+    ceiling = min(bounding, default=float(size.max()))
+    solution = solve(
+        *(system, grid, -size, max_horizon),
+        aim="avoid",
+        until=Converged(tolerance, window, band=ceiling),
+        accuracy=accuracy,
+        backend=backend,
+        warn=False,
+    )
+    values = -solution.values
+    bound = float(values.min())
+    lowest = np.unravel_index(values.argmin(), grid.shape)
+    at_edge = any(lowest[axis] in (0, grid.shape[axis] - 1) for axis in range(grid.ndim) if axis not in grid.periodic)
+    if bound >= ceiling or at_edge:
+        raise ReachError(
+            f"No invariant set fits the grid: the error reaches {bound:.4g}, and the grid shows only up to "
+            f"{ceiling:.4g}. Enlarge the grid. If that does not help, the disturbance overpowers the control."
+        )
+    if solution.reason != "converged":
+        raise ReachError(
+            f"The tracking game has not converged by {max_horizon:g}, where the bound is {bound:.4g} and may still "
+            "grow. Raise max_horizon, or refine the grid."
+        )
+    return Tracking(bound, solution)
