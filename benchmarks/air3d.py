@@ -42,7 +42,9 @@ def main() -> int:
     parser.add_argument("--accuracy", nargs="+", default=["very_high", "medium", "low"])
     options = parser.parse_args()
     print(machine())
-    print("| accuracy | reach, s | hj_reachability, s | times faster | reach, MB | hj_reachability, MB | signs differ |")
+    print(
+        "| accuracy | reach, s | hj_reachability, s | times faster | reach, MB | hj_reachability, MB | signs differ |"
+    )
     print("|---|---|---|---|---|---|---|")
     worst = 0.0
     for accuracy in options.accuracy:

@@ -42,9 +42,7 @@ def warn_if_cut_off(grid: Grid, values: NDArray, target: NDArray) -> None:
     touching = [
         axis
         for axis in range(grid.ndim)
-        if axis not in grid.periodic
-        and values.take([0, -1], axis=axis).min() <= 0
-        and np.ptp(target, axis=axis).any()
+        if axis not in grid.periodic and values.take([0, -1], axis=axis).min() <= 0 and np.ptp(target, axis=axis).any()
     ]
     if touching:
         _warn(

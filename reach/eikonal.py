@@ -1,6 +1,5 @@
 """Cheapest paths by fast marching: `|grad V| = cost`, with `V = 0` at the sources."""
 
-import heapq
 from dataclasses import dataclass, field
 
 import numba
@@ -27,8 +26,7 @@ class CostField:
 
         Between its two end points it stays within half a cell, along each axis, of nodes that are not blocked.
         """
-        nodes, _ = self.grid.stencil(destination)
-        if np.isinf(self.values[nodes]).all():
+        if np.isinf(self.values[_around(self.grid, destination, 0)]).all():
             raise ReachError(f"No path leads to {np.asarray(destination).tolist()}. Check what blocks it.")
         start = np.clip((np.asarray(destination) - self.grid.lower) / self.grid.spacing, 0, None)
         cells = _descend(self.values.ravel(), *_lattice(self.grid), start)
@@ -66,10 +64,9 @@ def _lattice(grid: Grid) -> tuple[NDArray, NDArray, NDArray]:
     return np.array(grid.shape), grid.size // np.cumprod(grid.shape), grid.spacing
 
 
-def _around(grid: Grid, point: NDArray, rings: int) -> tuple[slice, ...]:
+def _around(grid: Grid, point: ArrayLike, rings: int) -> tuple[slice, ...]:
     """The nodes of the cell that holds `point`, and some rings of nodes round them."""
-    nodes, _ = grid.stencil(point)
-    return tuple(slice(max(axis[0] - rings, 0), axis[0] + 2 + rings) for axis in nodes)
+    return tuple(slice(max(node - rings, 0), node + 2 + rings) for node in grid.cell_of(point).tolist())
 
 
 def _seed(grid: Grid, costs: NDArray, source: NDArray, values: NDArray) -> None:
@@ -84,18 +81,45 @@ def _seed(grid: Grid, costs: NDArray, source: NDArray, values: NDArray) -> None:
     values[block] = np.minimum(values[block], distance * costs[block])
 
 
+@numba.njit(cache=True, nogil=True, _nrt=False)
+def _sift_up(nodes: NDArray, keys: NDArray, slots: NDArray, slot: int, node: int, key: float) -> None:
+    while slot and keys[(slot - 1) >> 1] > key:
+        parent = (slot - 1) >> 1
+        nodes[slot], keys[slot], slots[nodes[parent]] = nodes[parent], keys[parent], slot
+        slot = parent
+    nodes[slot], keys[slot], slots[node] = node, key, slot
+
+
+@numba.njit(cache=True, nogil=True, _nrt=False)
+def _replace_top(nodes: NDArray, keys: NDArray, slots: NDArray, size: int, node: int, key: float) -> None:
+    slot = 0
+    while 2 * slot + 1 < size:
+        child = 2 * slot + 1
+        child += keys[child + 1] < keys[child]  # the slot past the end still holds `key`
+        if keys[child] >= key:
+            break
+        nodes[slot], keys[slot], slots[nodes[child]] = nodes[child], keys[child], slot
+        slot = child
+    nodes[slot], keys[slot], slots[node] = node, key, slot
+
+
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _march(values: NDArray, costs: NDArray, wanted: NDArray, shape: NDArray, strides: NDArray, cell: NDArray) -> None:
     ndim = len(shape)
     settled = np.zeros(len(values), np.bool_)
-    front = [(values[node], node) for node in range(len(values)) if values[node] < np.inf]
-    heapq.heapify(front)
-    waiting = np.count_nonzero(wanted)
+    # The front is a binary heap of nodes and their values. `slots` says where each node is in it.
+    nodes, keys, slots = np.empty(len(values), np.int64), np.empty(len(values)), np.full(len(values), -1)
+    size = waiting = 0
+    for node in range(len(values)):
+        waiting += wanted[node]
+        if values[node] < np.inf:
+            _sift_up(nodes, keys, slots, size, node, values[node])
+            size += 1
+    per_cell = 1 / (cell * cell)
     place, levels, weights = np.empty(ndim, np.int64), np.empty(ndim), np.empty(ndim)
-    while front:
-        _, node = heapq.heappop(front)
-        if settled[node]:
-            continue
+    while size:
+        node, size = nodes[0], size - 1
+        _replace_top(nodes, keys, slots, size, nodes[size], keys[size])
         settled[node] = True
         if wanted[node]:
             waiting -= 1
@@ -103,7 +127,8 @@ def _march(values: NDArray, costs: NDArray, wanted: NDArray, shape: NDArray, str
                 break
         rest = node
         for axis in range(ndim - 1):
-            place[axis], rest = divmod(rest, strides[axis])
+            place[axis] = np.uint32(rest) // np.uint32(strides[axis])
+            rest -= place[axis] * strides[axis]
         place[ndim - 1] = rest
         for move in range(2 * ndim):
             along, side = move >> 1, 2 * (move & 1) - 1
@@ -122,16 +147,16 @@ def _march(values: NDArray, costs: NDArray, wanted: NDArray, shape: NDArray, str
                         level, weight = nearest, 1.0
                         far = near + way * strides[axis]
                         if 0 <= at + 2 * way < shape[axis] and settled[far] and values[far] <= nearest:
-                            level, weight = nearest + (nearest - values[far]) / 3, 2.25
+                            level, weight = nearest + (nearest - values[far]) * (1 / 3), 2.25
                 if weight:
                     slot = count
                     while slot and levels[slot - 1] > level:
                         levels[slot], weights[slot] = levels[slot - 1], weights[slot - 1]
                         slot -= 1
-                    levels[slot], weights[slot] = level, weight / (cell[axis] * cell[axis])
+                    levels[slot], weights[slot] = level, weight * per_cell[axis]
                     count += 1
-            rise, a, b, c = np.inf, 0.0, 0.0, -costs[other] * costs[other]
-            for slot in range(count):
+            rise, a, b, c = costs[other] / np.sqrt(weights[0]), weights[0], 0.0, -costs[other] * costs[other]
+            for slot in range(1, count):
                 above = levels[slot] - levels[0]
                 if rise <= above:
                     break
@@ -139,13 +164,15 @@ def _march(values: NDArray, costs: NDArray, wanted: NDArray, shape: NDArray, str
                 rise = (b + np.sqrt(max(b * b - a * c, 0.0))) / a
             if levels[0] + rise < values[other]:
                 values[other] = levels[0] + rise
-                heapq.heappush(front, (values[other], other))
+                if slots[other] < 0:
+                    slots[other], size = size, size + 1
+                _sift_up(nodes, keys, slots, slots[other], other, values[other])
     for node in range(len(values)):
         if not settled[node]:
             values[node] = np.inf
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 def _probe(values: NDArray, shape: NDArray, strides: NDArray, at: NDArray, slope: NDArray) -> tuple[float, int]:
     """The interpolated value, infinite beside a blocked node, and the cell's lowest node. Fills in `slope`."""
     ndim = len(shape)

@@ -111,6 +111,10 @@ class Grid:
         slopes = (self._blend(values, ahead) - self._blend(values, behind)) / run
         return np.where(covered[..., None], slopes, np.nan if fill is None else fill)
 
+    def cell_of(self, states: ArrayLike) -> NDArray:
+        """The index of the node at the lower corner of each state's cell."""
+        return np.floor(self._locate(states, None)[0]).astype(np.intp) % self.shape
+
     def stencil(self, state: ArrayLike) -> tuple[tuple[NDArray, ...], NDArray]:
         """The nodes and weights with which `values[nodes] @ weights` interpolates at one state."""
         nodes, weights = zip(*self._corners(self._locate(state, None)[0]), strict=True)
@@ -118,7 +122,7 @@ class Grid:
 
     @cached_property
     def _wraps(self) -> NDArray:
-        return np.isin(np.arange(self.ndim), self.periodic)
+        return np.array([axis in self.periodic for axis in range(self.ndim)])
 
     def _in_cells(self, states: ArrayLike) -> NDArray:
         points = np.atleast_1d(np.asarray(states, float))
@@ -132,7 +136,7 @@ class Grid:
         return (np.abs(cells - self._clamp(cells)) <= _EDGE_TOLERANCE).all(axis=-1)
 
     def _clamp(self, cells: NDArray) -> NDArray:
-        return np.where(self._wraps, cells, np.clip(cells, 0, np.subtract(self.shape, 1)))
+        return np.where(self._wraps, cells, np.minimum(np.maximum(cells, 0), np.subtract(self.shape, 1)))
 
     def _locate(self, states: ArrayLike, fill: float | None) -> tuple[NDArray, NDArray]:
         cells = self._in_cells(states)

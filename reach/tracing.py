@@ -22,9 +22,7 @@ _HOW_TO_TRACE = (
 _ZERO = sympy.Integer(0)
 
 
-def trace(
-    dynamics: Dynamics, ndim: int, sets: Sequence[InputSet | None], running_cost: Dynamics | None = None
-) -> Game:
+def trace(dynamics: Dynamics, ndim: int, sets: Sequence[InputSet | None], running_cost: Dynamics | None = None) -> Game:
     x = np.array(state_symbols(ndim), object)
 
     def rates(x: Any, u: Any, d: Any, t: Any) -> list[Any]:

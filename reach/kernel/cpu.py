@@ -148,7 +148,9 @@ def _run_stage_threaded(
     for number in numba.prange((len(rows) + block - 1) // block):
         first = np.int64(number) * block
         arrays = buffers, tables, targets, obstacles, no_mask, geometry
-        _sweep(kernel, arrays, (rows, faces, count, ghosts), wraps, slots, scalars, first, min(first + block, len(rows)))  # type: ignore
+        _sweep(
+            kernel, arrays, (rows, faces, count, ghosts), wraps, slots, scalars, first, min(first + block, len(rows))
+        )  # type: ignore
     for number in numba.prange((len(faces) + block - 1) // block):
         first = np.int64(number) * block
         _extend_faces(buffers[slots[RESULT]], faces[first : first + block], count, ghosts)

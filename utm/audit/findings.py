@@ -1,0 +1,103 @@
+"""Everything that the audit found."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from utm.audit.entries import intrusions
+from utm.audit.separation import encounters
+from utm.model import TRACK_TOLERANCE_M, Airspace, Mode, Plan, Policy, Prisms, Tracks
+
+# Resting on a roof is not being inside the building, and flying at exactly the clearance is keeping it.
+_ROUNDING_M = 1e-6
+
+Position = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Loss:
+    """One pair of flights that lost separation: when and where they were closest, and for how long in all."""
+
+    flight: str
+    other: str
+    t: float
+    position: Position
+    distance_m: float
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The last sample before a flight first entered something."""
+
+    flight: str
+    obstacle: str
+    t: float
+    position: Position
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`marginal_pairs` kept their separation by less than the tracks can resolve."""
+
+    losses: tuple[Loss, ...]
+    marginal_pairs: int
+    min_separation_m: float | None
+    zone_entries: tuple[Entry, ...]
+    building_entries: tuple[Entry, ...]
+    clearance_breaches: tuple[Entry, ...]
+    tracking_errors_m: Mapping[str, float]
+    departures: tuple[Entry, ...]
+
+
+def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None = None) -> Audit:
+    """With a `plan`, also measures how closely each flight kept to it."""
+
+    def entry(flight: int, obstacle: str, row: int) -> Entry:
+        return Entry(tracks.ids[flight], obstacle, float(tracks.times[row]), tuple(tracks.points[row].tolist()))
+
+    def entries(prisms: Prisms, *reach: float | np.ndarray) -> tuple[Entry, ...]:
+        found = intrusions(tracks, prisms, *reach)  # type: ignore[arg-type]
+        return tuple(entry(flight, prisms.names[prism], row) for flight, prism, row in found)
+
+    errors, departures = {}, []
+    planned = {each.flight.id: each for each in plan.accepted} if plan else {}
+    for flight, name in enumerate(tracks.ids):
+        if plan and name in planned:
+            rows = tracks.rows(flight)
+            offsets = tracks.points[rows] - planned[name].reference.at(tracks.times[rows])
+            sideways = np.hypot(offsets[:, 0], offsets[:, 1])
+            errors[name] = float(sideways.max())
+            bound = plan.trackers[planned[name].flight.vehicle].bound_m
+            if (outside := (sideways > bound) | (np.abs(offsets[:, 2]) > 1e-3)).any():
+                departures.append(entry(flight, "outside its tracking bound", rows.start + int(outside.argmax())))
+
+    losses, marginal, least = _losses(tracks, policy)
+    clearance = policy.clearance_m - _ROUNDING_M
+    cruising = tracks.modes == Mode.CRUISE
+    return Audit(
+        losses=losses,
+        marginal_pairs=marginal,
+        min_separation_m=least if math.isfinite(least) else None,
+        zone_entries=entries(airspace.zones),
+        building_entries=entries(airspace.buildings, -_ROUNDING_M),
+        clearance_breaches=entries(airspace.buildings, clearance, clearance, cruising) if clearance > 0 else (),
+        tracking_errors_m=errors,
+        departures=tuple(departures),
+    )
+
+
+def _losses(tracks: Tracks, policy: Policy) -> tuple[tuple[Loss, ...], int, float]:
+    notice = policy.separation_m + 2 * TRACK_TOLERANCE_M
+    found, least = encounters(tracks, policy.separation_m, policy.vertical_separation_m, notice)
+    found = found[np.argsort(found[:, 2], kind="stable")]
+    _, closest, pair = np.unique(found[:, :2], axis=0, return_index=True, return_inverse=True)
+    losses = []
+    for (a, b, distance, t, _), seconds in zip(found[closest].tolist(), np.bincount(pair, found[:, 4]), strict=True):
+        if distance < policy.separation_m:
+            rows = tracks.rows(int(a))
+            x, y, z = (float(np.interp(t, tracks.times[rows], axis)) for axis in tracks.points[rows].T)
+            losses.append(Loss(tracks.ids[int(a)], tracks.ids[int(b)], t, (x, y, z), distance, float(seconds)))
+    return tuple(sorted(losses, key=lambda loss: loss.t)), len(closest) - len(losses), least

@@ -1,0 +1,88 @@
+"""The figures of a run, per flight and in all. docs/outputs.md defines each."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from utm.audit.findings import Audit, Entry
+from utm.model import Denial, Plan, Tracks
+
+_FLOWN_COLUMNS = (
+    *("departure_s", "arrival_s", "duration_s", "distance_m", "altitude_m"),
+    *("delay_s", "ground_delay_s", "max_tracking_error_m"),
+)
+
+
+def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[dict[str, Any]]:
+    number_of = {name: number for number, name in enumerate(tracks.ids)}
+    losses = Counter(name for loss in found.losses for name in (loss.flight, loss.other))
+    rows = []
+    for outcome in plan.outcomes:
+        flight = outcome.flight
+        figures = [math.nan] * len(_FLOWN_COLUMNS)
+        if isinstance(outcome, Denial):
+            status, reason = "denied", outcome.reason
+        else:
+            status, reason = "arrived", ""
+            span = tracks.rows(number_of[flight.id])
+            departure, arrival = tracks.times[span][[0, -1]].tolist()
+            if flight.id in tracks.aborted:
+                status, arrival = "aborted", math.nan
+                reason = "The wind kept it from its destination pad. Plan for the wind that blows: raise wind.max_m_s."
+            figures = [
+                departure,
+                arrival,
+                arrival - departure,
+                np.hypot(*np.diff(outcome.reference.cruise[:, :2], axis=0).T).sum(),
+                outcome.reference.altitude,
+                arrival - outcome.unimpeded_s - flight.departure,
+                departure - flight.departure,
+                found.tracking_errors_m[flight.id],
+            ]
+        rows.append(
+            {"id": flight.id, "status": status, "reason": reason, "requested_departure_s": flight.departure}
+            | {name: round(float(figure), 3) for name, figure in zip(_FLOWN_COLUMNS, figures, strict=True)}
+            | {"losses_of_separation": losses[flight.id], "priority": flight.priority}
+            | {"operator": flight.operator, "vehicle": flight.vehicle}
+        )
+    return rows
+
+
+def totals(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
+    rows = flight_rows(plan, tracks, found)
+    statuses = Counter(row["status"] for row in rows)
+
+    def over_arrivals(statistic: Any, column: str) -> float | None:
+        figures = [row[column] for row in rows if row["status"] == "arrived"]
+        return round(float(statistic(figures)), 3) if figures else None
+
+    def flights_in(entries: tuple[Entry, ...]) -> int:
+        return len({entry.flight for entry in entries})
+
+    starts, ends = np.sort(tracks.times[tracks.offsets[:-1]]), np.sort(tracks.times[tracks.offsets[1:] - 1])
+    airborne = np.arange(1, len(starts) + 1) - np.searchsorted(ends, starts, side="right")
+    least = found.min_separation_m
+    return {
+        "requested": len(rows),
+        "flown": statuses["arrived"],
+        "denied": statuses["denied"],
+        "aborted": statuses["aborted"],
+        "losses_of_separation": len(found.losses),
+        "zone_violations": flights_in(found.zone_entries),
+        "building_violations": flights_in(found.building_entries),
+        "clearance_violations": flights_in(found.clearance_breaches),
+        "reservation_departures": flights_in(found.departures),
+        "marginal_pairs": found.marginal_pairs,
+        "min_separation_m": None if least is None else math.floor(least * 1000) / 1000,  # never rounded up to safe
+        "max_tracking_error_m": round(max(found.tracking_errors_m.values(), default=0.0), 3),
+        "tracking_bound_m": round(max(tracker.bound_m for tracker in plan.trackers.values()), 3),
+        "mean_delay_s": over_arrivals(np.mean, "delay_s"),
+        "max_delay_s": over_arrivals(np.max, "delay_s"),
+        "mean_duration_s": over_arrivals(np.mean, "duration_s"),
+        "mean_distance_m": over_arrivals(np.mean, "distance_m"),
+        "peak_airborne": int(airborne.max(initial=0)),
+        "manoeuvring_flights": sum(planned.manoeuvres for planned in plan.accepted),
+        "reach_solves": plan.reach_solves,
+    }

@@ -1,0 +1,110 @@
+"""Closest approaches between flights, by sweep and prune over short slabs of time."""
+
+import math
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from utm.model import Tracks
+
+_SLAB_S = 4.0
+# Heights this close to the vertical separation count as separated: layers may be exactly that far apart.
+_ROUNDING_M = 1e-6
+# Columns of a box: one flight during one slab.
+_SLAB, _FLIGHT, _FIRST, _LAST, _LOW, _HIGH = 0, 1, 2, 3, 4, 7
+
+
+def encounters(tracks: Tracks, horizontal: float, vertical: float, notice: float) -> tuple[NDArray, float]:
+    """The pairs that come within `notice` while closer than `vertical`, and the least such distance of any pair.
+
+    A row is `(flight, other, least distance, its time, seconds closer than horizontal)`, for one pair and one slab.
+    """
+    boxes = _boxes(tracks.offsets, tracks.times, tracks.points)
+    boxes = boxes[np.lexsort((boxes[:, _LOW], boxes[:, _SLAB]))]
+    return _sweep(boxes, tracks.times, tracks.points, float(horizontal), vertical - _ROUNDING_M, float(notice))
+
+
+@numba.njit(cache=True, nogil=True)
+def _boxes(offsets: NDArray, times: NDArray, points: NDArray) -> NDArray:
+    count = 0
+    for flight in range(len(offsets) - 1):
+        count += int(times[offsets[flight + 1] - 1] // _SLAB_S) - int(times[offsets[flight]] // _SLAB_S) + 1
+    boxes, count = np.empty((count, 10)), 0
+    for flight in range(len(offsets) - 1):
+        first, end = offsets[flight], offsets[flight + 1] - 1
+        for slab in range(int(times[first] // _SLAB_S), int(times[end] // _SLAB_S) + 1):
+            while first + 1 < end and times[first + 1] <= slab * _SLAB_S:
+                first += 1
+            last = first + 1
+            while last < end and times[last] < (slab + 1) * _SLAB_S:
+                last += 1
+            box = boxes[count]
+            box[_SLAB], box[_FLIGHT], box[_FIRST], box[_LAST] = slab, flight, first, last
+            for axis in range(3):
+                along = points[first : last + 1, axis]
+                box[_LOW + axis], box[_HIGH + axis] = along.min(), along.max()
+            count += 1
+    return boxes
+
+
+@numba.njit(cache=True, nogil=True)
+def _sweep(
+    boxes: NDArray, times: NDArray, points: NDArray, horizontal: float, vertical: float, notice: float
+) -> tuple[NDArray, float]:
+    found, least = [0.0][:0], np.inf
+    for i in range(len(boxes)):
+        a = boxes[i]
+        for j in range(i + 1, len(boxes)):
+            b, reach = boxes[j], max(notice, least)
+            if b[_SLAB] != a[_SLAB] or b[_LOW] - a[_HIGH] > reach:
+                break
+            if max(b[_LOW + 1] - a[_HIGH + 1], a[_LOW + 1] - b[_HIGH + 1]) > reach:
+                continue
+            if max(b[_LOW + 2] - a[_HIGH + 2], a[_LOW + 2] - b[_HIGH + 2]) >= vertical:
+                continue
+            distance, when, seconds = _approach(a, b, times, points, horizontal, vertical)
+            least = min(least, distance)
+            if distance < notice:
+                for number in min(a[_FLIGHT], b[_FLIGHT]), max(a[_FLIGHT], b[_FLIGHT]), distance, when, seconds:
+                    found.append(number)
+    return np.array(found).reshape(-1, 5), least
+
+
+@numba.njit(cache=True, error_model="numpy", inline="always")
+def _relative(times: NDArray, points: NDArray, i: int, j: int, axis: int, now: float) -> tuple[float, float]:
+    """The offset at `now`, and its rate, between the motions that start at rows `i` and `j`."""
+    rate_i = (points[i + 1, axis] - points[i, axis]) / (times[i + 1] - times[i])
+    rate_j = (points[j + 1, axis] - points[j, axis]) / (times[j + 1] - times[j])
+    return points[i, axis] - points[j, axis] + rate_i * (now - times[i]) - rate_j * (now - times[j]), rate_i - rate_j
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _approach(
+    a: NDArray, b: NDArray, times: NDArray, points: NDArray, horizontal: float, vertical: float
+) -> tuple[float, float, float]:
+    i, j, least, when, seconds = int(a[_FIRST]), int(b[_FIRST]), np.inf, 0.0, 0.0
+    while i < a[_LAST] and j < b[_LAST]:
+        now = max(times[i], times[j], a[_SLAB] * _SLAB_S)
+        first, last = 0.0, min(times[i + 1], times[j + 1], (a[_SLAB] + 1) * _SLAB_S) - now
+        z, dz = _relative(times, points, i, j, 2, now)
+        if dz != 0:
+            first = max(first, (-math.copysign(vertical, dz) - z) / dz)
+            last = min(last, (math.copysign(vertical, dz) - z) / dz)
+        if first <= last and (dz != 0 or abs(z) < vertical):
+            (x, dx), (y, dy) = _relative(times, points, i, j, 0, now), _relative(times, points, i, j, 1, now)
+            closing = dx * dx + dy * dy
+            nearest = -(x * dx + y * dy) / closing if closing > 1e-18 else first
+            moment = min(max(nearest, first), last)
+            distance = math.hypot(x + dx * moment, y + dy * moment)
+            if distance < least:
+                least, when = distance, now + moment
+            if distance < horizontal:
+                depth = max(horizontal**2 - (x + dx * nearest) ** 2 - (y + dy * nearest) ** 2, 0.0)
+                half = math.sqrt(depth / closing) if closing > 1e-18 else np.inf
+                seconds += max(min(last, nearest + half) - max(first, nearest - half), 0.0)
+        if times[i + 1] <= times[j + 1]:
+            i += 1
+        else:
+            j += 1
+    return least, when, seconds

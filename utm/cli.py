@@ -1,0 +1,57 @@
+"""The `utm` command. Exit status: 0 the run finished, 2 bad input, 1 anything else."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from utm.errors import InputError
+
+app = typer.Typer(
+    help="Plan, fly and audit drone traffic over a city.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.command()
+def run(
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or a bundled scenario: san-francisco, helsinki.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable.")
+    ] = None,
+) -> None:
+    """Plan, fly and audit a scenario."""
+    from rich.console import Console
+
+    from utm import pipeline
+    from utm.formats.scenario_file import parse_settings
+    from utm.report.terminal import TerminalWatcher, print_summary
+
+    watcher = TerminalWatcher(Console(stderr=True, highlight=False))
+    with watcher.bars:
+        result = pipeline.run(scenario, out, overrides=parse_settings(settings or ()), watcher=watcher)
+    print_summary(Console(highlight=False), result, out)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put it.")]) -> None:
+    """Write a commented scenario to start from."""
+    from utm.formats.bundled import write_starter
+
+    scenario = write_starter(folder)
+    print(f"Wrote {scenario}. Try it with: utm run {scenario} --out {folder / 'out'}")
+
+
+def main() -> None:
+    try:
+        app(prog_name="utm")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (OSError, MemoryError) as error:
+        print(f"Error: the run could not finish: {error!r}", file=sys.stderr)
+        sys.exit(1)

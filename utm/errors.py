@@ -1,0 +1,16 @@
+"""The one error that users are expected to meet."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place in it and the remedy. The command exits with status 2."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them."""
+    options = [str(option) for option in known]
+    if nearest := get_close_matches(word, options, n=1, cutoff=0.55):
+        return f"Did you mean {nearest[0]!r}?"
+    return f"Choose from: {', '.join(options)}." if options else "There are none to choose from."

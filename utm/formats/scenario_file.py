@@ -1,0 +1,132 @@
+"""Scenario files, and the `KEY=VALUE` settings that override them."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from utm.errors import InputError, suggest
+from utm.formats.bundled import find_scenario
+from utm.formats.text import read_text
+from utm.model import Scenario
+
+# Choosing one source of flights drops the other.
+_DISPLACES = {
+    "flights.path": ("count", "per_hour"),
+    "flights.count": ("path",),
+    "flights.per_hour": ("path",),
+}
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """Values are read as TOML, and as plain text where they are not."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not key or not equals:
+            raise InputError(f"--set {setting}: write KEY=VALUE, such as --set policy.separation_m=40.")
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            overrides[key] = text
+    return overrides
+
+
+def load_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) -> tuple[Scenario, Path]:
+    """The scenario, with its paths resolved and known to exist, and the file it came from."""
+    path = find_scenario(name)
+    try:
+        document = {"name": path.stem} | tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: {error}. This must be TOML: put text in straight quotes, and write paths with forward slashes."
+        ) from error
+    overrides = overrides or {}
+    for key, value in overrides.items():
+        _assign(document, key, value)
+        for other in _DISPLACES.get(key, ()):
+            if f"flights.{other}" not in overrides:
+                document["flights"].pop(other, None)
+    try:
+        scenario = Scenario.model_validate(document)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in _complaints(error, overrides))) from error
+    return _resolve_paths(scenario, path), path
+
+
+def _assign(document: dict[str, Any], key: str, value: Any) -> None:
+    *parents, last = (int(part) if part.isdecimal() else part for part in re.sub(r"\[(\d+)\]", r".\1", key).split("."))
+    place: Any = document
+    try:
+        for part in parents:
+            place = place.setdefault(str(part), {}) if isinstance(place, dict) else place[part]
+        place[str(last) if isinstance(place, dict) else last] = value
+    except (TypeError, IndexError) as error:
+        raise InputError(
+            f"--set {key}: the scenario has no such place. Write keys like policy.separation_m or layers[0].path."
+        ) from error
+
+
+def _complaints(error: ValidationError, overrides: Mapping[str, Any]) -> list[str]:
+    lines: dict[str, str] = {}
+    for problem in error.errors():
+        place = problem["loc"][:2] if problem["loc"][:2] == ("flights", "depots") else problem["loc"]
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+        if any(earlier.startswith(f"{key}[") for earlier in lines):
+            continue  # the list is short only because an entry was refused
+        source = f"{key} (from --set)" if key in overrides else key
+        if problem["type"] == "extra_forbidden":
+            lines[key] = f"unknown key {source}. {_suggest_key(place)}"
+        elif problem["type"] == "missing":
+            example = ' Add a [flights] table with path = "flights.csv".' if key == "flights" else " Add it."
+            lines[key] = f"{key} is missing.{example}"
+        elif key == "flights.depots":
+            lines[key] = f"{source}: give the path of a file of points, or a list of [longitude, latitude]."
+        elif key == "layers":
+            lines[key] = "layers: start each layer with [[layers]], in double brackets."
+        else:
+            given = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r}"
+            advice = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+            advice = advice.replace("a valid tuple", "a list in square brackets").replace("Tuple", "the list")
+            lines[key] = f"{source}{given}: {advice}."
+    return list(lines.values())
+
+
+def _tables(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [table for inner in get_args(annotation) for table in _tables(inner)]
+
+
+def _suggest_key(place: tuple[int | str, ...]) -> str:
+    """The nearest key in the same table, unless the very same key belongs in another."""
+    tables = {name: found[0] for name, field in Scenario.model_fields.items() if (found := _tables(field.annotation))}
+    here, word = tables[str(place[0])] if len(place) > 1 else Scenario, str(place[-1])
+    if word in Scenario.model_fields:
+        return "It belongs at the top of the file, before any [table]."
+    if homes := [name for name, table in tables.items() if word in table.model_fields]:
+        return f"It belongs under {' or '.join('vehicles.NAME' if name == 'vehicles' else name for name in homes)}."
+    return suggest(word, here.model_fields)
+
+
+def _resolve_paths(scenario: Scenario, source: Path) -> Scenario:
+    def resolved(table: Any, field: str, key: str) -> Any:
+        given = getattr(table, field)
+        if not isinstance(given, Path):
+            return table
+        path = (source.parent / Path(str(given).replace("\\", "/")).expanduser()).resolve()
+        if not path.exists():
+            beside = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+            hint = suggest(path.name, beside) if beside else ""
+            raise InputError(
+                f"{source}: {key}.{field} = {str(given)!r}, but {path} does not exist. "
+                f"Paths are relative to the scenario file. {hint if hint.startswith('Did') else ''}".strip()
+            )
+        return table.model_copy(update={field: path})
+
+    flights = resolved(resolved(scenario.flights, "path", "flights"), "depots", "flights")
+    layers = tuple(resolved(layer, "path", f"layers[{number}]") for number, layer in enumerate(scenario.layers))
+    return scenario.model_copy(update={"flights": flights, "layers": layers})

@@ -1,0 +1,5 @@
+"""Air highways: a shared network of cheap routes between hubs."""
+
+from utm.highways.network import Network
+
+__all__ = ["Network"]

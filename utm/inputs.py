@@ -1,0 +1,38 @@
+"""Everything that a scenario refers to, read and checked before any long work."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from utm.control import bound_ceiling
+from utm.formats.depots import read_depots
+from utm.formats.flight_list import read_flights
+from utm.formats.layers import read_airspace
+from utm.model import Airspace, Flight, Scenario
+from utm.model.airspace import Bounds, bounds_around
+from utm.planning import generate_flights
+
+
+def read_inputs(scenario: Scenario, warn: Callable[[str], None]) -> tuple[Airspace, list[Flight]]:
+    demand, margin = scenario.flights, scenario.area.margin_m
+    # Obstacles outside the area still matter as far as a vehicle can stray from a route along its edge.
+    widest = max(bound_ceiling(vehicle, scenario.wind.max_m_s, name) for name, vehicle in scenario.vehicles.items())
+    surround = widest + scenario.policy.clearance_m + 500
+
+    def area_of(flights: list[Flight]) -> Bounds:
+        return bounds_around(np.array([pad for each in flights for pad in (each.origin, each.destination)]), margin)
+
+    if demand.path:
+        flights, frame = read_flights(demand.path, scenario, warn)
+        return read_airspace(scenario.layers, frame, area_of(flights), surround, warn), flights
+    depots, frame = read_depots(demand.depots or (), demand.depots_crs)
+    airspace = read_airspace(scenario.layers, frame, bounds_around(depots, demand.range_m + margin), surround, warn)
+    flights = generate_flights(scenario, airspace, depots)
+    return replace(airspace, bounds=area_of(flights)), flights
+
+
+def input_paths(scenario: Scenario) -> list[Path]:
+    paths = scenario.flights.path, scenario.flights.depots, *(layer.path for layer in scenario.layers)
+    return [path for path in paths if isinstance(path, Path)]

@@ -1,0 +1,28 @@
+"""Plain immutable types. Everything is in metres and seconds, in one local projected frame."""
+
+from utm.model.airspace import Airspace, Features, Prisms
+from utm.model.flight import Flight
+from utm.model.plan import CostMap, Denial, FlightPlan, Plan, Reference, Tracker
+from utm.model.scenario import Layer, Policy, Scenario, Vehicle, Wind
+from utm.model.tracks import TRACK_TOLERANCE_M, Mode, Tracks
+
+__all__ = [
+    "TRACK_TOLERANCE_M",
+    "Airspace",
+    "CostMap",
+    "Denial",
+    "Features",
+    "Flight",
+    "FlightPlan",
+    "Layer",
+    "Mode",
+    "Plan",
+    "Policy",
+    "Prisms",
+    "Reference",
+    "Scenario",
+    "Tracker",
+    "Tracks",
+    "Vehicle",
+    "Wind",
+]

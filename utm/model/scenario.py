@@ -1,0 +1,184 @@
+"""The scenario's keys, their defaults and their limits."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Role = Literal["buildings", "zones", "population", "water", "airports", "cost"]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Layer(Table):
+    role: Role
+    path: Path
+    layer: str | None = None
+    crs: str | None = None
+    where: dict[str, str | list[str]] = {}
+    height: str | None = None
+    floor: str | None = None
+    value: str | None = None
+    default_height_m: Positive = 30
+    radius_m: Positive | None = None
+    credit: str | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_role(self) -> Self:
+        roles = {
+            "height": ("buildings", "zones"),
+            "default_height_m": ("buildings",),
+            "floor": ("zones",),
+            "value": ("population", "cost"),
+        }
+        for key in sorted(self.model_fields_set & roles.keys()):
+            if self.role not in roles[key]:
+                raise ValueError(f"{key} applies only to {' and '.join(roles[key])}; remove it")
+        if self.role in roles["value"] and self.value is None:
+            raise ValueError(f'a {self.role} layer needs value = "<the column that holds its numbers>"')
+        return self
+
+
+class Flights(Table):
+    path: Path | None = None
+    count: Annotated[int, Field(gt=0, le=10_000_000)] | None = None
+    per_hour: Positive | None = None
+    depots: Path | tuple[tuple[Number, Number], ...] | None = None
+    depots_crs: str | None = None
+    range_m: Annotated[Number, Field(ge=200, le=100_000)] = 6000
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        generated = self.count is not None or self.per_hour is not None
+        if generated == (self.path is not None):
+            raise ValueError("give either path (a flight list), or count and per_hour (generated demand)")
+        if generated and not self.depots:
+            raise ValueError("generated demand needs depots: a file of points, or a list of [longitude, latitude]")
+        return self
+
+
+class Vehicle(Table):
+    model: Literal["multirotor"] = "multirotor"
+    cruise_speed_m_s: Annotated[Number, Field(ge=1)] = 15
+    max_speed_m_s: Annotated[Number, Field(gt=0, le=150)] = 25
+    max_accel_m_s2: Annotated[Number, Field(ge=0.1, le=50)] = 6
+    climb_rate_m_s: Annotated[Number, Field(ge=0.1)] = 5
+    planning_share: Annotated[Number, Field(ge=0.05, le=0.95)] = 0.25
+
+    @model_validator(mode="after")
+    def _can_cruise(self) -> Self:
+        if self.cruise_speed_m_s > self.max_speed_m_s:
+            raise ValueError(f"cruise_speed_m_s is above max_speed_m_s ({self.max_speed_m_s:g}); lower it")
+        return self
+
+
+class Policy(Table):
+    routing: Literal["highways", "free", "direct"] = "free"
+    reservations: bool = True
+    platoons: bool = False
+    avoidance: Literal["mip", "pairwise", "none"] = "none"
+    separation_m: Annotated[Number, Field(gt=0, le=5000)] = 30
+    vertical_separation_m: Annotated[Number, Field(ge=0.1)] = 8
+    altitudes_m: Annotated[tuple[Annotated[Number, Field(ge=5, le=5000)], ...], Field(min_length=1)] = (
+        60,
+        80,
+        100,
+        120,
+    )
+    clearance_m: Annotated[Number, Field(ge=0, le=400)] = 10
+    max_delay_s: Annotated[Number, Field(ge=0, le=86_400)] = 900
+
+    @field_validator("altitudes_m", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, int | float) else value
+
+    @field_validator("altitudes_m")
+    @classmethod
+    def _ascending(cls, value: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(value)))
+
+    @model_validator(mode="after")
+    def _available(self) -> Self:
+        if self.platoons:
+            raise ValueError("this release cannot fly platoons; set platoons = false")
+        if self.avoidance != "none":
+            raise ValueError('this release has no tactical avoidance; set avoidance = "none"')
+        return self
+
+
+class Wind(Table):
+    model: Literal["none", "steady", "gusts", "worst"] = "gusts"
+    max_m_s: NotNegative = 5
+    from_deg: Annotated[Number, Field(ge=0, le=360)] = 270
+    flown_m_s: Annotated[Number, Field(ge=0, le=150)] | None = None
+
+    @property
+    def blowing_m_s(self) -> float:
+        """The strongest wind in the simulation, which a stress test may set above what was planned for."""
+        if self.model == "none":
+            return 0.0
+        return self.max_m_s if self.flown_m_s is None else self.flown_m_s
+
+
+class Cost(Table):
+    """Cost per metre flown. The defaults are the published categories, at their factor of 4."""
+
+    water: Positive = 0.0625
+    land: Positive = 0.25
+    city: Positive = 1
+    airport: Positive = 4
+    city_people_per_km2: Positive = 5000
+
+    @model_validator(mode="after")
+    def _people_cost(self) -> Self:
+        if self.city < self.land:
+            raise ValueError("city is below land, which would draw flights towards people; raise it")
+        return self
+
+
+class Highways(Table):
+    hubs: Annotated[int, Field(ge=2, le=100)] = 16
+    off_network_factor: Annotated[Number, Field(ge=1)] = 2
+
+
+class Area(Table):
+    margin_m: Annotated[Number, Field(ge=100, le=100_000)] = 1500
+    cell_m: Annotated[Number, Field(ge=1)] | None = None
+
+
+class Scenario(Table):
+    name: str = "Scenario"
+    seed: Annotated[int, Field(ge=0)] = 0
+    layers: tuple[Layer, ...] = ()
+    flights: Flights
+    vehicles: dict[str, Vehicle] = {"default": Vehicle()}
+    policy: Policy = Policy()
+    wind: Wind = Wind()
+    cost: Cost = Cost()
+    highways: Highways = Highways()
+    area: Area = Area()
+
+    @field_validator("vehicles")
+    @classmethod
+    def _never_empty(cls, value: dict[str, Vehicle]) -> dict[str, Vehicle]:
+        return value or {"default": Vehicle()}
+
+    @property
+    def default_vehicle(self) -> str | None:
+        """The type of a flight that names none: the one called "default", or the only one."""
+        if "default" in self.vehicles:
+            return "default"
+        return next(iter(self.vehicles)) if len(self.vehicles) == 1 else None

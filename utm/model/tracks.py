@@ -1,0 +1,38 @@
+"""What was flown."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Straight lines between a track's samples stay this close to the simulated motion.
+TRACK_TOLERANCE_M = 0.1
+
+
+class Mode(IntEnum):
+    """What a vehicle does from a sample until the next. All but the cruise take place in the column over a pad."""
+
+    CLIMB = 0
+    CRUISE = 1
+    DESCENT = 2
+    HOLD = 3
+    LANDING = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """Flight `k` has the rows from `offsets[k]` to `offsets[k + 1]`: at least two, in order of time."""
+
+    ids: tuple[str, ...] = field(repr=False)
+    offsets: NDArray = field(repr=False)
+    times: NDArray = field(repr=False)
+    points: NDArray = field(repr=False)
+    modes: NDArray = field(repr=False)
+    aborted: frozenset[str] = frozenset()
+
+    def rows(self, flight: int) -> slice:
+        return slice(self.offsets[flight], self.offsets[flight + 1])
+
+    def flight_of(self, rows: NDArray) -> NDArray:
+        return np.searchsorted(self.offsets, rows, side="right") - 1

@@ -1,0 +1,72 @@
+"""Progress bars and the closing table."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.panel import Panel
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from utm.report.verdict import verdict
+from utm.watcher import Watcher
+
+if TYPE_CHECKING:
+    from utm.result import Result
+
+_STAGES = {"read": "Reading", "plan": "Planning", "fly": "Flying", "audit": "Auditing", "write": "Writing"}
+
+
+class TerminalWatcher(Watcher):
+    """A bar for each stage on a terminal. In a log, a line for each stage and each quarter of it."""
+
+    def __init__(self, console: Console) -> None:
+        columns = TextColumn("{task.description:9}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+        self.bars = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+        self._console, self._name, self._quarter = console, "", 0
+        self._task: TaskID | None = None
+
+    def stage(self, name: str) -> None:
+        if self._task is not None:
+            self.bars.update(self._task, total=1, completed=1)
+        self._name, self._quarter = _STAGES[name], 0
+        self._task = self.bars.add_task(self._name, total=None)
+        if self.bars.disable:
+            self._console.print(self._name)
+
+    def progress(self, share: float) -> None:
+        if self._task is not None:
+            self.bars.update(self._task, total=1, completed=share)
+        if self.bars.disable and self._quarter < int(4 * share) < 4:
+            self._quarter = int(4 * share)
+            self._console.print(f"{self._name} {share:.0%}")
+
+    def warn(self, message: str) -> None:
+        self._console.print(Text.assemble(("Warning: ", "bold yellow"), message), soft_wrap=True)
+
+
+def print_summary(console: Console, result: "Result", out: Path) -> None:
+    summary = result.summary
+
+    def figure(key: str, unit: str) -> str:
+        return "none" if summary[key] is None else f"{summary[key]:,.1f} {unit}"
+
+    table = Table(title=Text(summary["name"]), show_header=False)
+    for label, text in (
+        ("Flown", f"{summary['flown']:,} of {summary['requested']:,} ({summary['flown'] / summary['requested']:.1%})"),
+        ("Denied", f"{summary['denied']:,}" + (" (reasons in flights.csv)" if summary["denied"] else "")),
+        ("Losses of separation", f"{summary['losses_of_separation']:,}"),
+        ("Entered a zone, a building", f"{summary['zone_violations']:,}, {summary['building_violations']:,}"),
+        ("Least separation", f"{figure('min_separation_m', 'm')} (limit {result.scenario.policy.separation_m:g} m)"),
+        ("Largest tracking error", f"{figure('max_tracking_error_m', 'm')} (bound {figure('tracking_bound_m', 'm')})"),
+        ("Mean delay", figure("mean_delay_s", "s")),
+        ("Run time", f"{sum(summary['seconds'].values()):.0f} s"),
+    ):
+        table.add_row(label, text)
+    console.print(table)
+    clean, sentence = verdict(summary)
+    console.print(Text(sentence, "green") if clean else Panel(Text(sentence), title="ATTENTION", style="bold red"))
+    if count := len(summary["warnings"]):
+        console.print(Text(f"Read the {count} warning{'s' * (count > 1)} above before you rely on this.", "yellow"))
+    console.print(Text(f"Results are in {out}"), soft_wrap=True)

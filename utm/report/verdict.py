@@ -1,0 +1,24 @@
+"""A run's safety findings in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_VIOLATIONS = {
+    "losses_of_separation": ("loss of separation", "losses of separation"),
+    "zone_violations": ("flight entered a zone", "flights entered a zone"),
+    "building_violations": ("flight hit a building", "flights hit a building"),
+    "clearance_violations": ("flight came too near a building", "flights came too near a building"),
+    "reservation_departures": ("flight left its tracking bound", "flights left their tracking bound"),
+    "aborted": ("flight could not land", "flights could not land"),
+    "marginal_pairs": ("pair was too near the limit to call", "pairs were too near the limit to call"),
+}
+
+
+def verdict(summary: Mapping[str, Any]) -> tuple[bool, str]:
+    """Whether flights took place and the audit found nothing, and a sentence that says what it found."""
+    found = [f"{summary[key]:,} {words[summary[key] > 1]}" for key, words in _VIOLATIONS.items() if summary[key]]
+    if found:
+        return False, f"{'; '.join(found)}."
+    if not summary["flown"]:
+        return False, "Nothing flew: every flight was denied."
+    return True, "No loss of separation, and no zone or building entered."

@@ -1,0 +1,144 @@
+"""Time-varying reach-avoid in a window that moves with a flight.
+
+The clock of the problem is progress along the flight's course, in seconds of unimpeded flight. The state is how far
+the flight lags behind that, in seconds, and how far it has stepped to the left, in metres. It can fall behind and
+step aside at limited rates, and other reservations sweep through the window as moving obstacles. A wait on the ground
+is just a lag at the start, so one forward solve weighs waiting, slowing and swerving together, on a few hundred nodes.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numba
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy import ndimage
+from scipy.interpolate import CubicSpline
+
+import reach
+from utm.routing import Course, Option
+from utm.routing.lines import left_of
+
+_LANES_EACH_SIDE = 8
+# A manoeuvre is averaged over this many seconds, which bounds its acceleration. None starts within that of a pad.
+_SMOOTHING_S = 9
+_QUIET_S = _SMOOTHING_S // 2 + 1
+# The sideways direction turns slowly, or a flight that has stepped aside would be flung round every corner.
+_HEADING_SMOOTHING_S = 20
+_SWING_M_S = 0.5
+# The obstacle function saturates here, and a path is traced at least this deep inside the reachable set. Metres.
+_PLENTY, _DEPTH = 24.0, 1.0
+SHORTEST_CRUISE_S = 4 * _QUIET_S
+
+
+@lru_cache(maxsize=32)
+def _window_dynamics(lag_rate: float, side_speed: float) -> reach.System:
+    return reach.System(lambda x, u, d, t: u, 2, reach.Box([0, -side_speed], [lag_rate, side_speed]))
+
+
+@dataclass(frozen=True, eq=False)
+class Manoeuvre:
+    ground_delay: int
+    course: Course
+
+
+class Corridor:
+    """`nodes[k, lane]` is where the flight would be, and `static_room` how far it may step before it meets the map."""
+
+    def __init__(self, option: Option, course: Course, width_m: float, backend: str) -> None:
+        tracker, self._controls, self._backend = option.tracker, course.controls, backend
+        self._side_speed = min(0.2 * tracker.cruise_speed_m_s, 2 * tracker.max_accel_m_s2)
+        self._lag_rate = self._side_speed / tracker.cruise_speed_m_s
+        self._sides = np.linspace(-width_m, width_m, 2 * _LANES_EACH_SIDE + 1)
+
+        travel = ndimage.gaussian_filter1d(np.gradient(self._controls, axis=0), _HEADING_SMOOTHING_S, axis=0)
+        self._left = left_of(travel / np.maximum(np.hypot(*travel.T), 1e-9)[:, None])
+        flat = self._controls[:, None] + self._sides[:, None] * self._left[:, None]
+        self.nodes = np.dstack([flat, np.full(flat.shape[:2], option.altitude)])
+
+        swing = np.hypot(*np.gradient(self._left, axis=0).T)[:, None] * np.abs(self._sides)
+        shut = swing > _SWING_M_S
+        if shapely.dwithin(option.level.blocked, shapely.linestrings(self._controls), width_m):
+            shut |= shapely.intersects_xy(option.level.blocked, flat[..., 0], flat[..., 1])
+        shut[:, _LANES_EACH_SIDE] = False
+        cell = self._sides[1] - self._sides[0]
+        leftmost = np.where(shut & (self._sides > 0), self._sides - cell, np.inf).min(axis=1, keepdims=True)
+        rightmost = np.where(shut & (self._sides < 0), self._sides + cell, -np.inf).max(axis=1, keepdims=True)
+        self.static_room = np.minimum(leftmost - self._sides, self._sides - rightmost) + 4 * _DEPTH
+
+    def open_room(self, lags: int) -> NDArray:
+        """The obstacle function `[k, lag, lane]` before any traffic is carved out of it."""
+        return np.repeat(np.minimum(self.static_room, _PLENTY).astype(np.float32)[:, None], lags, axis=1)
+
+    def solve(self, room: NDArray, can_start: NDArray, can_land: NDArray, accuracy: str) -> Manoeuvre | None:
+        """The manoeuvre that lands first, from a lag at which the climb is free to one at which the descent is."""
+        middle = _LANES_EACH_SIDE
+        can_start = can_start & (room[: _QUIET_S + 1, :, middle].min(axis=0) > _DEPTH)
+        can_land = can_land & (room[-_QUIET_S - 1 :, :, middle].min(axis=0) > _DEPTH)
+        if not can_start.any() or not can_land[can_start.argmax() :].any():
+            return None
+        room = room[_QUIET_S:-_QUIET_S]
+        clock = np.arange(len(room), dtype=float)
+        grid = reach.Grid([0, self._sides[0]], [len(can_start) - 1, self._sides[-1]], room.shape[1:])
+        cell = grid.spacing[1]
+        on_course = np.minimum(np.abs(self._sides) / cell - 0.5, 0.5) * _PLENTY
+        solution = reach.solve(
+            _window_dynamics(self._lag_rate, self._side_speed),
+            grid,
+            np.maximum(np.where(can_start, -_PLENTY, _PLENTY)[:, None] / 2, on_course),
+            clock[-1],
+            aim="reach",
+            kind="set",
+            direction="forward",
+            obstacles=reach.Sampled(clock, room),
+            accuracy=accuracy,
+            backend=self._backend,
+            keep=clock,
+            warn=False,
+        )
+        arrivals = np.flatnonzero(can_land & (solution.values[:, middle] <= -_DEPTH))
+        if not len(arrivals):
+            return None
+        path = _trace_back(np.ascontiguousarray(solution.history), arrivals[0], self._lag_rate, self._side_speed / cell)
+        starts = np.flatnonzero(can_start[: arrivals[0] + 1])
+        if not len(starts):
+            return None
+        delay = int(starts[np.abs(starts - path[0, 0]).argmin()])
+        path -= (path[0] - [delay, middle]) * np.clip(1 - clock / min(30, clock[-1]), 0, 1)[:, None]
+        return Manoeuvre(delay, self._course(path[:, 0] - delay, (path[:, 1] - middle) * cell))
+
+    def _course(self, lags: NDArray, sides: NDArray) -> Course:
+        lags, sides = (
+            ndimage.uniform_filter1d(np.pad(each, _QUIET_S, "edge"), _SMOOTHING_S, mode="nearest")
+            for each in (lags, sides)
+        )
+        progress = np.arange(len(lags))
+        reached = np.interp(np.arange(len(lags) + round(lags[-1])), progress + lags, progress)
+        controls = CubicSpline(progress, self._controls + sides[:, None] * self._left)(reached)
+        controls[[0, -1]] = self._controls[[0, -1]]
+        return Course(controls)
+
+
+@numba.njit(cache=True, nogil=True)
+def _trace_back(values: NDArray, final_lag: int, lag_rate: float, lane_rate: float) -> NDArray:
+    """`(lag, lane)` at each step. It keeps to the course and to full speed for as long as the reachable set allows."""
+    steps, lags, lanes = values.shape
+    path = np.empty((steps, 2))
+    lag, lane, middle = float(final_lag), float(lanes // 2), lanes // 2
+    for k in range(steps - 1, -1, -1):
+        path[k, 0], path[k, 1] = lag, lane
+        home = min(max(middle - lane, -lane_rate), lane_rate)
+        least, best = np.inf, (lag, lane)
+        for choice in range(8 if k else 0):
+            x = max(lag - lag_rate * (choice // 4), 0.0)
+            y = min(max(lane + (home, 0.0, -lane_rate, lane_rate)[choice % 4], 0.0), lanes - 1.0)
+            i, j = min(int(x), lags - 2), min(int(y), lanes - 2)
+            before = values[k - 1]
+            low = before[i, j] + (y - j) * (before[i, j + 1] - before[i, j])
+            high = before[i + 1, j] + (y - j) * (before[i + 1, j + 1] - before[i + 1, j])
+            value = max(low + (x - i) * (high - low), -_DEPTH)
+            if value < least:
+                least, best = value, (x, y)
+        lag, lane = best
+    return path

@@ -1,0 +1,61 @@
+"""Cheapest ways across the whole map, on the cost map's coarse grid. They see zones; buildings come later."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+import reach
+from utm.model import CostMap
+from utm.model.flight import Point
+from utm.routing.lines import simplified, without_repeats
+from utm.routing.obstacles import Level, grow
+from utm.routing.rasters import burn, grid_of
+
+Trip = tuple[Point, Point]
+# Zones are dear here, not blocked: the grid is too coarse to say that there is no way.
+_INSIDE_ZONE, _BESIDE_ZONE = 300.0, 1.5
+
+
+class Guides:
+    """Routes for one set of closed zones. One Eikonal solve serves every trip from an origin."""
+
+    def __init__(self, cost_map: CostMap, level: Level) -> None:
+        self._grid, self._cell = grid_of(cost_map), cost_map.cell
+        zones = slice(len(level.shapes) - len(level.zones), None)
+        self._closed = grow(level.shapes[zones], level.distances[zones])
+        self._uniform = np.ptp(cost_map.values) == 0
+        self._cost = cost_map.values * burn(
+            self._grid,
+            [self._closed.buffer(1.2 * self._cell), self._closed],
+            [_BESIDE_ZONE, _INSIDE_ZONE],
+            fill=1.0,
+        )
+        self._routes: dict[Trip, NDArray] = {}
+
+    def prepare(self, trips: Iterable[Trip]) -> None:
+        """Solves many trips together, which is far quicker than one by one."""
+        wanted = defaultdict(list)
+        for trip in dict.fromkeys(trips):
+            if trip in self._routes:
+                continue
+            if self._uniform and not self._closed.intersects(shapely.linestrings(trip)):
+                self._routes[trip] = np.array(trip)
+            else:
+                wanted[trip[0]].append(trip[1])
+        with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+            for routes in pool.map(self._from_origin, wanted, wanted.values()):
+                self._routes.update(routes)
+
+    def __call__(self, origin: Point, destination: Point) -> NDArray:
+        if (origin, destination) not in self._routes:
+            self.prepare([(origin, destination)])
+        return self._routes[origin, destination]
+
+    def _from_origin(self, origin: Point, destinations: list[Point]) -> dict[Trip, NDArray]:
+        field = reach.eikonal(self._grid, self._cost, origin, until=destinations)
+        return {(origin, end): without_repeats(simplified(field.path(end), 0.5 * self._cell)) for end in destinations}

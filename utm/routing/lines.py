@@ -1,0 +1,34 @@
+"""Polylines as arrays of points."""
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+
+def leg_lengths(points: NDArray) -> NDArray:
+    return np.hypot(*np.diff(points[:, :2], axis=0).T)
+
+
+def stations(points: NDArray) -> NDArray:
+    """The distance along the line to each point."""
+    return np.concatenate([[0.0], np.cumsum(leg_lengths(points))])
+
+
+def without_repeats(points: NDArray) -> NDArray:
+    """Drops points that all but coincide with the next, keeping both ends."""
+    keep = np.append(leg_lengths(points) > 1e-3, True)
+    kept = points[keep]
+    kept[0] = points[0]
+    return kept if len(kept) > 1 else points[[0, -1]]
+
+
+def simplified(points: NDArray, tolerance: float) -> NDArray:
+    return shapely.get_coordinates(shapely.simplify(shapely.linestrings(points), tolerance, preserve_topology=False))
+
+
+def densified(points: NDArray, longest: float) -> NDArray:
+    return shapely.get_coordinates(shapely.segmentize(shapely.linestrings(points), longest))
+
+
+def left_of(directions: NDArray) -> NDArray:
+    return np.stack([-directions[..., 1], directions[..., 0]], axis=-1)

@@ -1,0 +1,164 @@
+"""Buildings and zones as one type of vehicle must keep clear of them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from utm.model import Airspace
+from utm.model.flight import Point
+from utm.routing.rasters import TouchedCells
+
+# Routes are drawn this much further out than the exact check demands, which leaves room to round their corners.
+_SLACK_M = 0.6
+_ARC_SEGMENTS = 6
+_ZONE_HEADROOM_M = 0.5
+_SHELTER_ABOVE_ROOFS_M = 2.0
+_LEAST_WALL_GAP_M = 0.5
+
+
+def grow(shapes: NDArray, distances: NDArray) -> shapely.Geometry:
+    """The union of the shapes, each grown by at least its distance: the polygon lies outside the true arcs."""
+    # GEOS rounds the number of chords in an arc, so one can span up to 1.5 times the nominal angle.
+    outside = 1 / math.cos(1.5 * math.pi / 4 / _ARC_SEGMENTS)
+    region = shapely.union_all(shapely.buffer(shapes, distances * outside + _SLACK_M, quad_segs=_ARC_SEGMENTS))
+    shapely.prepare(region)
+    return region
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """What stands in the way at some altitudes. A reference must stay more than `distances` from `shapes`."""
+
+    shapes: NDArray
+    distances: NDArray
+    names: NDArray
+    zones: tuple[int, ...]
+    area: shapely.Polygon
+
+    @cached_property
+    def blocked(self) -> shapely.Geometry:
+        return grow(self.shapes, self.distances)
+
+    @cached_property
+    def cells(self) -> TouchedCells:
+        return TouchedCells(self.blocked)
+
+    def misses(self, points: NDArray) -> bool:
+        """Whether a polyline keeps out of `blocked`. Quick, and stricter than `clears`."""
+        return not self.blocked.intersects(shapely.linestrings(points))
+
+    def clears(self, points: NDArray) -> bool:
+        """The exact check of a polyline against the map's own shapes. Beyond the area nothing is known."""
+        line = shapely.linestrings(points)
+        shapely.prepare(line)
+        near = self._tree.query(line, "dwithin", self.distances.max(initial=0))
+        return self.area.covers(line) and not shapely.dwithin(line, self.shapes[near], self.distances[near]).any()
+
+    def in_the_way(self, points: NDArray) -> frozenset[int]:
+        """The obstacles that a polyline comes too near, as identities that are the same at every level."""
+        if self.misses(points):
+            return frozenset()
+        line = shapely.linestrings(points)
+        near = self._tree.query(line, "dwithin", self.distances.max(initial=0))
+        return frozenset(map(id, self.shapes[near]))
+
+    def nearest(self, point: Point) -> tuple[str, float, float]:
+        """The obstacle that presses hardest on a point: its name, its distance and the distance it demands."""
+        gaps = shapely.distance(self.shapes, shapely.Point(point))
+        worst = int(np.argmin(gaps - self.distances))
+        return self.names[worst], float(gaps[worst]), float(self.distances[worst])
+
+    def connects(self, a: Point, b: Point) -> bool:
+        """Whether two free points lie in the same part of the free space."""
+        return bool((shapely.contains_xy(self._regions, *a) & shapely.contains_xy(self._regions, *b)).any())
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.shapes)
+
+    @cached_property
+    def _regions(self) -> NDArray:
+        regions = shapely.get_parts(self.area.difference(self.blocked))
+        shapely.prepare(regions)
+        return regions
+
+
+@dataclass(frozen=True)
+class Pad:
+    """The column over a pad. There is no wind below `shelter`, and a zone closes it from `ceiling` up.
+
+    `trouble` says why the column ends there, or why it cannot be used at all.
+    """
+
+    height: float
+    shelter: float
+    ceiling: float
+    trouble: str
+
+
+class Obstacles:
+    def __init__(self, airspace: Airspace, radius_m: float, clearance_m: float) -> None:
+        self.airspace, self.radius_m, self.clearance_m = airspace, radius_m, clearance_m
+        self._headroom = max(clearance_m, 1.0)
+        self._by_altitude: dict[float, Level] = {}
+        self._by_members: dict[tuple[bytes, bytes], Level] = {}
+        self._pads: dict[Point, Pad] = {}
+
+    def at(self, altitude: float) -> Level:
+        """Altitudes that have the same obstacles share one `Level`."""
+        if altitude not in self._by_altitude:
+            buildings, zones = self.airspace.buildings, self.airspace.zones
+            tall = np.flatnonzero(buildings.upper + self._headroom > altitude)
+            closed = np.flatnonzero(
+                (zones.lower - _ZONE_HEADROOM_M <= altitude) & (altitude <= zones.upper + _ZONE_HEADROOM_M)
+            )
+            level = Level(
+                np.concatenate([buildings.shapes[tall], zones.shapes[closed]]),
+                np.repeat([self.radius_m + self.clearance_m, self.radius_m], [len(tall), len(closed)]),
+                np.concatenate([buildings.names[tall], zones.names[closed]]),
+                tuple(closed.tolist()),
+                shapely.box(*self.airspace.bounds),
+            )
+            self._by_altitude[altitude] = self._by_members.setdefault((tall.tobytes(), closed.tobytes()), level)
+        return self._by_altitude[altitude]
+
+    def pad(self, point: Point) -> Pad:
+        if point not in self._pads:
+            self._pads[point] = self._survey(shapely.Point(point))
+        return self._pads[point]
+
+    def lowest_altitude(self, point: Point) -> float:
+        """The lowest cruise that clears the buildings round a pad."""
+        near = self.airspace.buildings.tree.query(shapely.Point(point), "dwithin", 1.03 * self._neighbourhood + 1)
+        return float(self.airspace.buildings.upper[near].max(initial=0)) + self._headroom
+
+    @property
+    def _neighbourhood(self) -> float:
+        return self.radius_m + self.clearance_m
+
+    def _survey(self, point: shapely.Point) -> Pad:
+        buildings, zones = self.airspace.buildings, self.airspace.zones
+        near = buildings.tree.query(point, "dwithin", self._neighbourhood)
+        gaps, roofs = shapely.distance(buildings.shapes[near], point), buildings.upper[near]
+        height = float(roofs[gaps == 0].max(initial=0))
+        shelter = float(roofs.max(initial=0)) + min(_SHELTER_ABOVE_ROOFS_M, self._headroom / 2)
+        if len(walls := near[(gaps < _LEAST_WALL_GAP_M) & (roofs > height)]):
+            trouble = f"is within {_LEAST_WALL_GAP_M} m of the wall of {buildings.names[walls[0]]}. Move the pad."
+            return Pad(height, shelter, -math.inf, trouble)
+        above = [k for k in zones.tree.query(point, "dwithin", self.radius_m) if zones.upper[k] >= height]
+        if not above:
+            return Pad(height, shelter, math.inf, "")
+        lowest = min(above, key=lambda k: (zones.lower[k], k))
+        gap = zones.shapes[lowest].distance(point)
+        place = f"{gap:.0f} m from" if gap else "under" if zones.lower[lowest] > height else "inside"
+        remedy = f"Move the pad at least {math.ceil(1.02 * self.radius_m + 1)} m from the zone"
+        if zones.lower[lowest] > shelter:
+            remedy += f", or add an altitude below {zones.lower[lowest]:g} m to policy.altitudes_m"
+        elif gap:
+            remedy += ", or plan for less wind"
+        trouble = f"is {place} {zones.names[lowest]}. {remedy}."
+        return Pad(height, shelter, float(zones.lower[lowest]) - _ZONE_HEADROOM_M, trouble)

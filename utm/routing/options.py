@@ -1,0 +1,103 @@
+"""The ways in which one flight could fly if it were alone: one for each usable altitude."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
+
+import shapely
+from numpy.typing import NDArray
+
+from utm.model import CostMap, Flight, Reference, Tracker
+from utm.routing.course import Course, least_duration
+from utm.routing.lines import leg_lengths
+from utm.routing.obstacles import Level, Obstacles, Pad
+from utm.routing.profile import build_reference, is_trackable, vertical_seconds
+from utm.routing.router import find_course
+
+_SHORTEST_TRIP_M = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """`least_s` is known at once. The course is found only when asked for, since most altitudes are never needed."""
+
+    altitude: float
+    level: Level
+    pads: tuple[Pad, Pad]
+    tracker: Tracker
+    least_s: float
+    find: Callable[[], Course | None] = field(repr=False)
+
+    @cached_property
+    def course(self) -> Course | None:
+        return self.find()
+
+    def reference(self, start: int, course: Course) -> Reference:
+        return build_reference(start, course, self.altitude, self.pads, self.tracker)
+
+    def admits(self, course: Course) -> bool:
+        """The exact check of everything but other traffic."""
+        return is_trackable(course, self.tracker) and self.level.clears(course.points)
+
+
+def list_options(
+    flight: Flight,
+    altitudes: Sequence[float],
+    obstacles: Obstacles,
+    guide_at: Callable[[Level], NDArray],
+    cost_map: CostMap,
+    tracker: Tracker,
+) -> list[Option] | str:
+    """The options, quickest first, or the reason why the pads allow none."""
+    if math.dist(flight.origin, flight.destination) < _SHORTEST_TRIP_M:
+        return "The origin and the destination are the same place. Check the flight's coordinates."
+    pads = obstacles.pad(flight.origin), obstacles.pad(flight.destination)
+    found: dict[tuple[int, frozenset[int]], Course] = {}
+
+    @cache
+    def course_at(level: Level) -> Course | None:
+        # A course made for another altitude serves here too, if it goes round the same things and is clear.
+        guide = guide_at(level)
+        key = id(guide), level.in_the_way(guide)
+        if key not in found or not level.clears(found[key].points):
+            course = find_course(guide, level, cost_map, tracker)
+            if course is None or not is_trackable(course, tracker):
+                return None
+            found[key] = course
+        return found[key]
+
+    options, objections = [], []
+    for altitude in altitudes:
+        level = obstacles.at(altitude)
+        if objection := _objection(flight, altitude, obstacles, pads):
+            objections.append(objection)
+            continue
+        least = least_duration(leg_lengths(guide_at(level)).sum(), tracker)
+        least += sum(vertical_seconds(altitude, pads, tracker))
+        options.append(Option(altitude, level, pads, tracker, least, partial(course_at, level)))
+    return sorted(options, key=lambda option: option.least_s) or objections[-1]()
+
+
+def _objection(
+    flight: Flight, altitude: float, obstacles: Obstacles, pads: tuple[Pad, Pad]
+) -> Callable[[], str] | None:
+    """If a pad rules the altitude out, a function that words why."""
+    for end, point, pad in zip(("origin", "destination"), (flight.origin, flight.destination), pads, strict=True):
+        if altitude >= pad.ceiling:
+            return partial("The {} pad {}".format, end, pad.trouble)
+        if shapely.intersects_xy(obstacles.at(altitude).blocked, *point):
+            return partial(_hemmed_in, end, point, altitude, obstacles)
+    return None
+
+
+def _hemmed_in(end: str, point: tuple[float, float], altitude: float, obstacles: Obstacles) -> str:
+    name, gap, needed = obstacles.at(altitude).nearest(point)
+    reason = (
+        f"The {end} pad is {gap:.0f} m from {name}, and a flight at {altitude:g} m must keep "
+        f"{math.ceil(1.02 * needed + 1)} m from it. Move the pad"
+    )
+    lowest = obstacles.lowest_altitude(point)
+    if lowest > altitude:
+        return f"{reason}, or add an altitude of at least {math.ceil(lowest)} m to policy.altitudes_m."
+    return f"{reason}, or plan for less wind."

@@ -1,0 +1,44 @@
+"""A cruise with its climb and descent: a whole reference, pad to pad."""
+
+import math
+from itertools import accumulate
+
+import numpy as np
+
+from utm.model import Reference, Tracker
+from utm.routing.course import Course
+from utm.routing.lines import leg_lengths
+from utm.routing.obstacles import Pad
+
+
+def vertical_seconds(altitude: float, pads: tuple[Pad, Pad], tracker: Tracker) -> tuple[int, int, int, int]:
+    """How long the climb, the descent to the shelter, the hold there and the landing take."""
+    origin, destination = pads
+    heights = altitude - origin.height, altitude - destination.shelter, destination.shelter - destination.height
+    climb, descent, landing = (math.ceil(height / tracker.vehicle.climb_rate_m_s) for height in heights)
+    return climb, descent, tracker.settle_s, landing
+
+
+def build_reference(start: int, course: Course, altitude: float, pads: tuple[Pad, Pad], tracker: Tracker) -> Reference:
+    climb, *down = vertical_seconds(altitude, pads, tracker)
+    cruise, descent, hold, landing, end = accumulate([climb, course.duration, *down])
+    seconds, shelter = np.arange(end + 1), pads[1].shelter
+    heights = np.interp(
+        seconds,
+        [0, cruise, descent, hold, landing, end],
+        [pads[0].height, altitude, altitude, shelter, shelter, pads[1].height],
+    )
+    rows = np.clip(seconds - climb, 0, course.duration)
+    return Reference(
+        start,
+        np.column_stack([course.points[rows], heights]),
+        course.velocities[rows],
+        (cruise, descent, hold, landing),
+        (pads[0].shelter, pads[1].shelter),
+    )
+
+
+def is_trackable(course: Course, tracker: Tracker) -> bool:
+    """Whether the course keeps to the speed and acceleration that the tracking bound assumes."""
+    speed, accel = np.hypot(*course.velocities.T).max(), leg_lengths(course.velocities).max()
+    return bool(speed <= tracker.max_speed_m_s and accel <= tracker.max_accel_m_s2)

@@ -1,0 +1,85 @@
+"""Shapes on a `reach.Grid` of square cells, whose first axis points east."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import shapely
+from affine import Affine
+from numpy.typing import NDArray
+from rasterio import features
+
+from reach import Grid
+from utm.model import CostMap
+from utm.model.airspace import Bounds
+
+_TILE = 256
+
+
+def grid_over(bounds: Bounds, cell: float) -> Grid:
+    west, south, east, north = bounds
+    counts = np.array([max(math.ceil((east - west) / cell), 2), max(math.ceil((north - south) / cell), 2)])
+    return Grid([west, south], np.add([west, south], counts * cell), tuple(counts + 1))
+
+
+def grid_of(cost_map: CostMap) -> Grid:
+    shape = cost_map.values.shape
+    return Grid(cost_map.corner, np.add(cost_map.corner, np.subtract(shape, 1) * cost_map.cell), shape)
+
+
+def cost_at(cost_map: CostMap, x: NDArray, y: NDArray) -> NDArray:
+    """The cost at the nearest node."""
+    nodes = (
+        np.clip(np.rint((along - start) / cost_map.cell).astype(int), 0, count - 1)
+        for along, start, count in zip((x, y), cost_map.corner, cost_map.values.shape, strict=True)
+    )
+    return cost_map.values[tuple(nodes)]
+
+
+def burn(grid: Grid, shapes: Any, values: Any = 1.0, *, fill: float = 0.0, touched: bool = False) -> NDArray:
+    """Each shape's value at the nodes inside it, or at those whose cell it touches. Later shapes cover earlier ones."""
+    shapes = np.atleast_1d(shapes)
+    # As GeoJSON, which shapely writes many times faster than rasterio would ask for it.
+    numbers = np.broadcast_to(values, shapes.shape)
+    drawn = np.flatnonzero(~shapely.is_empty(shapes))
+    pairs = [
+        (json.loads(text), number)
+        for text, number in zip(shapely.to_geojson(shapes[drawn]), numbers[drawn], strict=True)
+    ]
+    if not pairs:
+        return np.full(grid.shape, fill)
+    cell = grid.spacing[0]
+    transform = Affine(cell, 0, grid.lower[0] - cell / 2, 0, cell, grid.lower[1] - cell / 2)
+    image = features.rasterize(pairs, grid.shape[::-1], fill, transform=transform, all_touched=touched, dtype="float64")
+    return np.ascontiguousarray(image.T)
+
+
+def polygons(shapes: NDArray) -> NDArray:
+    """Which shapes have an area."""
+    return shapely.get_dimensions(shapes) == 2
+
+
+class TouchedCells:
+    """Which cells a region touches, at any resolution. Tiles are drawn when first needed, and kept."""
+
+    def __init__(self, region: shapely.Geometry) -> None:
+        self._region = region
+        self._tiles: dict[tuple[float, int, int], NDArray] = {}
+
+    def window(self, corners: NDArray, cell: float) -> tuple[Grid, NDArray]:
+        """A grid within the corners, with about this cell, and the mask on it."""
+        cell = 2.0 ** (round(2 * math.log2(cell)) / 2)
+        low, high = np.ceil(corners[0] / cell).astype(int), np.floor(corners[1] / cell).astype(int)
+        high = np.maximum(high, low + 2)
+        (west, south), (east, north) = low // _TILE, high // _TILE
+        tiles = np.block([[self._tile(cell, i, j) for j in range(south, north + 1)] for i in range(west, east + 1)])
+        (x, y), (width, height) = low % _TILE, high - low + 1
+        return Grid(low * cell, high * cell, (width, height)), tiles[x : x + width, y : y + height]
+
+    def _tile(self, cell: float, i: int, j: int) -> NDArray:
+        if (cell, i, j) not in self._tiles:
+            low = np.array([i, j]) * _TILE * cell
+            part = shapely.clip_by_rect(self._region, *(low - cell), *(low + _TILE * cell))
+            self._tiles[cell, i, j] = burn(Grid(low, low + (_TILE - 1) * cell, _TILE), part, touched=True) > 0
+        return self._tiles[cell, i, j]

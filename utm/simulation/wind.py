@@ -1,0 +1,28 @@
+"""The wind that does not react to the vehicle."""
+
+import zlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from utm.model import Wind
+
+# Gusts, as shares of the strongest wind, and how many seconds one lasts.
+_MEAN, _DEVIATION, _GUST_S = 0.6, 0.3, 5.0
+
+
+def wind_series(wind: Wind, seed: int, flight_id: str, seconds: int) -> NDArray:
+    """The wind (east, north) at each second of one flight. It depends on no other flight, so policies share it."""
+    bearing = np.radians(wind.from_deg)
+    downwind = -np.array([np.sin(bearing), np.cos(bearing)])
+    if wind.model != "gusts":
+        return np.tile(wind.blowing_m_s * downwind, (seconds + 1, 1))
+    random = np.random.default_rng([seed, 1, zlib.crc32(flight_id.encode())])
+    memory = np.exp(-1 / _GUST_S)
+    shocks = random.normal(size=(seconds + 1, 2))
+    shocks[1:] *= np.sqrt(1 - memory**2)
+    fading = memory ** np.arange(20 * _GUST_S)
+    gusts = _MEAN * downwind + _DEVIATION * np.column_stack(
+        [np.convolve(each, fading)[: seconds + 1] for each in shocks.T]
+    )
+    return wind.blowing_m_s * gusts / np.maximum(np.hypot(*gusts.T), 1)[:, None]
