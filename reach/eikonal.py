@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from reach.compiled import compiled, uncounted
 from reach.errors import ReachError
 from reach.grid import Grid
 
@@ -81,7 +81,7 @@ def _seed(grid: Grid, costs: NDArray, source: NDArray, values: NDArray) -> None:
     values[block] = np.minimum(values[block], distance * costs[block])
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@uncounted
 def _sift_up(nodes: NDArray, keys: NDArray, slots: NDArray, slot: int, node: int, key: float) -> None:
     while slot and keys[(slot - 1) >> 1] > key:
         parent = (slot - 1) >> 1
@@ -90,7 +90,7 @@ def _sift_up(nodes: NDArray, keys: NDArray, slots: NDArray, slot: int, node: int
     nodes[slot], keys[slot], slots[node] = node, key, slot
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@uncounted
 def _replace_top(nodes: NDArray, keys: NDArray, slots: NDArray, size: int, node: int, key: float) -> None:
     slot = 0
     while 2 * slot + 1 < size:
@@ -103,7 +103,7 @@ def _replace_top(nodes: NDArray, keys: NDArray, slots: NDArray, size: int, node:
     nodes[slot], keys[slot], slots[node] = node, key, slot
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _march(values: NDArray, costs: NDArray, wanted: NDArray, shape: NDArray, strides: NDArray, cell: NDArray) -> None:
     ndim = len(shape)
     settled = np.zeros(len(values), np.bool_)
@@ -172,7 +172,7 @@ def _march(values: NDArray, costs: NDArray, wanted: NDArray, shape: NDArray, str
             values[node] = np.inf
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@uncounted
 def _probe(values: NDArray, shape: NDArray, strides: NDArray, at: NDArray, slope: NDArray) -> tuple[float, int]:
     """The interpolated value, infinite beside a blocked node, and the cell's lowest node. Fills in `slope`."""
     ndim = len(shape)
@@ -199,7 +199,7 @@ def _probe(values: NDArray, shape: NDArray, strides: NDArray, at: NDArray, slope
     return total, lowest
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _descend(values: NDArray, shape: NDArray, strides: NDArray, cell: NDArray, start: NDArray) -> NDArray:
     """Half-cell steps down the gradient, and steps from node to node wherever those fail to descend."""
     ndim = len(shape)

@@ -35,9 +35,9 @@ class Grid:
         low, high = np.atleast_1d(np.asarray(lower, float)), np.atleast_1d(np.asarray(upper, float))
         counts = np.full(low.shape, shape) if np.ndim(shape) == 0 else np.asarray(shape)
         if low.ndim != 1 or not low.size or not low.shape == high.shape == counts.shape:
-            raise ReachError(f"Give one entry per axis in lower, upper and shape, not {lower}, {upper} and {shape}.")
+            raise ReachError(f"Give one entry per axis in lower, upper and shape, not {low}, {high} and {shape}.")
         if not (np.isfinite(low) & np.isfinite(high) & (low < high)).all():
-            raise ReachError(f"Give finite bounds with lower < upper on every axis, not {lower} and {upper}.")
+            raise ReachError(f"Give finite bounds with lower < upper on every axis, not {low} and {high}.")
         if (counts < 3).any() or (counts != np.round(counts)).any():
             raise ReachError(f"Give every axis a whole number of nodes, at least 3, not {shape}.")
         if any(isinstance(axis, bool | np.bool_) or axis not in range(low.size) for axis in periodic):

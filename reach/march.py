@@ -49,7 +49,7 @@ class March:
         upwind = problem.dissipation == "least"
         self.stage = build_stage(problem.game, problem.accuracy, problem.aim == "avoid", problem.forward, upwind)
         updates = grid.size * len(self.elapsed) * len(self.scheme.stages)
-        engine = choose_engine(problem.backend, grid, updates, footprint(len(self.kept)))
+        engine = choose_engine(problem.backend, grid, updates, footprint(len(self.kept)), _self_check)
         self.engine = engine(self.stage, self.layout, buffers, len(self.kept))
         self.xp = self.engine.xp
         self.current = self.step = 0
@@ -59,12 +59,12 @@ class March:
     def run(self, report: Callable[[float], None], warn: bool) -> Solution:
         problem = self.problem
         target = self._begin(warn)
-        self._lowest = self._latest.copy() if problem.sweeps else None
+        self._lowest = self._latest.copy() if problem.sweeps and problem.unite else None
         self._store_slice()
         arrival = _Arrival(self.xp, self._values) if self.timed else None
         tests = [(stop.reason, stop.start(problem, self.xp)) for stop in self.stops]
         interval = min((stop.interval(problem) for stop in self.stops), default=np.inf)
-        if arrival or problem.sweeps:
+        if arrival or self._lowest is not None:
             interval = 0.0
 
         while True:
@@ -73,7 +73,7 @@ class March:
             if reason != "horizon" or self.step == len(self.elapsed) - 1:
                 break
             self._advance(self._batch_end(interval))
-            if problem.sweeps:
+            if self._lowest is not None:
                 self.xp.minimum(self._lowest, self._latest, out=self._lowest)
                 self._store_slice()
             if arrival:
@@ -181,8 +181,17 @@ class March:
             reason=reason,
             steps=self.step,
             time_to_reach=time_to_reach,
+            traits=problem.traits,
+            system=problem.system,
+            game=problem.game,
             problem=problem,
         )
+
+
+def _self_check() -> None:
+    from reach.parity import self_check  # it solves, so it is built on this module
+
+    self_check()
 
 
 class _Arrival:

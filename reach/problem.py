@@ -17,7 +17,7 @@ from reach.tracing import Dynamics
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The fields are the arguments of `solve`."""
+    """The fields are the arguments of `solve`. Without `unite`, a tube that sweeps is left as its separate sets."""
 
     system: System
     grid: Grid
@@ -35,6 +35,7 @@ class Problem:
     cfl: float
     max_step: float | None
     dissipation: str
+    unite: bool = True
 
     def __post_init__(self) -> None:
         require_choice("aim", self.aim, ("reach", "avoid"))
@@ -87,6 +88,18 @@ class Problem:
     def sweeps(self) -> bool:
         """Whether the tube is the union of the sets so far. The minimum with the target would allow a late start."""
         return self.kind == "tube" and self.forward and not self.autonomous
+
+    @property
+    def traits(self) -> tuple[str, ...]:
+        """What steering by the solution must know. These names are stored in files."""
+        holds = {
+            "growing": self.freezes,
+            "swept": self.sweeps,
+            "moving_target": self.kind == "tube" and moves(self.target),
+            "running_cost": self.running_cost is not None,
+            "warm_start": self.warm_start is not None,
+        }
+        return tuple(name for name in holds if holds[name])
 
     @property
     def masks_target(self) -> bool:

@@ -44,5 +44,5 @@ class GridSet:
         with np.errstate(divide="ignore", invalid="ignore"):
             share = np.where(change > 0, np.clip(0.5 - self.values / np.sqrt(change), 0, 1), self.values <= 0)
         for axis in reversed(range(self.grid.ndim)):
-            share = (np.sum if axis in self.grid.periodic else np.trapezoid)(share, axis=-1)
+            share = share.sum(axis=-1) if axis in self.grid.periodic else np.trapezoid(share, axis=-1)
         return float(share * self.grid.spacing.prod())

@@ -67,7 +67,7 @@ def box(lower: ArrayLike, upper: ArrayLike, dims: Sequence[int] | None = None) -
     """The signed distance to a box in the axes `dims`. Bounds may be infinite."""
     low, high = np.atleast_1d(np.asarray(lower, float)), np.atleast_1d(np.asarray(upper, float))
     if low.shape != high.shape or not (low <= high).all():
-        raise ReachError(f"A box runs from {lower} to {upper}. Give lower <= upper, with one entry per axis.")
+        raise ReachError(f"A box runs from {low} to {high}. Give lower <= upper, with one entry per axis.")
 
     def level(x: Coordinates, periods: Periods) -> NDArray:
         excess = [

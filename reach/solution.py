@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from reach.errors import ReachError
+from reach.game import Game
 from reach.grid import Grid
 from reach.problem import Problem
 from reach.sets import GridSet
+from reach.system import System
 
 if TYPE_CHECKING:
     from reach.trajectories import Trajectory
@@ -37,6 +39,9 @@ class Solution:
     reason: str
     steps: int
     time_to_reach: NDArray | None = field(default=None, repr=False)
+    traits: tuple[str, ...] = field(default=(), repr=False)
+    system: System | None = field(default=None, repr=False)
+    game: Game | None = field(default=None, repr=False)
     problem: Problem | None = field(default=None, repr=False)
 
     @property
@@ -72,7 +77,7 @@ class Solution:
     def inputs_for(self, states: ArrayLike, t: float, gradient: NDArray) -> tuple[NDArray, ...]:
         """The optimal control and disturbance where the value has this gradient."""
         costate = -gradient if self.direction == "forward" else gradient
-        return self.posed.game.play(states, t, costate, maximise=self.aim == "avoid")[1:]
+        return self.dynamics()[1].play(states, t, costate, maximise=self.aim == "avoid")[1:]
 
     def trajectory(
         self,
@@ -102,11 +107,10 @@ class Solution:
 
         save(self, path)
 
-    @property
-    def posed(self) -> Problem:
-        if self.problem is None:
+    def dynamics(self) -> tuple[System, Game]:
+        if self.system is None or self.game is None:
             raise ReachError("A file holds no dynamics. Pass them when loading: reach.load(path, system=system).")
-        return self.problem
+        return self.system, self.game
 
     @cached_property
     def dense(self) -> "Solution":

@@ -12,7 +12,7 @@ from reach.march import March
 from reach.regions import moves, sample
 from reach.solution import Solution
 
-_SLICES = 101
+_FEWEST_SLICES, _SLICES = 11, 101
 _HISTORY_BYTES = 1 << 29
 
 
@@ -28,15 +28,21 @@ class Trajectory:
 
 
 def with_history(solution: Solution) -> Solution:
-    problem = solution.posed
-    if problem.sweeps and not moves(problem.target):
-        problem = replace(problem, kind="set")  # the union over time no longer says when a state was reached
-    elif len(solution.times) >= 11 and solution.times[0] == 0:
+    problem, traits = solution.problem, set(solution.traits)
+    enough = solution.times[0] == 0 and (len(solution.times) >= _FEWEST_SLICES or not solution.horizon)
+    if problem is None:
+        if not enough or traits & {"swept", "moving_target", "warm_start"}:
+            raise ReachError(
+                f"A stored solution gives trajectories only if it kept {_FEWEST_SLICES} or more times from 0 and had "
+                "a fixed target. Solve again, or steer with control()."
+            )
         return solution
-    if problem.target is None:
-        raise ReachError('This stored solution has too few times to steer by. Solve with keep="all" and save that.')
-    count = int(np.clip(_HISTORY_BYTES // solution.values.nbytes, 11, _SLICES))
-    march = March(replace(problem, horizon=solution.horizon), np.linspace(0, solution.horizon, count), (), False)
+    if enough and "swept" not in traits:
+        return solution
+    count = int(np.clip(_HISTORY_BYTES // solution.values.nbytes, _FEWEST_SLICES, _SLICES))
+    # The union over time no longer says when a state was reached, so the sets themselves are kept.
+    problem = replace(problem, horizon=solution.horizon, unite=False)
+    march = March(problem, np.linspace(0, solution.horizon, count), (), timed=False)
     return march.run(lambda share: None, warn=False)
 
 
@@ -47,51 +53,54 @@ def follow(solution: Solution, start: ArrayLike, t: float | None, disturbance: A
     it should end, and the motion that leads there is traced back. `disturbance` is a vector or a function `(x, t)`,
     by default the worst one. `reached` says whether the motion met the target.
     """
-    dense, problem = solution.dense, solution.posed
+    system, dense, traits = solution.dynamics()[0], solution.dense, set(solution.traits)
     state = np.asarray(start, float)
     if state.shape != (solution.grid.ndim,):
         raise ReachError(f"The start has shape {state.shape}. Give one state of {solution.grid.ndim} coordinates.")
-    stored, tube = abs(dense.times), problem.kind == "tube"
-    remaining = solution.horizon if t is None else problem.clock(t)
-    dense.value(state, problem.clock(remaining))  # refuses a state or time that is not covered
+    dense.value(state, t)  # refuses a state or time that is not covered
     if step is None:
         step = solution.horizon / max(400, 2 * solution.steps)
     elif not step > 0:
         raise ReachError(f"step={step} must be a positive time.")
+    sense = 1.0 if solution.direction == "forward" else -1.0
+    in_target = _target_test(dense)
 
     def first_inside(state: NDArray) -> float:
         nodes, weights = solution.grid.stencil(state)
-        values = dense.history[(slice(None), *nodes)] @ weights
-        return float(stored[np.argmax(values <= 0) if values.min() <= 0 else np.argmin(values)])
+        every_time: tuple[Any, ...] = (slice(None), *nodes)
+        values = dense.history[every_time] @ weights
+        return float(dense.times[np.argmax(values <= 0) if values.min() <= 0 else np.argmin(values)])
 
-    def in_target(state: NDArray, remaining: float) -> bool:
-        if moves(problem.target):
-            target = sample(problem.target, solution.grid, [problem.clock(remaining)], "target")[0]
-            return bool(solution.grid.interpolate(target, state) <= 0)
-        return bool(dense.value(state, 0.0) <= 0)
-
-    if problem.sweeps and t is None:
-        remaining = first_inside(state)
-    ends_early = tube and (problem.masks_target or problem.freezes)
-    times, states, inputs = [problem.clock(remaining)], [state], []
-    while remaining > 1e-9 * solution.horizon and not (ends_early and in_target(state, remaining)):
-        guide = remaining
-        if problem.freezes:
-            # Time does not matter here: reach as early as possible, avoid for as long as is known.
-            guide = first_inside(state) if problem.aim == "reach" else solution.horizon
-        now = times[-1]
-        control, push = dense.inputs_for(state, now, dense.gradient(state, problem.clock(guide)))
+    if t is None:
+        t = first_inside(state) if "swept" in traits else solution.times[-1]
+    ends_early = solution.kind == "tube" and ("swept" not in traits or "moving_target" in traits)
+    times, states, inputs = [t], [state], []
+    while abs(now := times[-1]) > 1e-9 * solution.horizon and not (ends_early and in_target(state, now)):
+        guide = now
+        if "growing" in traits:
+            # The clock does not matter here: reach as early as possible, and avoid for as long as is known.
+            guide = first_inside(state) if solution.aim == "reach" else dense.times[-1]
+        control, push = dense.inputs_for(state, now, dense.gradient(state, guide))
         if disturbance is not None:
             push = np.atleast_1d(np.asarray(disturbance(state, now) if callable(disturbance) else disturbance, float))
-        remaining = max(remaining - step, 0.0)
-        times.append(problem.clock(remaining))
-        state = _runge_kutta(problem.system, state, control, push, now, times[-1] - now)
+        times.append(sense * max(abs(now) - step, 0.0))
+        state = _runge_kutta(system, state, control, push, now, times[-1] - now)
         states.append(state)
         inputs.append((control, push))
 
-    order = slice(None, None, -1 if problem.forward else 1)
+    order = slice(None, None, -int(sense))
     controls, pushes = (np.array([pair[player] for pair in inputs])[order] for player in (0, 1))
-    return Trajectory(np.array(times)[order], np.array(states)[order], controls, pushes, in_target(state, remaining))
+    return Trajectory(np.array(times)[order], np.array(states)[order], controls, pushes, in_target(state, times[-1]))
+
+
+def _target_test(solution: Solution) -> Callable[[NDArray, float], bool]:
+    target, grid = solution.problem.target if solution.problem else solution.history[0], solution.grid
+    fixed = None if moves(target) else sample(target, grid, [0.0], "target")[0]
+
+    def in_target(state: NDArray, t: float) -> bool:
+        return bool(grid.interpolate(sample(target, grid, [t], "target")[0] if fixed is None else fixed, state) <= 0)
+
+    return in_target
 
 
 def _runge_kutta(f: Callable[..., NDArray], x: NDArray, u: NDArray, d: NDArray, t: float, h: float) -> NDArray:

@@ -8,6 +8,7 @@ import typer
 
 from utm.errors import InputError
 
+Backend = Annotated[str, typer.Option(metavar="auto|cpu|cuda", help="Where reachability is solved.")]
 app = typer.Typer(
     help="Plan, fly and audit drone traffic over a city.",
     no_args_is_help=True,
@@ -23,6 +24,7 @@ def run(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable.")
     ] = None,
+    backend: Backend = "auto",
 ) -> None:
     """Plan, fly and audit a scenario."""
     from rich.console import Console
@@ -33,8 +35,27 @@ def run(
 
     watcher = TerminalWatcher(Console(stderr=True, highlight=False))
     with watcher.bars:
-        result = pipeline.run(scenario, out, overrides=parse_settings(settings or ()), watcher=watcher)
+        result = pipeline.run(scenario, out, overrides=parse_settings(settings or ()), backend=backend, watcher=watcher)
     print_summary(Console(highlight=False), result, out)
+
+
+@app.command()
+def demo(
+    name: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results.")] = None,
+    backend: Backend = "auto",
+) -> None:
+    """Run a published experiment."""
+    from utm.demos import DEMOS, run_demo
+
+    if name is None:
+        print("\n".join(f"{each:20}{purpose}" for each, purpose in DEMOS.items()))
+        return
+    if out is None:
+        raise InputError(f"Say where the results should go: utm demo {name} --out DIR")
+    for label, figure in run_demo(name, out, backend).items():
+        print(f"{label:20}{figure}")
+    print(f"Results are in {out}")
 
 
 @app.command()

@@ -6,13 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
+from reach import BackendError
+from reach.kernel.cuda import require_cupy
 from utm.control import bound_ceiling
+from utm.errors import InputError, suggest
 from utm.formats.depots import read_depots
 from utm.formats.flight_list import read_flights
 from utm.formats.layers import read_airspace
 from utm.model import Airspace, Flight, Scenario
 from utm.model.airspace import Bounds, bounds_around
 from utm.planning import generate_flights
+
+_BACKENDS = ("auto", "cpu", "cuda")
 
 
 def read_inputs(scenario: Scenario, warn: Callable[[str], None]) -> tuple[Airspace, list[Flight]]:
@@ -31,6 +36,16 @@ def read_inputs(scenario: Scenario, warn: Callable[[str], None]) -> tuple[Airspa
     airspace = read_airspace(scenario.layers, frame, bounds_around(depots, demand.range_m + margin), surround, warn)
     flights = generate_flights(scenario, airspace, depots)
     return replace(airspace, bounds=area_of(flights)), flights
+
+
+def require_backend(backend: str) -> None:
+    if backend not in _BACKENDS:
+        raise InputError(f"--backend {backend}: no such back end. {suggest(backend, _BACKENDS)}")
+    if backend == "cuda":
+        try:
+            require_cupy()
+        except BackendError as error:
+            raise InputError(f"--backend cuda: {error}") from error
 
 
 def input_paths(scenario: Scenario) -> list[Path]:

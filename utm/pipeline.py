@@ -15,7 +15,7 @@ from utm.errors import InputError
 from utm.formats import run_folder
 from utm.formats.frame import Frame
 from utm.formats.scenario_file import load_scenario
-from utm.inputs import input_paths, read_inputs
+from utm.inputs import input_paths, read_inputs, require_backend
 from utm.model import Scenario, Tracker
 from utm.planning import plan
 from utm.result import Result
@@ -28,6 +28,7 @@ def run(
     out: str | os.PathLike[str] | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
+    backend: str = "auto",
     watcher: Watcher | None = None,
 ) -> Result:
     """Runs a scenario file or a bundled scenario, and writes the results into `out` if that is given.
@@ -37,6 +38,7 @@ def run(
     """
     log = _Log(watcher or Watcher())
     with log.stage("read"):
+        require_backend(backend)
         settings, source = load_scenario(os.fspath(scenario), overrides)
         with _blaming(source, settings):
             airspace, flights = read_inputs(settings, log.warn)
@@ -44,7 +46,7 @@ def run(
             run_folder.prepare_folder(Path(out), input_paths(settings))
     with log.stage("plan"), _blaming(source, settings):
         trackers = {name: _tracker(settings, name, log) for name in sorted({flight.vehicle for flight in flights})}
-        planned = plan(settings, airspace, flights, trackers, log.watcher.progress)
+        planned = plan(settings, airspace, flights, trackers, log.watcher.progress, backend)
     with log.stage("fly"):
         if settings.wind.blowing_m_s > settings.wind.max_m_s:
             log.warn("wind.flown_m_s is above the wind.max_m_s that was planned for, so no safety claim holds.")
@@ -94,8 +96,8 @@ def _tracker(scenario: Scenario, name: str, log: _Log) -> Tracker:
     tracker = design_tracker(vehicle, scenario.wind.max_m_s, name)
     if tracker.cruise_speed_m_s < vehicle.cruise_speed_m_s:
         log.warn(
-            f"vehicles.{name} cruises at {tracker.cruise_speed_m_s:.1f} m/s, not {vehicle.cruise_speed_m_s:g}: it needs "
-            "the rest of its max_speed_m_s to correct for the wind."
+            f"vehicles.{name} cruises at {tracker.cruise_speed_m_s:.1f} m/s, not {vehicle.cruise_speed_m_s:g}: "
+            "it needs the rest of its max_speed_m_s to correct for the wind."
         )
     return tracker
 

@@ -9,6 +9,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from reach.compiled import compiled, inlined, threaded
 from reach.kernel import llvm
 from reach.kernel.layout import SLACK, Layout
 from reach.kernel.schedule import BASE, NEUTRAL, OBSTACLE, RECORD, RESULT, SOURCE, TABLES, TARGET, Schedule
@@ -82,12 +83,12 @@ def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
     return numba.void(address, arguments), generate
 
 
-@numba.njit(cache=True, inline="always")
+@inlined
 def _address(array: NDArray) -> int:
     return np.int64(array.ctypes.data)  # type: ignore[return-value]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _sweep(
     kernel: int, arrays: Any, edges: Any, wraps: bool, slots: NDArray, scalars: NDArray, first: int, end: int
 ) -> None:
@@ -114,7 +115,7 @@ def _sweep(
     _extend_rows(result, rows[first:end], count, ghosts, wraps)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _run_serially(
     kernel: int, arrays: Any, edges: Any, wraps: bool, slots: NDArray, scalars: NDArray, history: NDArray
 ) -> None:
@@ -127,7 +128,7 @@ def _run_serially(
             _record(result, rows, count, history[slots[stage, RECORD]])
 
 
-@numba.njit(cache=True, nogil=True, parallel=True)
+@threaded
 def _run_stage_threaded(
     kernel: int,
     buffers: NDArray,
@@ -146,23 +147,22 @@ def _run_stage_threaded(
 ) -> None:
     block = max(1, _BLOCK // count)
     for number in numba.prange((len(rows) + block - 1) // block):
-        first = np.int64(number) * block
+        first: Any = np.int64(number) * block
+        end = min(first + block, len(rows))
         arrays = buffers, tables, targets, obstacles, no_mask, geometry
-        _sweep(
-            kernel, arrays, (rows, faces, count, ghosts), wraps, slots, scalars, first, min(first + block, len(rows))
-        )  # type: ignore
+        _sweep(kernel, arrays, (rows, faces, count, ghosts), wraps, slots, scalars, first, end)  # type: ignore
     for number in numba.prange((len(faces) + block - 1) // block):
         first = np.int64(number) * block
         _extend_faces(buffers[slots[RESULT]], faces[first : first + block], count, ghosts)
 
 
-@numba.njit(cache=True, inline="always")
+@inlined
 def _beyond(edge: Any, inside: Any, distance: int) -> Any:
     """Extrapolates away from zero, so that no boundary of the set can come in from outside the grid."""
     return edge + np.float32(distance) * np.copysign(edge - inside, edge)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _extend_rows(values: NDArray, rows: NDArray, count: int, ghosts: int, wraps: bool) -> None:
     at = np.uint64  # unsigned indices spare the test for negative ones
     for first in rows:
@@ -175,7 +175,7 @@ def _extend_rows(values: NDArray, rows: NDArray, count: int, ghosts: int, wraps:
                 values[at(last + k)] = _beyond(values[at(last)], values[at(last - 1)], k)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _extend_faces(values: NDArray, faces: NDArray, count: int, ghosts: int) -> None:
     at = np.uint64
     for face in range(len(faces)):
@@ -191,7 +191,7 @@ def _extend_faces(values: NDArray, faces: NDArray, count: int, ghosts: int) -> N
                         values[ghost + at(j)] = _beyond(values[at(edge) + at(j)], values[at(edge - outward) + at(j)], k)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _record(values: NDArray, rows: NDArray, count: int, compact: NDArray) -> None:
     at = np.uint64
     for row in range(len(rows)):

@@ -24,6 +24,8 @@ ARGUMENTS = (
     *("target_masked", "obstacle_masked", "first_row", "end_row"),
 )
 SIGNATURE = ir.FunctionType(ir.VoidType(), [_INT] * len(ARGUMENTS))
+# fmuladd is fused wherever the processor can.
+_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "fma": "fmuladd"}
 _compiling = Lock()
 
 
@@ -172,12 +174,12 @@ class _Emitter:
             bits = ir.VectorType(_INT32, self.lanes)
             difference = code.sub(bits([RECIPROCAL_BITS] * self.lanes), code.bitcast(operands[0], bits))
             return code.bitcast(difference, self.vector)
-        if op in ("abs", "sqrt"):
-            name = f"llvm.{'fabs' if op == 'abs' else op}.v{self.lanes}f32"
+        if op in _INTRINSICS:
+            name = f"llvm.{_INTRINSICS[op]}.v{self.lanes}f32"
             if name not in self.module.globals:
-                ir.Function(self.module, ir.FunctionType(self.vector, [self.vector]), name)
+                ir.Function(self.module, ir.FunctionType(self.vector, [self.vector] * len(operands)), name)
             return code.call(self.module.globals[name], operands)
-        return getattr(code, f"f{op}")(*operands, flags=["contract"])
+        return getattr(code, f"f{op}")(*operands)
 
     def _pointer(self, array: str, place: Any, kind: Any) -> Any:
         floats = self.code.inttoptr(self.argument[array], _FLOAT.as_pointer())

@@ -1,5 +1,7 @@
 """Straight-line float32 arithmetic at one grid node, recorded by running ordinary Python on `Value`s.
 
+Products are fused into sums here, and nowhere else, so that every back end rounds alike.
+
 Leaves:
     const(number)           table(index)        a coefficient, see `Coefficients`
     near(axis, offset)      the stage's input, some nodes along an axis
@@ -23,13 +25,18 @@ class Value:
         self.operands = operands if op in LEAVES else tuple(map(_lift, operands))
 
     def __add__(self, other: "Operand") -> "Value":
+        for product, addend in (other, self), (self, other):
+            if isinstance(product, Value) and product.op == "mul":
+                return Value("fma", *product.operands, addend)
         return Value("add", self, other)
 
     def __radd__(self, other: float) -> "Value":
         return self + other if other else self
 
     def __sub__(self, other: "Operand") -> "Value":
-        return Value("sub", self, other)
+        if isinstance(other, Value) and other.op == "mul":
+            return Value("fma", -other.operands[0], other.operands[1], self)
+        return self + -_lift(other) if self.op == "mul" else Value("sub", self, other)
 
     def __mul__(self, other: "Operand") -> "Value":
         return Value("mul", self, other)

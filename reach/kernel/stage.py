@@ -42,7 +42,7 @@ class _Flux:
     maximise: bool
     forward: bool
 
-    def of(self, branch: Branch, upwind: bool) -> Operand:
+    def of(self, branch: Branch, upwind: bool) -> Value:
         """Exact upwinding along each axis whose inputs move no other, and Lax-Friedrichs along the rest."""
         ndim = len(self.slopes)
         coupled = {row for push in branch.pushes if len(push.rows) > 1 for row in push.rows}

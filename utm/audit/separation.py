@@ -25,7 +25,7 @@ def encounters(tracks: Tracks, horizontal: float, vertical: float, notice: float
     return _sweep(boxes, tracks.times, tracks.points, float(horizontal), vertical - _ROUNDING_M, float(notice))
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def _boxes(offsets: NDArray, times: NDArray, points: NDArray) -> NDArray:
     count = 0
     for flight in range(len(offsets) - 1):
@@ -48,7 +48,7 @@ def _boxes(offsets: NDArray, times: NDArray, points: NDArray) -> NDArray:
     return boxes
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def _sweep(
     boxes: NDArray, times: NDArray, points: NDArray, horizontal: float, vertical: float, notice: float
 ) -> tuple[NDArray, float]:

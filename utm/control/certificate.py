@@ -7,12 +7,12 @@ every vertex proves that one exists at every point.
 
 import math
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import ConvexHull
 
 from reach import Grid
+from reach.compiled import compiled
 from utm.control.law import Law, after_step, feedback, overshoots, safest_push
 
 _FINEST_SLIP = 0.02
@@ -56,7 +56,7 @@ def is_invariant(law: Law) -> bool:
         return False
     if np.diff(limits).max() > 1e-12 or np.diff(limits, 2).max() > 1e-12:
         return False
-    return all(max(overshoots(law, *vertex, safest_push(law, *vertex))) <= 0 for vertex in vertices(law))
+    return all(max(overshoots(law, error, slip, safest_push(law, error, slip))) <= 0 for error, slip in vertices(law))
 
 
 def extent(law: Law) -> tuple[float, float]:
@@ -72,7 +72,7 @@ def settling_time(law: Law, tolerance: float) -> float:
     return _settling_time(law, np.concatenate([scale * side for scale in np.linspace(0.1, 1, 10)]), tolerance)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _settling_time(law: Law, states: NDArray, tolerance: float) -> float:
     latest = 0
     for k in range(len(states)):

@@ -7,13 +7,12 @@ Its invariant set is symmetric about the origin: `-limit(-slip) <= error <= limi
 
 from typing import NamedTuple
 
-import numba
 from numpy.typing import NDArray
+
+from reach.compiled import uncounted
 
 STEPS_PER_SECOND = 20
 _APPROACH_RATE, _SLIP_GAIN, _FASTEST_SLIP = 2.0, 8.0, 1.5
-# These allocate nothing, and counting references to the table would cost ten times their arithmetic.
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
 
 class Law(NamedTuple):
@@ -27,27 +26,27 @@ class Law(NamedTuple):
     accel: float
 
 
-@_compiled
+@uncounted
 def limit(law: Law, slip: float) -> float:
     place = slip / law.spacing + len(law.limits) // 2
     node = min(max(int(place), 0), len(law.limits) - 2)
     return law.limits[node] + (place - node) * (law.limits[node + 1] - law.limits[node])
 
 
-@_compiled
+@uncounted
 def after_step(law: Law, error: float, slip: float, push: float) -> tuple[float, float]:
     """The next state in still air. Any wind, however it varies, moves the error by at most `step` more."""
     return error + (slip + push * law.step / 2) * law.step, slip + push * law.step
 
 
-@_compiled
+@uncounted
 def overshoots(law: Law, error: float, slip: float, push: float) -> tuple[float, float]:
     """How far the worst wind can take the next state past the set's upper and lower side."""
     error, slip = after_step(law, error, slip, push)
     return error + law.step - limit(law, slip), law.step - error - limit(law, -slip)
 
 
-@_compiled
+@uncounted
 def safest_push(law: Law, error: float, slip: float) -> float:
     """The game's control: no overshoot, or else the least. One side's grows with the push and the other's shrinks."""
     for push in (-1.0, 1.0):
@@ -64,7 +63,7 @@ def safest_push(law: Law, error: float, slip: float) -> float:
     return push
 
 
-@_compiled
+@uncounted
 def feedback(law: Law, error: float, slip: float) -> float:
     """Steers smoothly to zero error, unless the wind could then force the state out of the set."""
     wanted_slip = min(max(-_APPROACH_RATE * error, -_FASTEST_SLIP), _FASTEST_SLIP)
@@ -72,7 +71,7 @@ def feedback(law: Law, error: float, slip: float) -> float:
     return push if max(overshoots(law, error, slip, push)) <= 0 else safest_push(law, error, slip)
 
 
-@_compiled
+@uncounted
 def worst_wind(law: Law, error: float, slip: float) -> tuple[float, float]:
     """The game's optimal disturbance, towards the nearer side of the set, and how far past that side the state is."""
     upper, lower = error - limit(law, slip), -error - limit(law, -slip)

@@ -3,7 +3,7 @@
 import json
 import re
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ _ROWS_AT_ONCE = 1_000_000
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
-def prepare_folder(folder: Path, inputs: list[Path]) -> None:
+def prepare_folder(folder: Path, inputs: Collection[Path] = ()) -> None:
     """Finds out before the run, not after it, that its results could not be saved."""
     for name in FILES:
         if (folder / name).resolve() in inputs or (folder / name).is_dir():
@@ -38,16 +38,16 @@ def prepare_folder(folder: Path, inputs: list[Path]) -> None:
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
+def staged(folder: Path, last: str = "summary.json") -> Iterator[Path]:
     """Yields a scratch folder whose files move into `folder` once all are complete.
 
-    The summary goes first and comes last, so a folder that has one holds the files of one whole run.
+    The file `last` goes first and comes last, so a folder that has it holds the files of one whole run.
     """
     with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
         yield Path(scratch)
-        (folder / FILES[-1]).unlink(missing_ok=True)
-        for name in FILES:
-            Path(scratch, name).replace(folder / name)
+        (folder / last).unlink(missing_ok=True)
+        for path in sorted(Path(scratch).iterdir(), key=lambda path: path.name == last):
+            path.replace(folder / path.name)
 
 
 def write_summary(path: Path, summary: Mapping[str, Any]) -> None:

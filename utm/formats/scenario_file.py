@@ -39,7 +39,7 @@ def load_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) 
     """The scenario, with its paths resolved and known to exist, and the file it came from."""
     path = find_scenario(name)
     try:
-        document = {"name": path.stem} | tomllib.loads(read_text(path))
+        document: dict[str, Any] = {"name": path.stem} | tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: {error}. This must be TOML: put text in straight quotes, and write paths with forward slashes."

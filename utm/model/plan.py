@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,7 @@ class Tracker:
     max_speed_m_s: float
     max_accel_m_s2: float
     settle_s: int
-    law: tuple = field(repr=False)
+    law: Any = field(repr=False)
 
     @property
     def radius_m(self) -> float:

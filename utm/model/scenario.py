@@ -19,7 +19,9 @@ Role = Literal["buildings", "zones", "population", "water", "airports", "cost"]
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, validate_default=True
+    )
 
 
 class Layer(Table):

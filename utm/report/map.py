@@ -21,12 +21,12 @@ from utm.result import Result
 _LAND, _INK, _RED, _GREEN = "#f7f5f0", "#22262b", "#c62828", "#1b7a43"
 _COST = LinearSegmentedColormap.from_list("cost", [_LAND, "#f3e2bb", "#e2b07a"])
 _ALTITUDES = LinearSegmentedColormap.from_list("altitudes", ["#16307a", "#1479b8", "#0f9d8a", "#7cb518"])
-_PANEL = 0.665
+_INCHES, _PANEL = (12.8, 7.2), 0.665
 
 
 def draw_map(result: Result) -> Figure:
     with rc_context({"text.parse_math": False, "font.size": 12, "text.color": _INK}):  # names are text, not TeX
-        figure = Figure(figsize=(12.8, 7.2), dpi=150)
+        figure = Figure(figsize=_INCHES, dpi=150)
         axes = figure.add_axes((0.015, 0.065, 0.63, 0.915), facecolor=_LAND, xticks=[], yticks=[])
         legend = [*_draw_ground(figure, axes, result), *_draw_traffic(figure, axes, result)]
         _frame(axes, result)
@@ -78,7 +78,7 @@ def _draw_ground(figure: Figure, axes: Axes, result: Result) -> list[Any]:
 
 
 def _draw_traffic(figure: Figure, axes: Axes, result: Result) -> list[Any]:
-    legend = []
+    legend: list[Any] = []
     if result.plan.highways:
         style: dict[str, Any] = {"color": "#8e44ad", "linewidth": 7, "alpha": 0.25}
         axes.add_collection(LineCollection(result.plan.highways, capstyle="round", **style))
@@ -108,7 +108,7 @@ def _draw_traffic(figure: Figure, axes: Axes, result: Result) -> list[Any]:
         ("Violation", shapely.get_coordinates(result.incidents.geometry), 22, {"color": _RED, "marker": "x"}),
     ):
         if len(points):
-            legend.append(axes.scatter(*points.T, s=size + 1, label=label, zorder=4, **marks))
+            legend.append(axes.scatter(points[:, 0], points[:, 1], s=size + 1, label=label, zorder=4, **marks))
     return legend
 
 
@@ -119,7 +119,7 @@ def _ends(lines: Any) -> NDArray:
 def _frame(axes: Axes, result: Result) -> None:
     """Fits the view to the routes, within the area that was mapped, and adds the scale bar and north arrow."""
     area, routes = np.reshape(result.airspace.bounds, (2, 2)), result.flights.total_bounds.reshape(2, 2)
-    box = axes.get_position().size * (12.8, 7.2)
+    box = np.multiply(axes.get_position().size, _INCHES)
     half = box * max((np.ptp(routes, axis=0) / box).max() * 0.54, 20)
     (west, south), (east, north) = np.clip(routes.mean(axis=0) + np.outer([-1, 1], half), *area)
     axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")

@@ -6,9 +6,10 @@ A reservation is a polyline with a point for each second, and a radius. It is cu
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from reach.compiled import compiled, inlined, uncounted
 
 SPAN = 16
 _CELL_M = 400.0
@@ -62,12 +63,12 @@ def _with_room(array: NDArray, rows: int) -> NDArray:
     return np.concatenate([array, np.empty((rows, *array.shape[1:]), array.dtype)])
 
 
-@numba.njit(cache=True, inline="always")
+@inlined
 def _slot(cell_x: int, cell_y: int, span: int) -> int:
     return (cell_x * 73856093 ^ cell_y * 19349663 ^ span * 83492791) & (_SLOTS - 1)
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@uncounted
 def bound(points: NDArray, box: NDArray) -> None:
     """Writes the points' lowest and highest x, y and z into `box`."""
     for axis in range(3):
@@ -76,7 +77,7 @@ def bound(points: NDArray, box: NDArray) -> None:
             box[axis], box[3 + axis] = min(box[axis], points[k, axis]), max(box[3 + axis], points[k, axis])
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _file(
     shelves: Shelves, chunk: int, first: int, seconds: int, start: int, owner: int, radius: float
 ) -> tuple[int, float]:
@@ -96,7 +97,7 @@ def _file(
     return chunk, extent
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def near(shelves: Shelves, box: NDArray, horizontal: float, vertical: float, first: int, last: int) -> NDArray:
     """The chunks whose tubes may come within the distances of `box` in the seconds from `first` to `last`.
 

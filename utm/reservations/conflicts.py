@@ -2,10 +2,10 @@
 
 import math
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from reach.compiled import compiled, inlined
 from utm.reservations.book import FIRST_POINT, OWNER, RADIUS, SECONDS, SPAN, START, Shelves, bound, near
 
 FREE = -1
@@ -13,7 +13,7 @@ FREE = -1
 _ROUNDING_M = 1e-9
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def blockers(shelves: Shelves, points: NDArray, start: int, delays: int, horizontal: float, vertical: float) -> NDArray:
     """For each delay from 0, a reservation that the motion would conflict with, or `FREE`. Exact in continuous time.
 
@@ -34,7 +34,7 @@ def blockers(shelves: Shelves, points: NDArray, start: int, delays: int, horizon
     return owners
 
 
-@numba.njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _meet(a: NDArray, i: int, b: NDArray, j: int, horizontal: float, vertical: float) -> bool:
     """Whether two straight motions over the same second are ever too close both ways at once."""
     z = a[i, 2] - b[j, 2]
@@ -51,7 +51,7 @@ def _meet(a: NDArray, i: int, b: NDArray, j: int, horizontal: float, vertical: f
     return (x + closest * dx) ** 2 + (y + closest * dy) ** 2 < horizontal**2
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def carve(shelves: Shelves, nodes: NDArray, start: int, horizontal: float, vertical: float, room: NDArray) -> None:
     """Lowers `room[k, lag, lane]` to the distance left to spare at `nodes[k, lane]` in the second `start + k + lag`."""
     steps, lags, lanes = room.shape

@@ -9,7 +9,6 @@ is just a lag at the start, so one forward solve weighs waiting, slowing and swe
 from dataclasses import dataclass
 from functools import lru_cache
 
-import numba
 import numpy as np
 import shapely
 from numpy.typing import NDArray
@@ -17,6 +16,7 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
 import reach
+from reach.compiled import compiled
 from utm.routing import Course, Option
 from utm.routing.lines import left_of
 
@@ -120,7 +120,7 @@ class Corridor:
         return Course(controls)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _trace_back(values: NDArray, final_lag: int, lag_rate: float, lane_rate: float) -> NDArray:
     """`(lag, lane)` at each step. It keeps to the course and to full speed for as long as the reachable set allows."""
     steps, lags, lanes = values.shape

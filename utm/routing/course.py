@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from reach.compiled import compiled
 from utm.model import Tracker
 from utm.routing.lines import left_of, leg_lengths
 from utm.routing.obstacles import Level
@@ -22,7 +22,7 @@ _TIGHTEST_CUT_M = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """`controls` are the control points of a quadratic B-spline, one a second, each passed half a second into its own."""
+    """`controls` are a quadratic B-spline's control points: one for the middle of each second."""
 
     controls: NDArray = field(repr=False)
 
@@ -84,7 +84,7 @@ def _rounded(
         cut *= 0.6
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _timed(corners: NDArray, bends: NDArray, top_speed: float, accel: float, step: float) -> NDArray:
     """The fastest motion along a line, slowed to take whole seconds, and sampled at each."""
     xs, ys, curvatures = [corners[0, 0]], [corners[0, 1]], [0.0]

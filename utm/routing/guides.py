@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
 import reach
+from reach.compiled import THREADS
 from utm.model import CostMap
 from utm.model.flight import Point
 from utm.routing.lines import simplified, without_repeats
@@ -47,7 +47,7 @@ class Guides:
                 self._routes[trip] = np.array(trip)
             else:
                 wanted[trip[0]].append(trip[1])
-        with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+        with ThreadPoolExecutor(THREADS) as pool:
             for routes in pool.map(self._from_origin, wanted, wanted.values()):
                 self._routes.update(routes)
 

@@ -16,11 +16,13 @@ from utm.routing.profile import build_reference, is_trackable, vertical_seconds
 from utm.routing.router import find_course
 
 _SHORTEST_TRIP_M = 1.0
+# What a detour is expected to cost at least. It lets a clear altitude be tried before a blocked one is repaired.
+_DETOUR_S = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Option:
-    """`least_s` is known at once. The course is found only when asked for, since most altitudes are never needed."""
+    """`least_s` is a hopeful duration. The course is found only when asked for: most altitudes are never needed."""
 
     altitude: float
     level: Level
@@ -74,7 +76,7 @@ def list_options(
             objections.append(objection)
             continue
         least = least_duration(leg_lengths(guide_at(level)).sum(), tracker)
-        least += sum(vertical_seconds(altitude, pads, tracker))
+        least += sum(vertical_seconds(altitude, pads, tracker)) + _DETOUR_S * (not level.misses(guide_at(level)))
         options.append(Option(altitude, level, pads, tracker, least, partial(course_at, level)))
     return sorted(options, key=lambda option: option.least_s) or objections[-1]()
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from reach.compiled import THREADS
 from utm.model import FlightPlan, Plan, Tracks, Wind
 from utm.simulation.multirotor import PATIENCE_S, Airframe, fly_one
 from utm.simulation.wind import wind_series
@@ -29,7 +29,7 @@ def fly(plan: Plan, wind: Wind, seed: int, report: Callable[[float], None] = lam
 
     accepted = plan.accepted
     tracks, aborted = [], set()
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+    with ThreadPoolExecutor(THREADS) as pool:
         for planned, (track, landed) in zip(accepted, pool.map(fly_flight, accepted), strict=True):
             tracks.append(track)
             if not landed:

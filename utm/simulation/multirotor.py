@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from reach.compiled import compiled, inlined, uncounted
 from utm.control.law import STEPS_PER_SECOND, Law, feedback, worst_wind
 from utm.control.multirotor import CENTRED_M
 from utm.model import TRACK_TOLERANCE_M, Mode
@@ -25,7 +25,7 @@ class Airframe(NamedTuple):
     bound: float
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def fly_one(
     points: NDArray,
     velocities: NDArray,
@@ -88,14 +88,14 @@ def fly_one(
     return track[: count + 1].copy(), row == duration
 
 
-@numba.njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _limited(x: float, y: float, most: float) -> tuple[float, float]:
     size = x * x + y * y
     scale = most / math.sqrt(size) if size > most * most else 1.0
     return x * scale, y * scale
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@uncounted
 def _record(flown: NDArray, second: int, mode: int, track: NDArray, count: int) -> int:
     """Appends as few of one second's steps as keep the straight lines between them within the track tolerance."""
     first = 0

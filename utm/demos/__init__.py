@@ -1,0 +1,23 @@
+"""The published experiments. Each is a module with `run(folder, backend)` that writes files and returns figures."""
+
+import importlib
+from pathlib import Path
+from typing import Any
+
+from utm.errors import InputError, suggest
+
+DEMOS = {"dubins-tutorial": "The backward reachable tube of a Dubins car, and a time-optimal trajectory."}
+
+
+def run_demo(name: str, out: Path, backend: str = "auto") -> dict[str, Any]:
+    if name not in DEMOS:
+        raise InputError(f"There is no demo {name!r}. {suggest(name, DEMOS)}")
+    from utm.formats import run_folder
+    from utm.inputs import require_backend
+
+    require_backend(backend)
+    run_folder.prepare_folder(out)
+    with run_folder.staged(out, last=f"{name}.json") as scratch:
+        figures = importlib.import_module(f"utm.demos.{name.replace('-', '_')}").run(scratch, backend)
+        run_folder.write_summary(scratch / f"{name}.json", {"format_version": run_folder.FORMAT_VERSION, **figures})
+    return figures
