@@ -32,6 +32,9 @@ class CostField:
         cells = _descend(self.values.ravel(), *_lattice(self.grid), start)
         points = cells[::-1] * self.grid.spacing + self.grid.lower
         source = self.sources[np.linalg.norm(self.sources - points[0], axis=1).argmin()]
+        if np.isfinite(self.values[_around(self.grid, source, 1)]).all():
+            # The descent ends on a node, which may lie beyond the source.
+            points = points[(np.abs(points - source) > self.grid.spacing).any(axis=1)]
         return np.vstack([source, points, destination])
 
 
@@ -56,7 +59,9 @@ def eikonal(grid: Grid, cost: ArrayLike, sources: ArrayLike, *, until: ArrayLike
     wanted = np.zeros(grid.shape, bool)
     for point in () if until is None else np.atleast_2d(np.asarray(until, float)):
         wanted[_around(grid, point, 1)] = True
-    _march(values.ravel(), costs.ravel(), (wanted & np.isfinite(costs)).ravel(), *_lattice(grid))
+    wanted &= np.isfinite(costs)
+    costs[np.isfinite(values)] = np.inf  # keeps the march from revising the seeds
+    _march(values.ravel(), costs.ravel(), wanted.ravel(), *_lattice(grid))
     return CostField(grid, values, starts)
 
 

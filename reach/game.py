@@ -8,6 +8,7 @@ so its Hamiltonian is `p . drift +- |columns^T p|` summed over pushes, the sign 
 One row more than the state has holds the running cost, whose costate is 1.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -58,13 +59,17 @@ class Branch:
     drift: Vector
     pushes: tuple[Push, ...]
 
-    def speed(self, axis: int) -> sympy.Expr:
-        """The greatest rate along an axis, over all inputs."""
-        total = sympy.Abs(self.drift[axis], evaluate=False)
-        for push in self.pushes:
-            if axis in push.rows:
-                total += sympy.sqrt(sum(column[axis] ** 2 for column in push.columns), evaluate=False)
-        return total
+    def speeds(self, axis: int, split: bool) -> list[sympy.Expr]:
+        """Terms whose magnitudes add up to the greatest rate along an axis, over all inputs.
+
+        With `split`, the drift comes apart into terms of fewer states, whose sum can only be greater.
+        """
+        drifts = defaultdict(list)
+        for term in sympy.Add.make_args(self.drift[axis]):
+            drifts[frozenset(term.free_symbols - {TIME}) if split else None].append(term)
+        pushes = (push for push in self.pushes if axis in push.rows)
+        reaches = [sympy.sqrt(sum(column[axis] ** 2 for column in push.columns), evaluate=False) for push in pushes]
+        return [*(sympy.Add(*terms) for terms in drifts.values()), *reaches]
 
     @cached_property
     def _numeric(self) -> list[Callable[..., list[Any]]]:

@@ -19,9 +19,8 @@ from reach.solution import Solution
 from reach.stops import Stop
 from reach.timeline import plan_steps
 
-# Node updates in a batch: about a tenth of a second's work, and a bound on the masks and tables held at once.
-_BATCH = 40_000_000
-_BATCH_IF_MOVING = 4_000_000
+# A batch is about a tenth of a second's work, and holds only so many floats of masks and tables that change.
+_BATCH_UPDATES, _BATCH_FLOATS = 40_000_000, 2_000_000
 
 
 class March:
@@ -115,8 +114,10 @@ class March:
             self.engine.history[self.slice_of[self.step]] = self.layout.inner_last(self._values)
 
     def _batch_end(self, interval: float) -> int:
-        budget = _BATCH if self.problem.autonomous else _BATCH_IF_MOVING
-        most = np.clip(budget // (self.problem.grid.size * len(self.scheme.stages)), 1, 10_000)
+        problem, stages = self.problem, len(self.scheme.stages)
+        floats = problem.grid.size * (moves(problem.target) + moves(problem.obstacles))
+        floats += problem.game.time_varying * stages * self.stage.coefficients.offsets(problem.grid)[-1]
+        most = np.clip(min(_BATCH_UPDATES // (problem.grid.size * stages), _BATCH_FLOATS // max(floats, 1)), 1, 10_000)
         due = max(int(np.searchsorted(self.elapsed, self.elapsed[self.step] + interval)), self.step + 1)
         return int(min(self.step + most, due, len(self.elapsed) - 1))
 

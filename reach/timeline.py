@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import sympy
 from numpy.typing import NDArray
 
 from reach.errors import ReachError
@@ -16,9 +15,9 @@ from reach.problem import Problem
 from reach.regions import Sampled, moves
 
 # What changes with time is seen only at the steps, so slow dynamics must not stride over it.
-_FEWEST_STEPS_IF_MOVING = 100
+_FEWEST_STEPS_IF_SETS_MOVE, _FEWEST_STEPS_IF_RATES_VARY = 100, 20
 _MOST_STEPS = 20_000_000
-_LARGEST_BROADCAST = 200_000
+_LARGEST_SUM, _LARGEST_SUM_EACH_STEP = 1_100_000, 10_000
 
 
 def plan_steps(problem: Problem, stops: NDArray) -> NDArray:
@@ -27,9 +26,10 @@ def plan_steps(problem: Problem, stops: NDArray) -> NDArray:
     samples = [problem.clock(region.times) for region in regions if isinstance(region, Sampled)]
     marks = np.unique(np.concatenate([[0.0, problem.horizon], stops, *samples]).clip(0, problem.horizon))
     longest = problem.max_step or math.inf
-    unseen = problem.game.time_varying or any(moves(each) and not isinstance(each, Sampled) for each in regions)
-    if problem.max_step is None and unseen:
-        longest = problem.horizon / _FEWEST_STEPS_IF_MOVING
+    if problem.max_step is None and any(moves(each) and not isinstance(each, Sampled) for each in regions):
+        longest = problem.horizon / _FEWEST_STEPS_IF_SETS_MOVE
+    elif problem.max_step is None and (problem.game.time_varying):
+        longest = problem.horizon / _FEWEST_STEPS_IF_RATES_VARY
     if problem.discount:
         longest = min(longest, 0.05 / problem.discount)
 
@@ -68,20 +68,19 @@ def _adaptive(marks: NDArray, stable_step: Callable[[float], float]) -> NDArray:
 @lru_cache(maxsize=64)
 def _crossing_rate(game: Game, grid: Grid, t: float) -> float:
     """The most cells per unit time that information can cross, summed over the axes."""
-    speeds, radii = _bounds(game)
+    radii, branches = _bounds(game)
     if any((np.asarray(radius) < 0).any() for radius in radii(t, *grid.coordinates)):
         raise ReachError(
             "An input set is empty somewhere on the grid: its lower bound passes its upper, or its radius is "
             "negative. Limit the bound with reach.maximum or reach.minimum."
         )
-    rates = [np.asarray(speed) for speed in speeds(t, *grid.coordinates)]
+    largest = _LARGEST_SUM_EACH_STEP if game.time_varying else _LARGEST_SUM
     fastest = 0.0
-    for first in range(0, len(rates), grid.ndim):
-        parts = [rate / cell for rate, cell in zip(rates[first:], grid.spacing, strict=False)]
-        if np.broadcast(0, *parts).size > _LARGEST_BROADCAST:
-            # Bounding each part along all but the first axis avoids a whole-grid array.
-            parts = [part.max(axis=tuple(range(1, part.ndim))) for part in parts]
-        fastest = np.maximum(fastest, np.max(sum(parts)))
+    for axes, speeds in branches:
+        terms = [
+            np.abs(speed) / grid.spacing[axis] for axis, speed in zip(axes, speeds(t, *grid.coordinates), strict=True)
+        ]
+        fastest = np.maximum(fastest, _greatest_sum(terms, largest))
     if not np.isfinite(fastest):
         raise ReachError(
             "The dynamics are NaN or infinite somewhere on the grid. "
@@ -90,8 +89,25 @@ def _crossing_rate(game: Game, grid: Grid, t: float) -> float:
     return float(fastest)
 
 
+def _greatest_sum(terms: list[NDArray], largest: int) -> float:
+    """The greatest value of the sum, or a bound on it where that would take an array of over `largest` entries."""
+    sums: list[NDArray] = []
+    for term in sorted(terms, key=np.size, reverse=True):
+        for number, partial in enumerate(sums):
+            if np.broadcast(partial, term).size <= max(largest, partial.size):
+                sums[number] = partial + term
+                break
+        else:
+            sums.append(term)
+    return sum(partial.max() for partial in sums)
+
+
 @lru_cache(maxsize=64)
-def _bounds(game: Game) -> tuple[Callable[..., list[Any]], Callable[..., list[Any]]]:
-    speeds = [branch.speed(axis) for branch in game.every_branch for axis in range(game.ndim)]
-    radii: list[sympy.Expr] = [push.radius for branch in game.every_branch for push in branch.pushes]
-    return vectorised(speeds, game.ndim), vectorised(radii, game.ndim)
+def _bounds(game: Game) -> tuple[Callable[..., list[Any]], list[tuple[tuple[int, ...], Callable[..., list[Any]]]]]:
+    """The input sets' radii and, for each branch, the axes of its speed terms and those terms."""
+    branches = []
+    for branch in game.every_branch:
+        terms = ((axis, term) for axis in range(game.ndim) for term in branch.speeds(axis, split=game.time_varying))
+        axes, speeds = zip(*terms, strict=True)
+        branches.append((axes, vectorised(speeds, game.ndim)))
+    return vectorised([push.radius for branch in game.every_branch for push in branch.pushes], game.ndim), branches

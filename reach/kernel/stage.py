@@ -43,9 +43,11 @@ class _Flux:
     forward: bool
 
     def of(self, branch: Branch, upwind: bool) -> Value:
-        """Exact upwinding along each axis whose inputs move no other, and Lax-Friedrichs along the rest."""
+        """Exact upwinding for inputs that act along the axes, and Lax-Friedrichs along the axes that others couple."""
         ndim = len(self.slopes)
-        coupled = {row for push in branch.pushes if len(push.rows) > 1 for row in push.rows}
+        aligned = [push for push in branch.pushes if upwind and _is_aligned_ball(push, ndim)]
+        others = [push for push in branch.pushes if push not in aligned]
+        coupled = {row for push in others if len(push.rows) > 1 for row in push.rows}
         apart = set(range(ndim)) - coupled if upwind else set()
         halves = [0.5 * inverse for inverse in self.tables.inverse_spacing]
         costate: list[Operand] = [(a + b) * half for (a, b), half in zip(self.slopes, halves, strict=True)]
@@ -53,7 +55,7 @@ class _Flux:
 
         terms = [self.tables.value(branch.drift[ndim])] if branch.drift[ndim] != 0 else []
         for axis, (left, right) in enumerate(self.slopes):
-            pushes = [push for push in branch.pushes if axis in push.rows]
+            pushes = [push for push in others if axis in push.rows]
             rate = -branch.drift[axis] if self.forward else branch.drift[axis]
             drift = [self.tables.value(rate)] if rate != 0 else []
             reaches = [self._reach(push, axis) for push in pushes]
@@ -65,7 +67,8 @@ class _Flux:
             else:
                 terms += [each * costate[axis] for each in drift]
                 terms.append((right - left) * (halves[axis] * sum([*map(abs, drift), *reaches])))
-        for push in branch.pushes:
+        terms += map(self._aligned_ball, aligned)
+        for push in others:
             if not push.rows <= apart:
                 pulls = [
                     sum(self.tables.value(entry) * costate[row] for row, entry in enumerate(column) if entry != 0)
@@ -74,11 +77,29 @@ class _Flux:
                 terms.append(self._signed(push, _norm([pull for pull in pulls if isinstance(pull, Value)])))
         return sum(terms) or Value("const", 0.0)
 
+    def _aligned_ball(self, push: Push) -> Value:
+        """Along each axis, the slope on the side that the player would move to, or zero if neither side pays."""
+        parts = []
+        for axis in sorted(push.rows):
+            left, right = self.slopes[axis]
+            gain = maximum(right, -left) if self._raises(push) else maximum(left, -right)
+            parts.append(maximum(gain, 0.0) * (self._reach(push, axis) * self.tables.inverse_spacing[axis]))
+        return self._signed(push, _norm(parts))
+
+    def _raises(self, push: Push) -> bool:
+        return (push.player == CONTROL) == self.maximise
+
     def _reach(self, push: Push, axis: int) -> Value:
         return _norm([self.tables.value(column[axis]) for column in push.columns if column[axis] != 0])
 
     def _signed(self, push: Push, size: Value) -> Value:
-        return size if (push.player == CONTROL) == self.maximise else -size
+        return size if self._raises(push) else -size
+
+
+def _is_aligned_ball(push: Push, ndim: int) -> bool:
+    """Whether several inputs share a ball and each moves one state, as a wind does."""
+    moved = (sum(entry != 0 for entry in column) for column in push.columns)
+    return len(push.rows) > 1 and ndim not in push.rows and max(moved) == 1
 
 
 def _norm(parts: list[Value]) -> Value:

@@ -112,7 +112,7 @@ def _read_file(path: Path, layer: str | None) -> gpd.GeoDataFrame:
             )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # what cannot be mended comes back without geometry, and is reported
-            features = gpd.read_file(source, layer=layer or names[0], on_invalid="fix")
+            features = gpd.read_file(source, layer=layer, on_invalid="fix")
     return features.set_axis([f"feature {number}" for number in range(1, len(features) + 1)])
 
 

@@ -13,6 +13,9 @@ from utm.model import Airspace, CostMap, Denial, Flight, FlightPlan, Plan, Scena
 from utm.reservations import Reservations
 from utm.routing import Guides, Level, Obstacles, Option, build_cost_map, list_options
 
+# Opposing lanes are this much further apart than two reservations must be.
+_LANE_MARGIN = 1.1
+
 
 def plan(
     scenario: Scenario,
@@ -86,10 +89,11 @@ class _Router:
         self._flights = flights
         self.network = None
         if self._policy.routing == "highways":
-            widest = max(trackers, key=lambda name: trackers[name].radius_m)
-            level = self._obstacles[widest].at(self._policy.altitudes_m[-1])
+            radius = max(tracker.radius_m for tracker in trackers.values())
+            offset = _LANE_MARGIN * (self._policy.separation_m / 2 + radius)
+            # Centre lines leave room for a lane on either side.
+            level = Obstacles(airspace, radius + offset, self._policy.clearance_m).at(self._policy.altitudes_m[-1])
             pads = np.array([pad for flight in flights for pad in (flight.origin, flight.destination)])
-            offset = 1.1 * (self._policy.separation_m / 2 + trackers[widest].radius_m)
             self.network = Network(pads, scenario, cost_map, level, Guides(cost_map, level), offset)
         self._on_highways = cache(self.network.guide if self.network else lambda origin, destination: None)
 

@@ -1,0 +1,76 @@
+"""Small made-up cities, in metres, and independent measurements of what flew over them."""
+
+from itertools import combinations
+
+import numpy as np
+
+from utm.audit import audit
+from utm.audit.metrics import totals
+from utm.control import design_tracker
+from utm.model import Airspace, Flight, Mode, Prisms, Scenario, Tracks
+from utm.planning import plan
+from utm.simulation import fly
+
+
+def prisms(*items):
+    """Each item is a shape, its upper limit and perhaps its lower limit."""
+    shapes = np.array([item[0] for item in items], object)
+    lower = np.array([item[2] if len(item) > 2 else -np.inf for item in items], float)
+    names = np.array([f"obstacle {number}" for number in range(len(items))], object)
+    return Prisms(shapes, lower, np.array([item[1] for item in items], float), names)
+
+
+def city(buildings=(), zones=(), **layers):
+    return Airspace("EPSG:32633", (-2000, -2000, 2000, 2000), prisms(*buildings), prisms(*zones), **layers)
+
+
+def trip(name, origin, destination, departure=0, **options):
+    return Flight(name, tuple(map(float, origin)), tuple(map(float, destination)), departure, **options)
+
+
+def tracks_of(**flights):
+    """Each flight is a list of (t, x, y, z)."""
+    rows = np.concatenate([np.array(each, float) for each in flights.values()])
+    offsets = np.cumsum([0, *map(len, flights.values())])
+    return Tracks(tuple(flights), offsets, rows[:, 0].copy(), rows[:, 1:].copy(), np.full(len(rows), Mode.CRUISE))
+
+
+class Run:
+    def __init__(self, flights, airspace=None, wind=None, tables=None, **policy):
+        wind = {"model": "worst", "max_m_s": 6} | (wind or {})
+        self.scenario = scenario = Scenario(flights={"path": "unused"}, policy=policy, wind=wind, **(tables or {}))
+        self.airspace = airspace or city()
+        trackers = {name: design_tracker(each, scenario.wind.max_m_s) for name, each in scenario.vehicles.items()}
+        self.plan = plan(scenario, self.airspace, flights, trackers)
+        self.tracks = fly(self.plan, scenario.wind, scenario.seed)
+        self.audit = audit(self.tracks, self.airspace, scenario.policy, self.plan)
+        self.totals = totals(self.plan, self.tracks, self.audit)
+
+    def __getitem__(self, name):
+        return next(outcome for outcome in self.plan.outcomes if outcome.flight.id == name)
+
+    def track(self, name):
+        return self.tracks.points[self.tracks.rows(self.tracks.ids.index(name))]
+
+    def assert_safe(self, flown=None):
+        kinds = "losses_of_separation", "zone_violations", "building_violations", "clearance_violations"
+        assert not any(self.totals[kind] for kind in (*kinds, "reservation_departures", "aborted")), self.totals
+        assert self.totals["flown"] == (self.totals["requested"] if flown is None else flown), self.plan.outcomes
+
+
+def brute_force_distances(flights, vertical, step=0.01):
+    """Each pair's least horizontal distance while vertically close, by sampling rows of (t, x, y, z)."""
+    least = {}
+    for (a, rows_a), (b, rows_b) in combinations(flights.items(), 2):
+        times = np.arange(max(rows_a[0, 0], rows_b[0, 0]), min(rows_a[-1, 0], rows_b[-1, 0]) + step / 2, step)
+        x, y, z = (
+            np.interp(times, rows_a[:, 0], rows_a[:, k]) - np.interp(times, rows_b[:, 0], rows_b[:, k])
+            for k in (1, 2, 3)
+        )
+        least[frozenset((a, b))] = np.hypot(x, y)[np.abs(z) < vertical].min(initial=np.inf)
+    return least
+
+
+def as_rows(tracks):
+    rows = np.column_stack([tracks.times, tracks.points])
+    return {name: rows[tracks.rows(number)] for number, name in enumerate(tracks.ids)}
