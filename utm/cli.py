@@ -1,5 +1,6 @@
 """The `utm` command. Exit status: 0 the run finished, 2 bad input, 1 anything else."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -68,6 +69,8 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to pu
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show must not fail a finished run
     try:
         app(prog_name="utm")
     except InputError as error:

@@ -73,6 +73,7 @@ def test_points_and_missing_shapes_are_not_dropped(read):
     )
     with pytest.raises(InputError, match="feature 2: there is no usable geometry"):
         read("buildings", [BLOCK, None])
+    assert len(read("zones", [BLOCK, None], skip_broken=True).shapes) == 1 and "skipped" in read.warnings[0]
 
 
 def test_invalid_polygons_are_repaired_without_losing_area(read):
@@ -123,3 +124,19 @@ def test_a_file_with_several_layers_needs_one_named(read, tmp_path):
     (tmp_path / "junk.gpkg").write_text("junk")
     with pytest.raises(InputError, match="junk.gpkg: not a vector file"):
         read.again("zones", "junk.gpkg")
+
+
+def test_a_feature_that_gdal_would_skip_is_refused(read, tmp_path):
+    read("zones", [BLOCK, BLOCK], name="a.geojson", stored=4326)
+    path = tmp_path / "a.geojson"
+    path.write_text(path.read_text().replace('"Feature"', '"feature"', 1))
+    with pytest.raises(InputError, match="feature 1: this is not GeoJSON"):
+        read.again("zones", "a.geojson")
+
+
+def test_numbers_in_a_table_with_decimal_commas(read, tmp_path):
+    (tmp_path / "a.csv").write_text("lon;lat;People\n24,93;60,17;12,5")
+    assert read.again("population", "a.csv", value="People").values.tolist() == [12.5]
+    (tmp_path / "a.csv").write_text("lon;lat;People\n24,93;60,17;4.135")
+    with pytest.raises(InputError, match="line 2.*thousands"):
+        read.again("population", "a.csv", value="People")

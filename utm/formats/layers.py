@@ -56,7 +56,7 @@ def metres(value: Any) -> float:
 
 
 def _read_layer(layer: Layer, frame: Frame, window: Bounds, warn: Warn) -> Prisms | Features:
-    features = read_vectors(layer.path, layer.layer, layer.crs)
+    features = read_vectors(layer.path, layer.layer, layer.crs, layer.value)
     for name, wanted in layer.where.items():
         cells = find_column(features, name, layer.path, "where")
         allowed = [wanted] if isinstance(wanted, str) else wanted
@@ -68,8 +68,8 @@ def _read_layer(layer: Layer, frame: Frame, window: Bounds, warn: Warn) -> Prism
         message = (
             f"{layer.path}, {features.index[shapeless][0]}: there is no usable geometry ({shapeless.sum()} in all)."
         )
-        if obstacle:
-            raise InputError(f"{message} An obstacle cannot be skipped: mend or delete it, or leave it out with where.")
+        if obstacle and not layer.skip_broken:
+            raise InputError(f"{message} Mend the obstacle, or set skip_broken = true to fly without it.")
         warn(f"{message} These are skipped.")
         features = features[~shapeless]
 

@@ -1,5 +1,6 @@
 """Opens one vector file, in any CRS, and brings the part near the flights into the local frame."""
 
+import json
 import warnings
 from pathlib import Path
 
@@ -22,10 +23,14 @@ _POINT_COLUMNS = (("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude",
 _POINT_COLUMNS += (("longitude_deg", "latitude_deg"), ("x", "y"))  # type: ignore[assignment]
 
 
-def read_vectors(path: Path, layer: str | None = None, crs: str | None = None) -> gpd.GeoDataFrame:
-    """Every feature, in a known CRS. The index names each one's place in the file."""
+def read_vectors(
+    path: Path, layer: str | None = None, crs: str | None = None, value: str | None = None
+) -> gpd.GeoDataFrame:
+    """Every feature, in a known CRS. The index names each one's place in the file. `value` is a column of numbers."""
     try:
-        features = _read_points(path) if path.suffix.lower() in (".csv", ".tsv", ".txt") else _read_file(path, layer)
+        features = (
+            _read_points(path, value) if path.suffix.lower() in (".csv", ".tsv", ".txt") else _read_file(path, layer)
+        )
     except InputError:
         raise
     except (DataSourceError, DataLayerError, ValueError, OSError) as error:
@@ -99,6 +104,13 @@ def _read_file(path: Path, layer: str | None) -> gpd.GeoDataFrame:
     source: Path | bytes = path
     if path.suffix.lower() in (".geojson", ".json"):
         source = read_text(path).encode()
+        document = json.loads(source)
+        listed = document.get("features") if isinstance(document, dict) else None
+        for number, feature in enumerate(listed if isinstance(listed, list) else [], 1):
+            if not isinstance(feature, dict) or feature.get("type") != "Feature":  # GDAL would skip it in silence
+                raise InputError(
+                    f'{path}, feature {number}: this is not GeoJSON. Each feature needs "type": "Feature".'
+                )
     if path.suffix.lower() in (".parquet", ".geoparquet"):
         features = gpd.read_parquet(path)
     else:
@@ -116,7 +128,7 @@ def _read_file(path: Path, layer: str | None) -> gpd.GeoDataFrame:
     return features.set_axis([f"feature {number}" for number in range(1, len(features) + 1)])
 
 
-def _read_points(path: Path) -> gpd.GeoDataFrame:
+def _read_points(path: Path, value: str | None) -> gpd.GeoDataFrame:
     table = read_table(path)
     pair = next((pair for pair in _POINT_COLUMNS if set(pair) <= set(table.columns)), None)
     if pair is None:
@@ -124,4 +136,6 @@ def _read_points(path: Path) -> gpd.GeoDataFrame:
     x, y = ([table.number(line, column, "a coordinate") for line in table.rows] for column in pair)
     cells = pd.DataFrame(list(table.rows.values()), [f"line {line}" for line in table.rows], table.columns)
     cells = cells[[name for name in table.columns if name not in ("", "geometry")]]
+    if value and (column := column_key(value)) in table.columns:
+        cells[column] = [table.number(line, column, "its value", may_group=True) for line in table.rows]
     return gpd.GeoDataFrame(cells, geometry=gpd.points_from_xy(x, y), crs=None if pair == ("x", "y") else LONLAT)

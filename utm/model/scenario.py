@@ -35,6 +35,7 @@ class Layer(Table):
     value: str | None = None
     default_height_m: Positive = 30
     radius_m: Positive | None = None
+    skip_broken: bool = False
     credit: str | None = None
 
     @model_validator(mode="after")

@@ -150,11 +150,13 @@ def _draw_panel(figure: Figure, result: Result, legend: list[Any]) -> None:
     ]
     if summary["min_separation_m"] is not None and summary["mean_delay_s"] is not None:
         lines.append(f"Closest pass {summary['min_separation_m']:,.1f} m, mean delay {summary['mean_delay_s']:.1f} s")
-    figure.text(_PANEL, 0.71, "\n".join(lines), va="top", linespacing=1.5)
+    if summary["warnings"]:
+        lines.append("Read the warnings in summary.json")
+    figure.text(_PANEL, 0.725, "\n".join(lines), va="top", linespacing=1.5)
     figure.legend(
         handles=legend,
         loc="upper left",
-        bbox_to_anchor=(_PANEL - 0.008, 0.53),
+        bbox_to_anchor=(_PANEL - 0.008, 0.5),
         ncols=2,
         frameon=False,
         fontsize=11,

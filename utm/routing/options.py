@@ -95,8 +95,9 @@ def _objection(
 
 def _hemmed_in(end: str, point: tuple[float, float], altitude: float, obstacles: Obstacles) -> str:
     name, gap, needed = obstacles.at(altitude).nearest(point)
+    place = f"{gap:.0f} m from" if gap else "on"
     reason = (
-        f"The {end} pad is {gap:.0f} m from {name}, and a flight at {altitude:g} m must keep "
+        f"The {end} pad is {place} {name}, and a flight at {altitude:g} m must keep "
         f"{math.ceil(1.02 * needed + 1)} m from it. Move the pad"
     )
     lowest = obstacles.lowest_altitude(point)
