@@ -163,7 +163,8 @@ class March:
         if not np.isfinite([values.min(), values.max()]).all():
             raise ReachError(
                 "The values became NaN or infinite during the solve. "
-                "Rescale the target or the running cost to moderate numbers, or lower cfl."
+                "If the set touches the grid's edge, extend the grid. Otherwise rescale the target or the running cost "
+                "to moderate numbers, or lower cfl."
             )
         steps = [*self.kept[self.kept < self.step], self.step]
         history = values[None]

@@ -64,6 +64,7 @@ def tracking_game(
     solution = solve(
         *(system, grid, -size, max_horizon),
         aim="avoid",
+        obstacles=np.full(grid.shape, size.max()),  # caps the values, which could otherwise run away at the edge
         until=Converged(tolerance, window, band=ceiling),
         accuracy=accuracy,
         backend=backend,

@@ -15,8 +15,8 @@ from reach.kernel.layout import SLACK, Layout
 from reach.kernel.schedule import BASE, NEUTRAL, OBSTACLE, RECORD, RESULT, SOURCE, TABLES, TARGET, Schedule
 from reach.kernel.stage import Stage
 
-# Below this many nodes, waking threads costs more than they save.
-_THREADED_FROM = 40_000
+# Below this many nodes threads gain little, and on a busy machine waiting for each other costs them dearly.
+_THREADED_FROM = 120_000
 # Rows are swept in blocks of about this many nodes, so that their ghost cells are filled while still in cache.
 _BLOCK = 4096
 _NO_MASK = np.full(SLACK, NEUTRAL)

@@ -77,7 +77,7 @@ def test_weno_does_not_depend_on_the_unit_of_the_values(scale):
 def test_threads_do_not_change_the_result(accuracy, monkeypatch):
     def solve():
         options = {"aim": "avoid", "accuracy": accuracy, "keep": [-0.1]}
-        return reach.solve(reach.systems.air3d(), air3d_grid((45, 41, 33)), DISC, 0.2, **options).history
+        return reach.solve(reach.systems.air3d(), air3d_grid((65, 61, 33)), DISC, 0.2, **options).history
 
     threaded = solve()
     monkeypatch.setattr(cpu, "_THREADED_FROM", np.inf)
