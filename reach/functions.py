@@ -60,7 +60,7 @@ class Field:
             raise ReachError(f"Give a Field finite values in its grid's shape {grid.shape}; these are {samples.shape}.")
 
         def lookup(*coordinates: ArrayLike) -> NDArray:
-            return grid.interpolate(samples, np.stack(np.broadcast_arrays(*coordinates), axis=-1))
+            return _interpolate(grid, samples, [np.asarray(each, float) for each in coordinates])
 
         self.grid, self.values, self._lookup = grid, samples, lookup
         # lambdify finds the numeric form under `_imp_`.
@@ -70,3 +70,22 @@ class Field:
         if len(coordinates) != self.grid.ndim:
             raise ReachError(f"This Field has {self.grid.ndim} axes. Call it with one argument for each.")
         return self._symbol(*coordinates) if _is_traced(*coordinates) else self._lookup(*coordinates)
+
+
+def _interpolate(grid: Grid, samples: NDArray, coordinates: list[NDArray]) -> NDArray:
+    """One axis at a time where each coordinate varies along an axis of its own, as in a solve. That is far cheaper."""
+    shape = np.broadcast_shapes(*(each.shape for each in coordinates))
+    varying = [np.flatnonzero(np.array(each.shape[::-1]) > 1) for each in coordinates]  # counted from the last axis
+    places = np.concatenate(varying).tolist()
+    if not places or max(map(len, varying)) > 1 or len(set(places)) < len(places):
+        return grid.interpolate(samples, np.stack(np.broadcast_arrays(*coordinates), axis=-1))
+    for axis in np.argsort([each.size for each in coordinates], kind="stable"):
+        along, count = coordinates[axis].ravel(), grid.shape[axis]
+        if np.array_equal(along, grid.axes[axis]):
+            continue
+        line = grid.subgrid([axis])
+        first = line.cell_of(along[:, None])[:, 0]
+        share = np.clip(((along - line.axes[0][first]) / line.spacing + 0.5) % count - 0.5, 0, 1)
+        before, after = (np.moveaxis(samples.take(nodes, axis), axis, -1) for nodes in (first, (first + 1) % count))
+        samples = np.moveaxis(before + share * (after - before), -1, axis)
+    return samples.squeeze().transpose(np.argsort(places)[::-1]).reshape(shape)

@@ -48,19 +48,20 @@ def tracking_game(
     max_horizon: float = 100.0,
     tolerance: float = 1e-3,
     window: float = 1.0,
+    watch: float | None = None,
     accuracy: str = "very_high",
     backend: str = "auto",
 ) -> Tracking:
     """Solves `V = max(error, V + H ds)` to convergence, for relative dynamics whose control minimises.
 
     `error` is the size of the tracking error at each state, such as `shapes.ball([0], 0, dims=[0])` for `|x[0]|`.
-    Stopping early would understate the bound, so this raises unless, by `max_horizon`, no value below the least
-    error at the grid's edge changes faster than `tolerance` per unit time over a `window`.
+    Stopping early would understate the bound, so this raises unless, by `max_horizon`, no value up to `watch`
+    changes faster than `tolerance` per unit time over a `window`. By default it watches up to the error at the edge.
     """
     size = sample(error, grid, [0.0], "error")[0]
     edges = [size.take([0, -1], axis) for axis in range(grid.ndim) if axis not in grid.periodic]
     bounding = [float(edge.min()) for edge in edges if edge.min() > size.min()]
-    ceiling = min(bounding, default=float(size.max()))
+    ceiling = min([*bounding, float(size.max()) if watch is None else watch])
     solution = solve(
         *(system, grid, -size, max_horizon),
         aim="avoid",
@@ -76,7 +77,7 @@ def tracking_game(
     at_edge = any(lowest[axis] in (0, grid.shape[axis] - 1) for axis in range(grid.ndim) if axis not in grid.periodic)
     if bound >= ceiling or at_edge:
         raise ReachError(
-            f"No invariant set fits the grid: the error reaches {bound:.4g}, and the grid shows only up to "
+            f"No invariant set fits the grid: the error reaches {bound:.4g}, and is watched only up to "
             f"{ceiling:.4g}. Enlarge the grid. If that does not help, the disturbance overpowers the control."
         )
     if solution.reason != "converged":

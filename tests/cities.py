@@ -8,7 +8,7 @@ from utm.audit import audit
 from utm.audit.metrics import totals
 from utm.control import design_tracker
 from utm.model import Airspace, Flight, Mode, Prisms, Scenario, Tracks
-from utm.planning import plan
+from utm.planning import Dispatcher
 from utm.simulation import fly
 
 
@@ -36,12 +36,14 @@ def tracks_of(**flights):
 
 
 class Run:
-    def __init__(self, flights, airspace=None, wind=None, tables=None, **policy):
+    def __init__(self, flights, airspace=None, wind=None, tables=None, events=(), **policy):
         wind = {"model": "worst", "max_m_s": 6} | (wind or {})
         self.scenario = scenario = Scenario(flights={"path": "unused"}, policy=policy, wind=wind, **(tables or {}))
         self.airspace = airspace or city()
         trackers = {name: design_tracker(each, scenario.wind.max_m_s) for name, each in scenario.vehicles.items()}
-        self.plan = plan(scenario, self.airspace, flights, trackers)
+        self.dispatcher = Dispatcher(scenario, self.airspace, trackers, flights)
+        self.dispatcher.serve(flights, events)
+        self.plan, self.airspace = self.dispatcher.plan, self.dispatcher.airspace
         self.tracks = fly(self.plan, scenario.wind, scenario.seed)
         self.audit = audit(self.tracks, self.airspace, scenario.policy, self.plan)
         self.totals = totals(self.plan, self.tracks, self.audit)

@@ -1,20 +1,22 @@
 """Drone traffic over a real city: read, plan, fly, audit, write."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from utm.errors import InputError
 
 if TYPE_CHECKING:
+    from utm.exporter import export
     from utm.pipeline import run
+    from utm.planner import Planner
     from utm.result import Result
 
-__all__ = ["InputError", "Result", "run"]
+__all__ = ["InputError", "Planner", "Result", "export", "run"]
+_HOMES = {"run": "pipeline", "Result": "result", "Planner": "planner", "export": "exporter"}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `utm --help` does not wait for the numerical libraries.
-    if name in ("run", "Result"):
-        from utm import pipeline
-
-        return getattr(pipeline, name)
+    if name in _HOMES:
+        return getattr(import_module(f"utm.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'utm' has no attribute {name!r}")

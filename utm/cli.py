@@ -10,6 +10,9 @@ import typer
 from utm.errors import InputError
 
 Backend = Annotated[str, typer.Option(metavar="auto|cpu|cuda", help="Where reachability is solved.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable.")
+]
 app = typer.Typer(
     help="Plan, fly and audit drone traffic over a city.",
     no_args_is_help=True,
@@ -22,9 +25,7 @@ app = typer.Typer(
 def run(
     scenario: Annotated[str, typer.Argument(help="A TOML file, or a bundled scenario: san-francisco, helsinki.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable.")
-    ] = None,
+    settings: Settings = None,
     backend: Backend = "auto",
 ) -> None:
     """Plan, fly and audit a scenario."""
@@ -38,6 +39,21 @@ def run(
     with watcher.bars:
         result = pipeline.run(scenario, out, overrides=parse_settings(settings or ()), backend=backend, watcher=watcher)
     print_summary(Console(highlight=False), result, out)
+
+
+@app.command()
+def export(
+    plan: Annotated[Path, typer.Argument(help="The folder of a run, or a saved plan.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the files.")],
+    format: Annotated[str, typer.Option(metavar="f3548|qgc", help="ASTM F3548 intents, or QGroundControl missions.")],
+    settings: Settings = None,
+) -> None:
+    """Write each accepted flight in another system's format."""
+    from utm import exporter
+    from utm.formats.scenario_file import parse_settings
+
+    index = exporter.export(plan, out, format, parse_settings(settings or ()))
+    print(f"Wrote {len(index['files'])} flights to {out}", *index["notes"], sep="\n")
 
 
 @app.command()
@@ -55,7 +71,8 @@ def demo(
     if out is None:
         raise InputError(f"Say where the results should go: utm demo {name} --out DIR")
     for label, figure in run_demo(name, out, backend).items():
-        print(f"{label:20}{figure}")
+        for row in figure if label == "cases" else [figure]:
+            print(f"{label:20}{row}")
     print(f"Results are in {out}")
 
 

@@ -11,9 +11,10 @@ from reach.kernel.cuda import require_cupy
 from utm.control import bound_ceiling
 from utm.errors import InputError, suggest
 from utm.formats.depots import read_depots
+from utm.formats.events import read_event
 from utm.formats.flight_list import read_flights
 from utm.formats.layers import read_airspace
-from utm.model import Airspace, Flight, Scenario
+from utm.model import Airspace, Event, Flight, Scenario
 from utm.model.airspace import Bounds, bounds_around
 from utm.planning import generate_flights
 
@@ -24,6 +25,7 @@ def read_inputs(scenario: Scenario, warn: Callable[[str], None]) -> tuple[Airspa
     demand, margin = scenario.flights, scenario.area.margin_m
     # Obstacles outside the area still matter as far as a vehicle can stray from a route along its edge.
     widest = max(bound_ceiling(vehicle, scenario.wind.max_m_s, name) for name, vehicle in scenario.vehicles.items())
+    widest += max(each.max_accel_m_s2 for each in scenario.vehicles.values()) * scenario.policy.intruder_s**2
     surround = widest + scenario.policy.clearance_m + 500
 
     def area_of(flights: list[Flight]) -> Bounds:
@@ -38,6 +40,20 @@ def read_inputs(scenario: Scenario, warn: Callable[[str], None]) -> tuple[Airspa
     return replace(airspace, bounds=area_of(flights)), flights
 
 
+def read_events(
+    scenario: Scenario, airspace: Airspace, flights: list[Flight], warn: Callable[[str], None]
+) -> list[Event]:
+    events, names = [], {flight.id for flight in flights}
+    for number, table in enumerate(scenario.events):
+        events.append(read_event(table, f"events[{number}]", scenario, airspace, warn))
+        if table.type != "zone":
+            name = table.id if table.type == "urgent" else table.name
+            if name in names:
+                raise InputError(f"events[{number}]: {name!r} already names a flight or an aircraft. Choose another.")
+            names.add(name)
+    return events
+
+
 def require_backend(backend: str) -> None:
     if backend not in _BACKENDS:
         raise InputError(f"--backend {backend}: no such back end. {suggest(backend, _BACKENDS)}")
@@ -50,4 +66,5 @@ def require_backend(backend: str) -> None:
 
 def input_paths(scenario: Scenario) -> list[Path]:
     paths = scenario.flights.path, scenario.flights.depots, *(layer.path for layer in scenario.layers)
+    paths += tuple(getattr(event, "path", None) for event in scenario.events)
     return [path for path in paths if isinstance(path, Path)]

@@ -12,20 +12,22 @@ from utm.audit import audit
 from utm.audit.metrics import totals
 from utm.control import design_tracker
 from utm.errors import InputError
-from utm.formats import run_folder
+from utm.formats import plan_file, run_folder
 from utm.formats.frame import Frame
 from utm.formats.scenario_file import load_scenario
-from utm.inputs import input_paths, read_inputs, require_backend
+from utm.inputs import input_paths, read_events, read_inputs, require_backend
 from utm.model import Scenario, Tracker
-from utm.planning import plan
+from utm.planning import Dispatcher
 from utm.result import Result
 from utm.simulation import fly
 from utm.watcher import Watcher
 
+FilePath = str | os.PathLike[str]
+
 
 def run(
-    scenario: str | os.PathLike[str],
-    out: str | os.PathLike[str] | None = None,
+    scenario: FilePath,
+    out: FilePath | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
     backend: str = "auto",
@@ -36,41 +38,22 @@ def run(
     `overrides` maps dotted keys to values, as `--set` does. Bad input raises `InputError`. Violations do not raise:
     they are results.
     """
-    log = _Log(watcher or Watcher())
-    with log.stage("read"):
-        require_backend(backend)
-        settings, source = load_scenario(os.fspath(scenario), overrides)
-        with _blaming(source, settings):
-            airspace, flights = read_inputs(settings, log.warn)
-        if out is not None:
-            run_folder.prepare_folder(Path(out), input_paths(settings))
-    with log.stage("plan"), _blaming(source, settings):
-        trackers = {name: _tracker(settings, name, log) for name in sorted({flight.vehicle for flight in flights})}
-        planned = plan(settings, airspace, flights, trackers, log.watcher.progress, backend)
-    with log.stage("fly"):
-        if settings.wind.blowing_m_s > settings.wind.max_m_s:
-            log.warn("wind.flown_m_s is above the wind.max_m_s that was planned for, so no safety claim holds.")
-        tracks = fly(planned, settings.wind, settings.seed, log.watcher.progress)
-    with log.stage("audit"):
-        found = audit(tracks, airspace, settings.policy, planned)
-        summary = {"format_version": run_folder.FORMAT_VERSION, "version": reach.__version__}
-        summary |= {"name": settings.name, "seed": settings.seed, "crs": airspace.crs} | totals(planned, tracks, found)
-        summary |= {"warnings": log.warnings, "credits": list(airspace.credits), "seconds": log.seconds}
-    result = Result(summary, settings, airspace, planned, tracks, found)
-    if out is not None:
-        _write(result, Path(out), log)
-    return result
+    log = Log(watcher or Watcher())
+    return conclude(make_plan(scenario, overrides, log, backend, out), out, log)
 
 
-class _Log:
+class Log:
+    """Keeps a run's warnings and times for its summary, and passes them on."""
+
     def __init__(self, watcher: Watcher) -> None:
         self.watcher = watcher
         self.seconds: dict[str, float] = {}
         self.warnings: list[str] = []
 
     def warn(self, message: str) -> None:
-        self.warnings.append(message)
-        self.watcher.warn(message)
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.watcher.warn(message)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -78,6 +61,50 @@ class _Log:
         start = time.perf_counter()
         yield
         self.seconds[name] = round(time.perf_counter() - start, 2)
+
+
+def make_plan(
+    name: FilePath,
+    overrides: Mapping[str, Any] | None,
+    log: Log,
+    backend: str = "auto",
+    out: FilePath | None = None,
+    with_flights: bool = True,
+) -> Dispatcher:
+    with log.stage("read"):
+        require_backend(backend)
+        scenario, source = load_scenario(os.fspath(name), overrides)
+        with _blaming(source, scenario):
+            airspace, flights = read_inputs(scenario, log.warn)
+            events = read_events(scenario, airspace, flights, log.warn)
+        if out is not None:
+            run_folder.prepare_folder(Path(out), input_paths(scenario))
+    with log.stage("plan"), _blaming(source, scenario):
+        trackers = {vehicle: _tracker(scenario, vehicle, log) for vehicle in scenario.vehicles}
+        dispatcher = Dispatcher(scenario, airspace, trackers, flights, backend)
+        if with_flights:
+            dispatcher.serve(flights, events, log.watcher.progress)
+    return dispatcher
+
+
+def conclude(dispatcher: Dispatcher, out: FilePath | None, log: Log) -> Result:
+    """Flies, audits and writes a plan."""
+    scenario, airspace, plan = dispatcher.scenario, dispatcher.airspace, dispatcher.plan
+    if out is not None:
+        run_folder.prepare_folder(Path(out), input_paths(scenario))
+    with log.stage("fly"):
+        if scenario.wind.blowing_m_s > scenario.wind.max_m_s:
+            log.warn("wind.flown_m_s is above the wind.max_m_s that was planned for, so no safety claim holds.")
+        tracks = fly(plan, scenario.wind, scenario.seed, log.watcher.progress)
+    with log.stage("audit"):
+        found = audit(tracks, airspace, scenario.policy, plan)
+        summary = {"format_version": run_folder.FORMAT_VERSION, "version": reach.__version__}
+        summary |= {"name": scenario.name, "seed": scenario.seed, "crs": airspace.crs} | totals(plan, tracks, found)
+        summary |= {"warnings": list(log.warnings), "credits": list(airspace.credits), "seconds": log.seconds}
+    result = Result(summary, scenario, airspace, plan, tracks, found)
+    if out is not None:
+        _write(result, Path(out), log)
+    return result
 
 
 @contextmanager
@@ -91,7 +118,7 @@ def _blaming(source: Path, scenario: Scenario) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from error
 
 
-def _tracker(scenario: Scenario, name: str, log: _Log) -> Tracker:
+def _tracker(scenario: Scenario, name: str, log: Log) -> Tracker:
     vehicle = scenario.vehicles[name]
     tracker = design_tracker(vehicle, scenario.wind.max_m_s, name)
     if tracker.cruise_speed_m_s < vehicle.cruise_speed_m_s:
@@ -102,7 +129,7 @@ def _tracker(scenario: Scenario, name: str, log: _Log) -> Tracker:
     return tracker
 
 
-def _write(result: Result, folder: Path, log: _Log) -> None:
+def _write(result: Result, folder: Path, log: Log) -> None:
     from utm.report.map import draw_map
 
     with run_folder.staged(folder) as scratch:
@@ -110,5 +137,7 @@ def _write(result: Result, folder: Path, log: _Log) -> None:
             run_folder.write_flights(scratch / "flights.csv", result.flights.drop(columns="geometry"))
             run_folder.write_tracks(scratch / "tracks.parquet", result.flown, Frame(result.airspace.crs))
             run_folder.write_layers(scratch / "airspace.gpkg", result.layers())
+            stored = plan_file.StoredPlan.of(result.scenario, result.airspace, result.plan)
+            plan_file.write_plan(scratch / plan_file.FILE_NAME, stored)
             draw_map(result).savefig(scratch / "map.png")
         run_folder.write_summary(scratch / "summary.json", result.summary)

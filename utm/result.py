@@ -95,6 +95,14 @@ class Result:
             "airports": self._frame({}, self.airspace.airports.shapes),
             "buildings": self.buildings,
             "zones": self.zones,
+            "closures": self._prisms(Prisms().plus(self.airspace.closures)).assign(
+                opens_s=[each.opens for each in self.airspace.closures],
+                closes_s=[each.closes if each.closes < np.inf else np.nan for each in self.airspace.closures],
+            ),
+            "traffic": self._frame(
+                {"name": [each.name for each in self.airspace.traffic]},
+                [shapely.linestrings(each.points) for each in self.airspace.traffic],
+            ),
             "highways": self.highways,
             "routes": self.flights[~denied],
             "denied": self.flights[denied],

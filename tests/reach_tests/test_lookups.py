@@ -170,3 +170,15 @@ def test_shapes_wrap_round_a_periodic_axis():
 )
 def test_the_catalogue(system, state, control, disturbance, rates):
     np.testing.assert_allclose(system(state, control, disturbance), rates, atol=1e-12)
+
+
+def test_a_field_gives_the_same_on_a_mesh_as_point_by_point():
+    grid = Grid([0, 0, -1], [1, 2 * np.pi, 1], (5, 8, 4), periodic=[1])
+    field = reach.Field(grid, np.random.default_rng(0).normal(size=grid.shape))
+    a, b = np.linspace(0, 1, 7), np.linspace(-7, 7, 9)
+    for mesh in (a[:, None], b, 0.3), (a, b[:, None, None], a[:3, None]), (grid.axes[0], 2 * np.pi - 1e-17, -1):
+        np.testing.assert_allclose(
+            field(*mesh), grid.interpolate(field.values, np.stack(np.broadcast_arrays(*mesh), -1))
+        )
+    with pytest.raises(reach.OffGridError):
+        field(a + 0.1, 0, 0)

@@ -8,7 +8,7 @@ import shapely
 from cities import Run, city, trip
 
 from utm.model import TRACK_TOLERANCE_M, Mode, Wind
-from utm.simulation import fly, multirotor
+from utm.simulation import flight, fly
 from utm.simulation.wind import wind_series
 
 FLIGHT = [trip("a", (0, 0), (1200, 0))]
@@ -34,7 +34,7 @@ def test_a_north_wind_pushes_south():
 def test_gusts_stay_within_the_stated_wind_and_follow_the_seed():
     wind = Wind(model="gusts", max_m_s=6)
     series = wind_series(wind, 1, "a", 5000)
-    assert np.hypot(*series.T).max() == pytest.approx(6) and series.std(axis=0).min() > 1
+    assert np.hypot(*series.T[:2]).max() == pytest.approx(6) and series[:, :2].std(axis=0).min() > 1
     np.testing.assert_allclose(wind_series(wind, 1, "a", 100), series[:101])
     assert not np.allclose(wind_series(wind, 2, "a", 100), series[:101])
 
@@ -79,7 +79,7 @@ def test_thinned_tracks_stay_within_their_tolerance():
     random = np.random.default_rng(0)
     for _ in range(50):
         flown, track = random.normal(0, 0.08, (21, 3)).cumsum(axis=0), np.zeros((21, 5))
-        count = multirotor._record(flown, 7, 1, track, 0)
+        count = flight._record(flown, 7, 1, track, 0)
         times, x, y = np.vstack([track[:count, :3], [8, *flown[-1, :2]]]).T
         steps = np.linspace(7, 8, 21)
         assert (

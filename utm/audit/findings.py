@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from utm.audit.entries import intrusions
 from utm.audit.separation import encounters
-from utm.model import TRACK_TOLERANCE_M, Airspace, Mode, Plan, Policy, Prisms, Tracks
+from utm.model import TRACK_TOLERANCE_M, Airspace, Mode, Plan, Policy, Prisms, Tracks, Traffic
 
 # Resting on a roof is not being inside the building, and flying at exactly the clearance is keeping it.
 _ROUNDING_M = 1e-6
@@ -74,14 +74,21 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
             if (outside := (sideways > bound) | (np.abs(offsets[:, 2]) > 1e-3)).any():
                 departures.append(entry(flight, "outside its tracking bound", rows.start + int(outside.argmax())))
 
-    losses, marginal, least = _losses(tracks, policy)
+    losses, marginal, least = _losses(tracks, airspace.traffic, policy)
     clearance = policy.clearance_m - _ROUNDING_M
     cruising = tracks.modes == Mode.CRUISE
     return Audit(
         losses=losses,
         marginal_pairs=marginal,
         min_separation_m=least if math.isfinite(least) else None,
-        zone_entries=entries(airspace.zones),
+        zone_entries=entries(airspace.zones)
+        + tuple(
+            entry
+            for each in airspace.closures
+            for entry in entries(
+                Prisms().plus([each]), 0, 0, (tracks.times >= each.opens) & (tracks.times < each.closes)
+            )
+        ),
         building_entries=entries(airspace.buildings, -_ROUNDING_M),
         clearance_breaches=entries(airspace.buildings, clearance, clearance, cruising) if clearance > 0 else (),
         tracking_errors_m=errors,
@@ -89,9 +96,20 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
     )
 
 
-def _losses(tracks: Tracks, policy: Policy) -> tuple[tuple[Loss, ...], int, float]:
+def _losses(flown: Tracks, traffic: tuple[Traffic, ...], policy: Policy) -> tuple[tuple[Loss, ...], int, float]:
     notice = policy.separation_m + 2 * TRACK_TOLERANCE_M
-    found, least = encounters(tracks, policy.separation_m, policy.vertical_separation_m, notice)
+    tracks = (
+        flown
+        if not traffic
+        else replace(
+            flown,
+            ids=(*flown.ids, *(each.name for each in traffic)),
+            offsets=np.append(flown.offsets, flown.offsets[-1] + np.cumsum([len(each.points) for each in traffic])),
+            times=np.concatenate([flown.times, *(each.times for each in traffic)]),
+            points=np.concatenate([flown.points, *(each.points for each in traffic)]),
+        )
+    )
+    found, least = encounters(tracks, len(flown.ids), policy.separation_m, policy.vertical_separation_m, notice)
     found = found[np.argsort(found[:, 2], kind="stable")]
     _, closest, pair = np.unique(found[:, :2], axis=0, return_index=True, return_inverse=True)
     losses = []

@@ -31,6 +31,11 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[dict[str, Any]
             if flight.id in tracks.aborted:
                 status, arrival = "aborted", math.nan
                 reason = "The wind kept it from its destination pad. Plan for the wind that blows: raise wind.max_m_s."
+            elif outcome.history == "returned":
+                status, reason = (
+                    "aborted",
+                    "An event cut it off from its destination, so it returned. Request it again.",
+                )
             figures = [
                 departure,
                 arrival,
@@ -45,7 +50,7 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[dict[str, Any]
             {"id": flight.id, "status": status, "reason": reason, "requested_departure_s": flight.departure}
             | {name: round(float(figure), 3) for name, figure in zip(_FLOWN_COLUMNS, figures, strict=True)}
             | {"losses_of_separation": losses[flight.id], "priority": flight.priority}
-            | {"operator": flight.operator, "vehicle": flight.vehicle}
+            | {"operator": flight.operator, "vehicle": flight.vehicle, "history": getattr(outcome, "history", "")}
         )
     return rows
 
@@ -77,12 +82,16 @@ def totals(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
         "marginal_pairs": found.marginal_pairs,
         "min_separation_m": None if least is None else math.floor(least * 1000) / 1000,  # never rounded up to safe
         "max_tracking_error_m": round(max(found.tracking_errors_m.values(), default=0.0), 3),
-        "tracking_bound_m": round(max(tracker.bound_m for tracker in plan.trackers.values()), 3),
+        "tracking_bound_m": round(max(plan.trackers[each.flight.vehicle].bound_m for each in plan.outcomes), 3),
         "mean_delay_s": over_arrivals(np.mean, "delay_s"),
         "max_delay_s": over_arrivals(np.max, "delay_s"),
         "mean_duration_s": over_arrivals(np.mean, "duration_s"),
         "mean_distance_m": over_arrivals(np.mean, "distance_m"),
         "peak_airborne": int(airborne.max(initial=0)),
         "manoeuvring_flights": sum(planned.manoeuvres for planned in plan.accepted),
+        **{
+            kind: sum(planned.history == kind for planned in plan.accepted)
+            for kind in ("replanned", "diverted", "evaded")
+        },
         "reach_solves": plan.reach_solves,
     }

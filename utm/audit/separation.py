@@ -15,14 +15,15 @@ _ROUNDING_M = 1e-6
 _SLAB, _FLIGHT, _FIRST, _LAST, _LOW, _HIGH = 0, 1, 2, 3, 4, 7
 
 
-def encounters(tracks: Tracks, horizontal: float, vertical: float, notice: float) -> tuple[NDArray, float]:
+def encounters(tracks: Tracks, ours: int, horizontal: float, vertical: float, notice: float) -> tuple[NDArray, float]:
     """The pairs that come within `notice` while closer than `vertical`, and the least such distance of any pair.
 
     A row is `(flight, other, least distance, its time, seconds closer than horizontal)`, for one pair and one slab.
+    Tracks after the first `ours` are other traffic, whose meetings with each other are not our affair.
     """
     boxes = _boxes(tracks.offsets, tracks.times, tracks.points)
     boxes = boxes[np.lexsort((boxes[:, _LOW], boxes[:, _SLAB]))]
-    return _sweep(boxes, tracks.times, tracks.points, float(horizontal), vertical - _ROUNDING_M, float(notice))
+    return _sweep(boxes, ours, tracks.times, tracks.points, float(horizontal), vertical - _ROUNDING_M, float(notice))
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -50,7 +51,7 @@ def _boxes(offsets: NDArray, times: NDArray, points: NDArray) -> NDArray:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _sweep(
-    boxes: NDArray, times: NDArray, points: NDArray, horizontal: float, vertical: float, notice: float
+    boxes: NDArray, ours: int, times: NDArray, points: NDArray, horizontal: float, vertical: float, notice: float
 ) -> tuple[NDArray, float]:
     found, least = [0.0][:0], np.inf
     for i in range(len(boxes)):
@@ -62,6 +63,8 @@ def _sweep(
             if max(b[_LOW + 1] - a[_HIGH + 1], a[_LOW + 1] - b[_HIGH + 1]) > reach:
                 continue
             if max(b[_LOW + 2] - a[_HIGH + 2], a[_LOW + 2] - b[_HIGH + 2]) >= vertical:
+                continue
+            if min(a[_FLIGHT], b[_FLIGHT]) >= ours:
                 continue
             distance, when, seconds = _approach(a, b, times, points, horizontal, vertical)
             least = min(least, distance)

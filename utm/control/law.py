@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from reach.compiled import uncounted
 
-STEPS_PER_SECOND = 20
 _APPROACH_RATE, _SLIP_GAIN, _FASTEST_SLIP = 2.0, 8.0, 1.5
 
 

@@ -5,51 +5,37 @@ axes, and each plays the one-axis tracking game against the whole wind.
 """
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 import reach
-from reach.storage import cached
 from utm.control import certificate
-from utm.control.law import STEPS_PER_SECOND, Law
+from utm.control.games import solved
+from utm.control.law import Law
+from utm.control.limits import CENTRED_M, SLOWEST_M_S, SPEED_HEADROOM, STEPS_PER_SECOND
 from utm.errors import InputError
 from utm.model import Tracker, Vehicle
 
-# How exactly a vehicle is over its pad before it sinks below the roofs.
-CENTRED_M = 0.25
 _GRID = reach.Grid([-1.75, -2.0], [1.75, 2.0], 161)
 # In the game's units. Below some wind the control step, not the wind, sets the error; the law is designed for that.
 _LONGEST_STEP = 0.1
-# Left between the cruise speed and the reference's limit, for stepping aside.
-_SPEED_HEADROOM = 1.04
-_SLOWEST_M_S = 1.0
 
 
 @cache
 def game_values() -> NDArray:
     """The converged tracking game, in its own units."""
-
-    def solve() -> bytes:
-        error = reach.shapes.ball([0], 0, dims=[0])
-        game = reach.tracking_game(reach.systems.tracking_axis(1, 1), _GRID, error, backend="cpu")
-        return game.values.astype(float).tobytes()
-
-    stored = cached(f"tracking game {_GRID} {reach.__version__}", solve)
-    return np.frombuffer(stored).reshape(_GRID.shape)
+    return solved("axis", reach.systems.tracking_axis(1, 1), _GRID, 1)
 
 
-def bound_ceiling(vehicle: Vehicle, wind_m_s: float, name: str = "default") -> float:
-    """A radius that the tracking bound cannot exceed, known without solving the game. Refuses a hopeless wind."""
+def bound_ceiling(vehicle: Vehicle, wind_m_s: float, name: str) -> float:
     wind, accel = _units(vehicle, wind_m_s)
     _speed_left(vehicle, wind, wind_m_s, name)
     return math.sqrt(2) * _GRID.upper[0] * wind**2 / accel
 
 
-@lru_cache(maxsize=64)
-def design_tracker(vehicle: Vehicle, wind_m_s: float, name: str = "default") -> Tracker:
-    """The law and its bound for any wind up to `wind_m_s`. Raises if the vehicle cannot hold that wind."""
+def design_tracker(vehicle: Vehicle, wind_m_s: float, name: str) -> Tracker:
     wind, accel = _units(vehicle, wind_m_s)
     law = _certified_law(wind, accel)
     error, slip = certificate.extent(law)
@@ -59,7 +45,7 @@ def design_tracker(vehicle: Vehicle, wind_m_s: float, name: str = "default") -> 
         vehicle=vehicle,
         wind_m_s=wind_m_s,
         bound_m=math.sqrt(2) * error * law.length,
-        cruise_speed_m_s=min(vehicle.cruise_speed_m_s, speed / _SPEED_HEADROOM),
+        cruise_speed_m_s=min(vehicle.cruise_speed_m_s, speed / SPEED_HEADROOM),
         max_speed_m_s=speed,
         max_accel_m_s2=vehicle.planning_share * vehicle.max_accel_m_s2,
         settle_s=max(math.ceil(settling * wind / accel), 1),
@@ -75,7 +61,7 @@ def _units(vehicle: Vehicle, wind_m_s: float) -> tuple[float, float]:
 def _speed_left(vehicle: Vehicle, slip_m_s: float, wind_m_s: float, name: str) -> float:
     """The airspeed left for the reference when each axis may need `slip_m_s` to correct for the wind."""
     needed = math.sqrt(2) * slip_m_s
-    if vehicle.max_speed_m_s - needed < _SLOWEST_M_S * _SPEED_HEADROOM:
+    if vehicle.max_speed_m_s - needed < SLOWEST_M_S * SPEED_HEADROOM:
         raise InputError(
             f"vehicles.{name} cannot hold wind.max_m_s = {wind_m_s:g}: correcting for it takes at least "
             f"{needed:.1f} m/s of its max_speed_m_s = {vehicle.max_speed_m_s:g}, which leaves too little to make "

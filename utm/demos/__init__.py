@@ -6,7 +6,12 @@ from typing import Any
 
 from utm.errors import InputError, suggest
 
-DEMOS = {"dubins-tutorial": "The backward reachable tube of a Dubins car, and a time-optimal trajectory."}
+DEMOS = {
+    "dubins-tutorial": "The backward reachable tube of a Dubins car, and a time-optimal trajectory.",
+    "four-vehicles": "Sequential trajectory planning by all four published methods, and with an intruder.",
+    "sf-50": "The published San Francisco case: 50 vehicles, in two winds and at three spacings.",
+    "bay-200": "The published Bay Area case: 200 vehicles between four cities.",
+}
 
 
 def run_demo(name: str, out: Path, backend: str = "auto") -> dict[str, Any]:

@@ -19,7 +19,7 @@ from utm.formats.frame import Frame
 from utm.model import Mode, Tracks
 
 FORMAT_VERSION = 1
-FILES = ("flights.csv", "tracks.parquet", "airspace.gpkg", "map.png", "summary.json")
+FILES = ("flights.csv", "tracks.parquet", "airspace.gpkg", "plan.npz", "map.png", "summary.json")
 _ROWS_AT_ONCE = 1_000_000
 # A spreadsheet would run such text as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")

@@ -12,6 +12,7 @@ from utm.errors import InputError, suggest
 from utm.formats.bundled import find_scenario
 from utm.formats.text import read_text
 from utm.model import Scenario
+from utm.model.scenario import EventTable
 
 # Choosing one source of flights drops the other.
 _DISPLACES = {
@@ -44,17 +45,33 @@ def load_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) 
         raise InputError(
             f"{path}: {error}. This must be TOML: put text in straight quotes, and write paths with forward slashes."
         ) from error
-    overrides = overrides or {}
+    return _resolve_paths(_validated(document, overrides or {}, path), path), path
+
+
+def override(scenario: Scenario, overrides: Mapping[str, Any], source: Path) -> Scenario:
+    return _validated(as_document(scenario), overrides, source)
+
+
+def as_document(scenario: Scenario) -> dict[str, Any]:
+    """Every key with its value. A layer refuses keys of other roles, so it has only those that it was given."""
+    unset = ({*type(layer).model_fields} - layer.model_fields_set for layer in scenario.layers)
+    return scenario.model_dump(mode="json", exclude_none=True, exclude={"layers": dict(enumerate(unset))})
+
+
+def parse_event(keys: Mapping[str, Any]) -> EventTable:
+    return _validated({"flights": {"path": "none"}, "events": [dict(keys)]}, {}, Path("announce")).events[0]
+
+
+def _validated(document: dict[str, Any], overrides: Mapping[str, Any], path: Path) -> Scenario:
     for key, value in overrides.items():
         _assign(document, key, value)
         for other in _DISPLACES.get(key, ()):
             if f"flights.{other}" not in overrides:
                 document["flights"].pop(other, None)
     try:
-        scenario = Scenario.model_validate(document)
+        return Scenario.model_validate(document)
     except ValidationError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in _complaints(error, overrides))) from error
-    return _resolve_paths(scenario, path), path
 
 
 def _assign(document: dict[str, Any], key: str, value: Any) -> None:
@@ -74,19 +91,23 @@ def _complaints(error: ValidationError, overrides: Mapping[str, Any]) -> list[st
     lines: dict[str, str] = {}
     for problem in error.errors():
         place = problem["loc"][:2] if problem["loc"][:2] == ("flights", "depots") else problem["loc"]
+        kind = place[2] if place[0] == "events" and len(place) > 2 else None  # pydantic puts the event's type here
+        place = (*place[:2], *place[3:]) if kind else place
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
         if any(earlier.startswith(f"{key}[") for earlier in lines):
             continue  # the list is short only because an entry was refused
         source = f"{key} (from --set)" if key in overrides else key
         if problem["type"] == "extra_forbidden":
-            lines[key] = f"unknown key {source}. {_suggest_key(place)}"
+            lines[key] = f"unknown key {source}. {_suggest_key(place, kind)}"
         elif problem["type"] == "missing":
             example = ' Add a [flights] table with path = "flights.csv".' if key == "flights" else " Add it."
             lines[key] = f"{key} is missing.{example}"
         elif key == "flights.depots":
             lines[key] = f"{source}: give the path of a file of points, or a list of [longitude, latitude]."
-        elif key == "layers":
-            lines[key] = "layers: start each layer with [[layers]], in double brackets."
+        elif key in ("layers", "events"):
+            lines[key] = f"{key}: start each one with [[{key}]], in double brackets."
+        elif problem["type"].startswith("union_tag"):
+            lines[key] = f'{key}: give it a type of "zone", "traffic", "urgent" or "intruder".'
         else:
             given = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r}"
             advice = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
@@ -101,8 +122,11 @@ def _tables(annotation: Any) -> list[type[BaseModel]]:
     return [table for inner in get_args(annotation) for table in _tables(inner)]
 
 
-def _suggest_key(place: tuple[int | str, ...]) -> str:
+def _suggest_key(place: tuple[int | str, ...], kind: object) -> str:
     """The nearest key in the same table, unless the very same key belongs in another."""
+    for table in _tables(EventTable):
+        if kind in get_args(table.model_fields["type"].annotation):
+            return suggest(str(place[-1]), table.model_fields)
     tables = {name: found[0] for name, field in Scenario.model_fields.items() if (found := _tables(field.annotation))}
     here, word = tables[str(place[0])] if len(place) > 1 else Scenario, str(place[-1])
     if word in Scenario.model_fields:
@@ -114,7 +138,7 @@ def _suggest_key(place: tuple[int | str, ...]) -> str:
 
 def _resolve_paths(scenario: Scenario, source: Path) -> Scenario:
     def resolved(table: Any, field: str, key: str) -> Any:
-        given = getattr(table, field)
+        given = getattr(table, field, None)
         if not isinstance(given, Path):
             return table
         path = (source.parent / Path(str(given).replace("\\", "/")).expanduser()).resolve()
@@ -129,4 +153,5 @@ def _resolve_paths(scenario: Scenario, source: Path) -> Scenario:
 
     flights = resolved(resolved(scenario.flights, "path", "flights"), "depots", "flights")
     layers = tuple(resolved(layer, "path", f"layers[{number}]") for number, layer in enumerate(scenario.layers))
-    return scenario.model_copy(update={"flights": flights, "layers": layers})
+    events = tuple(resolved(event, "path", f"events[{number}]") for number, event in enumerate(scenario.events))
+    return scenario.model_copy(update={"flights": flights, "layers": layers, "events": events})

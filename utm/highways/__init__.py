@@ -1,5 +1,6 @@
 """Air highways: a shared network of cheap routes between hubs."""
 
 from utm.highways.network import Network
+from utm.highways.placement import place_highways
 
-__all__ = ["Network"]
+__all__ = ["Network", "place_highways"]

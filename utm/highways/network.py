@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
-from utm.highways.placement import choose_hubs, neighbours
-from utm.model import CostMap, Scenario
+from utm.model import CostMap
 from utm.model.flight import Point
-from utm.routing import Guides, Level
 from utm.routing.lines import densified, left_of, leg_lengths, simplified, without_repeats
 from utm.routing.rasters import cost_at
 
@@ -20,18 +18,10 @@ _SAMPLES_PER_LEG = 32
 
 
 class Network:
-    """Eikonal routes between neighbouring hubs. Traffic keeps `lane_offset_m` to the right of their centre lines."""
+    """Two-way highways along `lines`. Traffic keeps `lane_offset_m` to the right of them."""
 
-    def __init__(
-        self, pads: NDArray, scenario: Scenario, cost_map: CostMap, level: Level, guides: Guides, lane_offset_m: float
-    ) -> None:
-        self._cost_map, self._offset = cost_map, lane_offset_m
-        self._off_network = scenario.highways.off_network_factor
-        hubs = choose_hubs(pads, scenario.highways.hubs, level, scenario.seed)
-        trips = [(tuple(hubs[a]), tuple(hubs[b])) for a, b in neighbours(hubs)]
-        guides.prepare(trips)
-        self.lines = tuple(guides(*trip) for trip in trips)
-
+    def __init__(self, lines: tuple[NDArray, ...], cost_map: CostMap, off_network: float, lane_offset_m: float) -> None:
+        self.lines, self._cost_map, self._off_network, self._offset = lines, cost_map, off_network, lane_offset_m
         self.graph: nx.Graph = nx.Graph()
         spacing = max(max(cost_map.values.shape) * cost_map.cell / _RAMPS_ACROSS, 4 * lane_offset_m)
         for line in self.lines:

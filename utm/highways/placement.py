@@ -8,7 +8,8 @@ import shapely
 from numpy.typing import NDArray
 from scipy.cluster.vq import kmeans2
 
-from utm.routing import Level
+from utm.model import CostMap, Scenario
+from utm.routing import Guides, Level
 
 
 def choose_hubs(pads: NDArray, count: int, level: Level, seed: int) -> NDArray:
@@ -32,3 +33,11 @@ def neighbours(hubs: NDArray) -> list[tuple[int, int]]:
         for a, b in combinations(range(len(hubs)), 2)
         if (((hubs - hubs[a]) * (hubs - hubs[b])).sum(axis=1) >= 0).all()
     ]
+
+
+def place_highways(pads: NDArray, scenario: Scenario, cost_map: CostMap, level: Level) -> tuple[NDArray, ...]:
+    """Eikonal routes between neighbouring hubs."""
+    hubs, guides = choose_hubs(pads, scenario.highways.hubs, level, scenario.seed), Guides(cost_map, level)
+    trips = [(tuple(hubs[a]), tuple(hubs[b])) for a, b in neighbours(hubs)]
+    guides.prepare(trips)
+    return tuple(guides(*trip) for trip in trips)

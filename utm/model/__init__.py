@@ -1,6 +1,7 @@
 """Plain immutable types. Everything is in metres and seconds, in one local projected frame."""
 
 from utm.model.airspace import Airspace, Features, Prisms
+from utm.model.events import Closure, Event, Intruder, Traffic, Urgent
 from utm.model.flight import Flight
 from utm.model.plan import CostMap, Denial, FlightPlan, Plan, Reference, Tracker
 from utm.model.scenario import Layer, Policy, Scenario, Vehicle, Wind
@@ -9,11 +10,14 @@ from utm.model.tracks import TRACK_TOLERANCE_M, Mode, Tracks
 __all__ = [
     "TRACK_TOLERANCE_M",
     "Airspace",
+    "Closure",
     "CostMap",
     "Denial",
+    "Event",
     "Features",
     "Flight",
     "FlightPlan",
+    "Intruder",
     "Layer",
     "Mode",
     "Plan",
@@ -23,6 +27,8 @@ __all__ = [
     "Scenario",
     "Tracker",
     "Tracks",
+    "Traffic",
+    "Urgent",
     "Vehicle",
     "Wind",
 ]

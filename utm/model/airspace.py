@@ -1,11 +1,14 @@
 """The map."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+
+from utm.model.events import Closure, Traffic
 
 Bounds = tuple[float, float, float, float]
 
@@ -31,6 +34,15 @@ class Prisms:
     def tree(self) -> shapely.STRtree:
         return shapely.STRtree(self.shapes)
 
+    def plus(self, closures: Sequence[Closure]) -> "Prisms":
+        """These and the closures' volumes, whatever their times."""
+        return Prisms(
+            np.fromiter([*self.shapes, *(each.shape for each in closures)], object),
+            np.append(self.lower, [each.lower for each in closures]),
+            np.append(self.upper, [each.upper for each in closures]),
+            np.fromiter([*self.names, *(each.name for each in closures)], object),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Features:
@@ -53,6 +65,8 @@ class Airspace:
     airports: Features = field(default_factory=Features)
     cost: Features = field(default_factory=Features)
     credits: tuple[str, ...] = ()
+    closures: tuple[Closure, ...] = ()
+    traffic: tuple[Traffic, ...] = ()
 
     @cached_property
     def population_spread_m(self) -> float:

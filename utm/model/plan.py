@@ -17,7 +17,8 @@ class Tracker:
     """A vehicle's feedback law for a stated wind, and what it is good for.
 
     The vehicle stays within `bound_m` of any reference that keeps to `max_speed_m_s` and `max_accel_m_s2`. In still
-    air it is over its reference within `settle_s`. `law` is the compiled law's argument.
+    air it is over its reference within `settle_s`. `law` is the compiled law's argument. `room_m` is reserved
+    besides, for evading an intruder.
     """
 
     vehicle: Vehicle
@@ -28,11 +29,12 @@ class Tracker:
     max_accel_m_s2: float
     settle_s: int
     law: Any = field(repr=False)
+    room_m: float = 0.0
 
     @property
     def radius_m(self) -> float:
-        """How far a recorded track can be from the straight lines between its reference's points."""
-        return self.bound_m + self.max_accel_m_s2 / 8 + TRACK_TOLERANCE_M
+        """How far a recorded track can be from the straight lines between its reference's points, and any room."""
+        return self.bound_m + self.max_accel_m_s2 / 8 + TRACK_TOLERANCE_M + self.room_m
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +80,16 @@ class Reference:
 
 @dataclass(frozen=True, eq=False)
 class FlightPlan:
-    """`unimpeded_s` is how long the same route at the same altitude takes with no other traffic."""
+    """`unimpeded_s` is how long the same route at the same altitude takes with no other traffic.
+
+    `history` is what an event did to the plan: "replanned", "diverted", "evaded", "returned" home, or "urgent".
+    """
 
     flight: Flight
     reference: Reference
     unimpeded_s: int
     manoeuvres: bool = False
+    history: str = ""
 
 
 @dataclass(frozen=True)
@@ -110,6 +116,7 @@ class Plan:
     cost_map: CostMap
     highways: tuple[NDArray, ...] = ()
     reach_solves: int = 0
+    now: float = -np.inf
 
     @property
     def accepted(self) -> list[FlightPlan]:

@@ -1,9 +1,10 @@
 """The scenario's keys, their defaults and their limits."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 
 def _not_boolean(value: Any) -> Any:
@@ -15,6 +16,8 @@ def _not_boolean(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
+Second = Annotated[int, BeforeValidator(_not_boolean), Field(ge=-(10**10), le=10**10)]
+LonLat = tuple[Annotated[Number, Field(ge=-180, le=180)], Annotated[Number, Field(ge=-90, le=90)]]
 Role = Literal["buildings", "zones", "population", "water", "airports", "cost"]
 
 
@@ -73,11 +76,13 @@ class Flights(Table):
 
 
 class Vehicle(Table):
-    model: Literal["multirotor"] = "multirotor"
+    model: Literal["multirotor", "dubins"] = "multirotor"
     cruise_speed_m_s: Annotated[Number, Field(ge=1)] = 15
     max_speed_m_s: Annotated[Number, Field(gt=0, le=150)] = 25
     max_accel_m_s2: Annotated[Number, Field(ge=0.1, le=50)] = 6
     climb_rate_m_s: Annotated[Number, Field(ge=0.1)] = 5
+    turn_rate_rad_s: Annotated[Number, Field(ge=0.2, le=3)] = 2
+    endurance_s: Positive = 3600
     planning_share: Annotated[Number, Field(ge=0.05, le=0.95)] = 0.25
 
     @model_validator(mode="after")
@@ -90,6 +95,8 @@ class Vehicle(Table):
 class Policy(Table):
     routing: Literal["highways", "free", "direct"] = "free"
     reservations: bool = True
+    ordering: Literal["priority", "first_come", "fair"] = "priority"
+    timing: Literal["earliest_arrival", "latest_departure"] = "earliest_arrival"
     platoons: bool = False
     avoidance: Literal["mip", "pairwise", "none"] = "none"
     separation_m: Annotated[Number, Field(gt=0, le=5000)] = 30
@@ -101,6 +108,7 @@ class Policy(Table):
         120,
     )
     clearance_m: Annotated[Number, Field(ge=0, le=400)] = 10
+    intruder_s: Annotated[Second, Field(ge=0, le=30)] = 0
     max_delay_s: Annotated[Number, Field(ge=0, le=86_400)] = 900
 
     @field_validator("altitudes_m", mode="before")
@@ -123,7 +131,7 @@ class Policy(Table):
 
 
 class Wind(Table):
-    model: Literal["none", "steady", "gusts", "worst"] = "gusts"
+    model: Literal["none", "steady", "gusts", "switching", "worst"] = "gusts"
     max_m_s: NotNegative = 5
     from_deg: Annotated[Number, Field(ge=0, le=360)] = 270
     flown_m_s: Annotated[Number, Field(ge=0, le=150)] | None = None
@@ -162,9 +170,63 @@ class Area(Table):
     cell_m: Annotated[Number, Field(ge=1)] | None = None
 
 
+class ZoneEvent(Table):
+    type: Literal["zone"]
+    name: str = "temporary"
+    at_s: Second
+    notice_s: Annotated[Second, Field(ge=0)] = 60
+    until_s: Second | None = None
+    center: LonLat | None = None
+    radius_m: Positive | None = None
+    path: Path | None = None
+    floor_m: NotNegative = 0
+    height_m: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_extent(self) -> Self:
+        if (self.path is None) == (self.center is None) or (self.center and not self.radius_m):
+            raise ValueError("give either center and radius_m, or the path of a file of polygons")
+        if (self.until_s is not None and self.until_s <= self.at_s) or (self.height_m or math.inf) <= self.floor_m:
+            raise ValueError("until_s must be after at_s, and height_m above floor_m")
+        return self
+
+
+class TrafficEvent(Table):
+    type: Literal["traffic"]
+    name: str
+    track: Annotated[tuple[tuple[Second, Number, Number, NotNegative], ...], Field(min_length=2)]
+    radius_m: Annotated[Number, Field(ge=0, le=5000)] = 50
+    notice_s: Annotated[Second, Field(ge=0)] | None = None
+
+
+class UrgentEvent(Table):
+    type: Literal["urgent"]
+    id: str
+    at_s: Second
+    origin: LonLat
+    destination: LonLat
+    vehicle: str | None = None
+
+
+class IntruderEvent(Table):
+    type: Literal["intruder"]
+    name: str = "intruder"
+    at_s: Second
+    duration_s: Annotated[Second, Field(ge=1, le=30)]
+    position: LonLat
+    altitude_m: Positive
+    speed_m_s: Annotated[Number, Field(gt=0, le=100)] = 15
+
+
+EventTable = Annotated[ZoneEvent | TrafficEvent | UrgentEvent | IntruderEvent, Field(discriminator="type")]
+
+
 class Scenario(Table):
     name: str = "Scenario"
     seed: Annotated[int, Field(ge=0)] = 0
+    start_time: AwareDatetime | None = None
+    ground_elevation_m: Annotated[Number, Field(ge=-500, le=9000)] | None = None
+    geoid_offset_m: Annotated[Number, Field(ge=-110, le=90)] | None = None
     layers: tuple[Layer, ...] = ()
     flights: Flights
     vehicles: dict[str, Vehicle] = {"default": Vehicle()}
@@ -173,6 +235,7 @@ class Scenario(Table):
     cost: Cost = Cost()
     highways: Highways = Highways()
     area: Area = Area()
+    events: tuple[EventTable, ...] = ()
 
     @field_validator("vehicles")
     @classmethod

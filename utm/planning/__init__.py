@@ -1,6 +1,6 @@
 """From a scenario to a plan."""
 
 from utm.planning.demand import generate_flights
-from utm.planning.planner import plan
+from utm.planning.dispatcher import Dispatcher
 
-__all__ = ["generate_flights", "plan"]
+__all__ = ["Dispatcher", "generate_flights"]

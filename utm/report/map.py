@@ -15,6 +15,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from numpy.typing import NDArray
 
+from utm.model import Prisms
 from utm.report.verdict import verdict
 from utm.result import Result
 
@@ -74,6 +75,14 @@ def _draw_ground(figure: Figure, axes: Axes, result: Result) -> list[Any]:
         *_fill(axes, buildings.shapes[~tall], "Building", facecolor="#cfccc6", linewidth=0),
         *_fill(axes, buildings.shapes[tall], "Tall building", facecolor="#6b6760", linewidth=0),
         *_fill(axes, airspace.zones.shapes, "Closed zone", facecolor="#e5393544", edgecolor=_RED, hatch="////"),
+        *_fill(
+            axes,
+            Prisms().plus(airspace.closures).shapes,
+            "Temporary zone",
+            facecolor="#e5393522",
+            edgecolor=_RED,
+            linestyle="--",
+        ),
     ]
 
 
@@ -83,6 +92,9 @@ def _draw_traffic(figure: Figure, axes: Axes, result: Result) -> list[Any]:
         style: dict[str, Any] = {"color": "#8e44ad", "linewidth": 7, "alpha": 0.25}
         axes.add_collection(LineCollection(result.plan.highways, capstyle="round", **style))
         legend.append(Line2D([], [], label="Highway", **style))
+    for number, traffic in enumerate(result.airspace.traffic):
+        line = axes.plot(*traffic.points[:, :2].T, color=_INK, linestyle="-.", linewidth=1.5, label="Other aircraft")
+        legend += line * (number == 0)
     flights, altitudes = result.flights, result.scenario.policy.altitudes_m
     routes = flights[flights.status != "denied"].sort_values("altitude_m", kind="stable")
     weight = float(np.clip(12 / np.sqrt(max(len(routes), 1)), 0.22, 1.6))
@@ -142,7 +154,13 @@ def _draw_panel(figure: Figure, result: Result, legend: list[Any]) -> None:
     wrapped = textwrap.fill(sentence, 40 if len(sentence) < 110 else 55)
     size = 12 if len(sentence) < 110 else 9
     figure.text(_PANEL, 0.83, wrapped, color=_GREEN if clean else _RED, size=size, weight="bold", va="top")
-    blowing = {"none": "No wind", "steady": "Steady wind", "gusts": "Gusts", "worst": "Worst-case wind"}[wind.model]
+    blowing = {
+        "none": "No wind",
+        "steady": "Steady wind",
+        "gusts": "Gusts",
+        "switching": "Switching wind",
+        "worst": "Worst-case wind",
+    }[wind.model]
     lines = [
         f"{policy.routing.capitalize()} routing, {'with' if policy.reservations else 'no'} reservations",
         blowing + (f" up to {wind.blowing_m_s:g} m/s" if wind.model != "none" else ""),

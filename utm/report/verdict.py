@@ -9,7 +9,7 @@ _VIOLATIONS = {
     "building_violations": ("flight hit a building", "flights hit a building"),
     "clearance_violations": ("flight came too near a building", "flights came too near a building"),
     "reservation_departures": ("flight left its tracking bound", "flights left their tracking bound"),
-    "aborted": ("flight could not land", "flights could not land"),
+    "aborted": ("flight was aborted", "flights were aborted"),
     "marginal_pairs": ("pair was too near the limit to call", "pairs were too near the limit to call"),
 }
 

@@ -15,7 +15,7 @@ SPAN = 16
 _CELL_M = 400.0
 _SLOTS = 1 << 20
 # Columns of `Shelves.chunks`, and of `Shelves.boxes`, which starts with the lowest and highest x, y and z.
-FIRST_POINT, SECONDS, START, OWNER, _CELL_X, _CELL_Y, _NEXT = range(7)
+FIRST_POINT, SECONDS, START, OWNER, _CELL_X, _CELL_Y, _NEXT, _HIDDEN = range(8)
 RADIUS = 6
 
 
@@ -33,12 +33,16 @@ class Shelves(NamedTuple):
 class Book:
     def __init__(self) -> None:
         self.shelves = Shelves(
-            np.empty((0, 3)), np.empty((0, 7), np.int64), np.empty((0, 7)), np.full(_SLOTS, -1), np.empty(0, int), 0.0
+            np.empty((0, 3)), np.empty((0, 8), np.int64), np.empty((0, 7)), np.full(_SLOTS, -1), np.empty(0, int), 0.0
         )
         self.owners: list[str] = []
+        self._held: dict[str, slice] = {}
         self._points = self._chunks = 0
 
     def add(self, owner: str, start: int, points: NDArray, radius: float) -> None:
+        """Replaces any reservation that the owner holds."""
+        self.hide(owner)
+        first = self._chunks
         # A second on the pad at either end keeps one vehicle from lifting off at the instant another touches down.
         points = np.vstack([points[0], points, points[-1]])
         shelves, chunks = self.shelves, self._chunks + len(points) // SPAN + 2
@@ -55,6 +59,17 @@ class Book:
         self._points += len(points)
         self.shelves = shelves._replace(extent=extent)
         self.owners.append(owner)
+        self._held[owner] = slice(first, self._chunks)
+
+    def hide(self, owner: str, hidden: bool = True) -> bool:
+        """Takes an owner's reservation out of every search, or puts it back. Returns whether it was out."""
+        flags = self.shelves.chunks[self._held.get(owner, slice(0)), _HIDDEN]
+        before, flags[:] = bool(flags.any()), hidden
+        return before
+
+    def remove(self, owner: str) -> None:
+        self.hide(owner)
+        self._held.pop(owner, None)
 
 
 def _with_room(array: NDArray, rows: int) -> NDArray:
@@ -91,7 +106,7 @@ def _file(
         cell_x, cell_y = int((box[0] + box[3]) / 2 // _CELL_M), int((box[1] + box[4]) / 2 // _CELL_M)
         slot = _slot(cell_x, cell_y, start // SPAN)
         row[FIRST_POINT], row[SECONDS], row[START], row[OWNER] = first, taken, start, owner
-        row[_CELL_X], row[_CELL_Y], row[_NEXT] = cell_x, cell_y, shelves.heads[slot]
+        row[_CELL_X], row[_CELL_Y], row[_NEXT], row[_HIDDEN] = cell_x, cell_y, shelves.heads[slot], 0
         shelves.heads[slot] = chunk
         chunk, first, start, seconds = chunk + 1, first + taken, start + taken, seconds - taken
     return chunk, extent
@@ -113,7 +128,7 @@ def near(shelves: Shelves, box: NDArray, horizontal: float, vertical: float, fir
                     gap = max(other[0] - box[3], box[0] - other[3], other[1] - box[4], box[1] - other[4])
                     filed_here = row[_CELL_X] == cell_x and row[_CELL_Y] == cell_y and row[START] // SPAN == span
                     level = max(other[2] - box[5], box[2] - other[5]) < vertical
-                    if filed_here and level and gap <= horizontal + other[RADIUS]:
+                    if filed_here and not row[_HIDDEN] and level and gap <= horizontal + other[RADIUS]:
                         shelves.found[count] = chunk
                         count += 1
                     chunk = row[_NEXT]

@@ -52,8 +52,10 @@ def _meet(a: NDArray, i: int, b: NDArray, j: int, horizontal: float, vertical: f
 
 
 @compiled
-def carve(shelves: Shelves, nodes: NDArray, start: int, horizontal: float, vertical: float, room: NDArray) -> None:
-    """Lowers `room[k, lag, lane]` to the distance left to spare at `nodes[k, lane]` in the second `start + k + lag`."""
+def carve(
+    shelves: Shelves, nodes: NDArray, start: int, horizontal: float, vertical: float, room: NDArray, phase: float
+) -> None:
+    """Lowers `room[k, lag, lane]` to the distance to spare at `nodes[k, lane]` at time `start + k + lag + phase`."""
     steps, lags, lanes = room.shape
     box, most, middle = np.empty(6), room.max(), lanes // 2
     for first in range(0, steps, SPAN):
@@ -67,7 +69,11 @@ def carve(shelves: Shelves, nodes: NDArray, start: int, horizontal: float, verti
                 a, b = shelves.points[row[FIRST_POINT] + second], shelves.points[row[FIRST_POINT] + second + 1]
                 if max(min(a[2], b[2]) - box[2], box[2] - max(a[2], b[2])) >= vertical - _ROUNDING_M:
                     continue
-                x, y, undelayed = (a[0] + b[0]) / 2, (a[1] + b[1]) / 2, row[START] + second - start
+                x, y, undelayed = (
+                    a[0] + phase * (b[0] - a[0]),
+                    a[1] + phase * (b[1] - a[1]),
+                    row[START] + second - start,
+                )
                 for k in range(max(first, undelayed - lags + 1), min(end, undelayed + 1)):
                     width = abs(nodes[k, 0, 0] - nodes[k, middle, 0]) + abs(nodes[k, 0, 1] - nodes[k, middle, 1])
                     if max(abs(nodes[k, middle, 0] - x), abs(nodes[k, middle, 1] - y)) > apart + most + width:

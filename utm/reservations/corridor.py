@@ -29,6 +29,8 @@ _HEADING_SMOOTHING_S = 20
 _SWING_M_S = 0.5
 # The obstacle function saturates here, and a path is traced at least this deep inside the reachable set. Metres.
 _PLENTY, _DEPTH = 24.0, 1.0
+# The grid smears a front ahead of its true place. Solving for slower rates lets the traced path keep up with it.
+_SOLVED_SHARE = 0.7
 SHORTEST_CRUISE_S = 4 * _QUIET_S
 
 
@@ -46,47 +48,71 @@ class Manoeuvre:
 class Corridor:
     """`nodes[k, lane]` is where the flight would be, and `static_room` how far it may step before it meets the map."""
 
-    def __init__(self, option: Option, course: Course, width_m: float, backend: str) -> None:
-        tracker, self._controls, self._backend = option.tracker, course.controls, backend
-        self._side_speed = min(0.2 * tracker.cruise_speed_m_s, 2 * tracker.max_accel_m_s2)
-        self._lag_rate = self._side_speed / tracker.cruise_speed_m_s
+    def __init__(
+        self,
+        controls: NDArray,
+        altitude: float,
+        blocked: shapely.Geometry,
+        width_m: float,
+        side_speed: float,
+        lag_rate: float,
+        backend: str,
+        swing_m_s: float = _SWING_M_S,
+    ) -> None:
+        self._controls, self._side_speed, self._lag_rate, self._backend = controls, side_speed, lag_rate, backend
         self._sides = np.linspace(-width_m, width_m, 2 * _LANES_EACH_SIDE + 1)
 
         travel = ndimage.gaussian_filter1d(np.gradient(self._controls, axis=0), _HEADING_SMOOTHING_S, axis=0)
         self._left = left_of(travel / np.maximum(np.hypot(*travel.T), 1e-9)[:, None])
         flat = self._controls[:, None] + self._sides[:, None] * self._left[:, None]
-        self.nodes = np.dstack([flat, np.full(flat.shape[:2], option.altitude)])
+        self.nodes = np.dstack([flat, np.full(flat.shape[:2], altitude)])
 
         swing = np.hypot(*np.gradient(self._left, axis=0).T)[:, None] * np.abs(self._sides)
-        shut = swing > _SWING_M_S
-        if shapely.dwithin(option.level.blocked, shapely.linestrings(self._controls), width_m):
-            shut |= shapely.intersects_xy(option.level.blocked, flat[..., 0], flat[..., 1])
+        shut = swing > swing_m_s
+        if shapely.dwithin(blocked, shapely.linestrings(self._controls), width_m):
+            shut |= shapely.intersects_xy(blocked, flat[..., 0], flat[..., 1])
         shut[:, _LANES_EACH_SIDE] = False
         cell = self._sides[1] - self._sides[0]
         leftmost = np.where(shut & (self._sides > 0), self._sides - cell, np.inf).min(axis=1, keepdims=True)
         rightmost = np.where(shut & (self._sides < 0), self._sides + cell, -np.inf).max(axis=1, keepdims=True)
         self.static_room = np.minimum(leftmost - self._sides, self._sides - rightmost) + 4 * _DEPTH
 
+    @classmethod
+    def of(cls, option: Option, course: Course, width_m: float, backend: str) -> "Corridor":
+        speed = option.tracker.cruise_speed_m_s
+        side_speed = min(0.2 * speed, 2 * option.tracker.max_accel_m_s2)
+        return cls(
+            course.controls, option.altitude, option.level.blocked, width_m, side_speed, side_speed / speed, backend
+        )
+
     def open_room(self, lags: int) -> NDArray:
         """The obstacle function `[k, lag, lane]` before any traffic is carved out of it."""
         return np.repeat(np.minimum(self.static_room, _PLENTY).astype(np.float32)[:, None], lags, axis=1)
 
-    def solve(self, room: NDArray, can_start: NDArray, can_land: NDArray, accuracy: str) -> Manoeuvre | None:
-        """The manoeuvre that lands first, from a lag at which the climb is free to one at which the descent is."""
+    def solve(
+        self, room: NDArray, can_start: NDArray, can_land: NDArray, accuracy: str, start_width_m: float = 0.0
+    ) -> Manoeuvre | None:
+        """The manoeuvre that lands first, from a lag at which the climb is free to one at which the descent is.
+
+        It starts on its course, or within `start_width_m` of it.
+        """
         middle = _LANES_EACH_SIDE
-        can_start = can_start & (room[: _QUIET_S + 1, :, middle].min(axis=0) > _DEPTH)
+        starts = (
+            can_start[:, None]
+            & (room[: _QUIET_S + 1].min(axis=0) > _DEPTH)
+            & (np.abs(self._sides) <= start_width_m + 1e-9)
+        )
         can_land = can_land & (room[-_QUIET_S - 1 :, :, middle].min(axis=0) > _DEPTH)
-        if not can_start.any() or not can_land[can_start.argmax() :].any():
+        if not starts.any() or not can_land[starts.any(axis=1).argmax() :].any():
             return None
         room = room[_QUIET_S:-_QUIET_S]
         clock = np.arange(len(room), dtype=float)
         grid = reach.Grid([0, self._sides[0]], [len(can_start) - 1, self._sides[-1]], room.shape[1:])
         cell = grid.spacing[1]
-        on_course = np.minimum(np.abs(self._sides) / cell - 0.5, 0.5) * _PLENTY
         solution = reach.solve(
-            _window_dynamics(self._lag_rate, self._side_speed),
+            _window_dynamics(_SOLVED_SHARE * self._lag_rate, _SOLVED_SHARE * self._side_speed),
             grid,
-            np.maximum(np.where(can_start, -_PLENTY, _PLENTY)[:, None] / 2, on_course),
+            np.where(starts, -_PLENTY, _PLENTY) / 2,
             clock[-1],
             aim="reach",
             kind="set",
@@ -101,11 +127,11 @@ class Corridor:
         if not len(arrivals):
             return None
         path = _trace_back(np.ascontiguousarray(solution.history), arrivals[0], self._lag_rate, self._side_speed / cell)
-        starts = np.flatnonzero(can_start[: arrivals[0] + 1])
-        if not len(starts):
+        nodes = np.argwhere(starts[: arrivals[0] + 1])
+        if not len(nodes):
             return None
-        delay = int(starts[np.abs(starts - path[0, 0]).argmin()])
-        path -= (path[0] - [delay, middle]) * np.clip(1 - clock / min(30, clock[-1]), 0, 1)[:, None]
+        delay, lane = nodes[np.abs(nodes - path[0]).sum(axis=1).argmin()].tolist()
+        path -= (path[0] - [delay, lane]) * np.clip(1 - clock / min(30, clock[-1]), 0, 1)[:, None]
         return Manoeuvre(delay, self._course(path[:, 0] - delay, (path[:, 1] - middle) * cell))
 
     def _course(self, lags: NDArray, sides: NDArray) -> Course:
@@ -116,7 +142,7 @@ class Corridor:
         progress = np.arange(len(lags))
         reached = np.interp(np.arange(len(lags) + round(lags[-1])), progress + lags, progress)
         controls = CubicSpline(progress, self._controls + sides[:, None] * self._left)(reached)
-        controls[[0, -1]] = self._controls[[0, -1]]
+        controls[[0, -1]] = self._controls[0] + sides[0] * self._left[0], self._controls[-1]
         return Course(controls)
 
 

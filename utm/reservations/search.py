@@ -1,13 +1,15 @@
-"""Finds each flight the earliest arrival that conflicts with no earlier reservation, and books it."""
+"""Finds each flight the earliest arrival that conflicts with no earlier reservation."""
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from utm.model import Denial, Flight, FlightPlan, Policy, Reference
+from utm.model import Denial, Flight, FlightPlan, Policy, Reference, Tracker, Traffic
 from utm.reservations.book import Book
 from utm.reservations.conflicts import FREE, blockers, carve
 from utm.reservations.corridor import SHORTEST_CRUISE_S, Corridor
@@ -20,7 +22,7 @@ _WORTHWHILE_S = 3
 _CORRIDOR_WIDTH = 1.5
 # A grid can lose an obstacle, and smoothing cuts corners. If the exact check objects, the next of these is tried:
 # the scheme, and the metres by which reservations are grown further.
-_REFINEMENTS = (("medium", 4.0), ("very_high", 12.0))
+REFINEMENTS = (("medium", 4.0), ("very_high", 12.0))
 
 
 class Reservations:
@@ -29,47 +31,90 @@ class Reservations:
         self.book = Book()
         self.reach_solves = 0
 
-    def request(self, flight: Flight, options: Sequence[Option]) -> FlightPlan | Denial:
-        """`options` come quickest first, and at least one has a course."""
-        earliest = math.ceil(flight.departure)
-        best: FlightPlan | None = None
+    def reserve(self, planned: FlightPlan, tracker: Tracker) -> None:
+        """Without `policy.reservations` nothing is ever booked, so every way is free."""
+        if self.policy.reservations:
+            self.book.add(planned.flight.id, planned.reference.start, planned.reference.points, tracker.radius_m)
+
+    def keep_clear_of(self, traffic: Traffic) -> None:
+        if self.policy.reservations:
+            self.book.add(traffic.name, traffic.start, traffic.points, traffic.radius)
+
+    def release(self, owner: str) -> None:
+        self.book.remove(owner)
+
+    @contextmanager
+    def without(self, owner: str) -> Iterator[None]:
+        hidden = self.book.hide(owner)
+        try:
+            yield
+        finally:
+            self.book.hide(owner, hidden)
+
+    def is_free(self, tracker: Tracker, start: int, points: NDArray) -> bool:
+        return bool(self._blockers(tracker, points, start, 1)[0] == FREE)
+
+    def first_free(self, reference: Reference, tracker: Tracker, most: int) -> int | None:
+        """The least delay, up to `most`, at which the reference conflicts with nothing."""
+        for first in range(0, most + 1, _WINDOW_S):
+            free = (
+                self._blockers(tracker, reference.points, reference.start + first, min(_WINDOW_S, most + 1 - first))
+                == FREE
+            )
+            if free.any():
+                return first + int(free.argmax())
+        return None
+
+    def find(self, flight: Flight, options: Sequence[Option], not_before: float = -math.inf) -> FlightPlan | Denial:
+        """A plan that conflicts with no reservation, not yet booked. `options` come quickest first."""
+        earliest = math.ceil(max(flight.departure, not_before))
+        patience = self.policy.max_delay_s - (earliest - math.ceil(flight.departure))
         deadline = math.inf if flight.arrival is None else flight.arrival
+        if flight.arrival is not None and self.policy.timing == "latest_departure":
+            return self._latest(flight, options, earliest, math.floor(deadline))
+        best: FlightPlan | None = None
         crowded: list[tuple[Option, Course, Reference]] = []
 
         def most_lag(alone: Reference, gain: int) -> int:
             latest = best.reference.end - gain if best else deadline
-            return math.floor(min(self.policy.max_delay_s, latest - alone.end))
+            return math.floor(min(patience, latest - alone.end))
 
         # Waiting on the ground alone is cheap to test exactly, and bounds what the reach-avoid solves must beat.
         for option in options:
             if best and earliest + option.least_s > best.reference.end - 1:
                 break
-            if course := option.course:
-                alone = option.reference(earliest, course)
-                delay = self._first_free(alone, option, most_lag(alone, 1))
+            if (course := option.course) and (
+                alone := option.reference(earliest, course)
+            ).duration <= option.endurance_s:
+                delay = self.first_free(alone, option.tracker, most_lag(alone, 1))
                 if delay is not None:
-                    best = FlightPlan(flight, option.reference(earliest + delay, course), alone.duration)
+                    best = FlightPlan(flight, replace(alone, start=earliest + delay), alone.duration)
                 if delay != 0:
                     crowded.append((option, course, alone))
         for option, course, alone in crowded:
             if reference := self._weave(option, course, alone, most_lag(alone, _WORTHWHILE_S if best else 0)):
                 best = FlightPlan(flight, reference, alone.duration, manoeuvres=True)
-        if best is None:
-            return Denial(flight, self._why_not(flight, crowded))
-        self.book.add(flight.id, best.reference.start, best.reference.points, options[0].tracker.radius_m)
-        return best
+        return best or Denial(flight, self._why_not(flight, options, earliest, patience))
 
-    def _blockers(self, option: Option, points: NDArray, start: int, delays: int) -> NDArray:
-        horizontal = self.policy.separation_m + option.tracker.radius_m
+    def _latest(self, flight: Flight, options: Sequence[Option], earliest: int, arrival: int) -> FlightPlan | Denial:
+        """The latest departure that lands by `arrival`, and at most `max_delay_s` before it."""
+        best: FlightPlan | None = None
+        for option in options:
+            if best and arrival - option.least_s < best.reference.start + 1:
+                break
+            if (course := option.course) and (alone := option.reference(0, course)).duration <= option.endurance_s:
+                last = arrival - alone.duration
+                first = max(best.reference.start + 1 if best else earliest, math.ceil(last - self.policy.max_delay_s))
+                free = np.flatnonzero(
+                    self._blockers(option.tracker, alone.points, first, max(last + 1 - first, 0)) == FREE
+                )
+                if len(free):
+                    best = FlightPlan(flight, replace(alone, start=first + int(free[-1])), alone.duration)
+        return best or Denial(flight, self._why_not(flight, options, earliest, math.inf))
+
+    def _blockers(self, tracker: Tracker, points: NDArray, start: int, delays: int) -> NDArray:
+        horizontal = self.policy.separation_m + tracker.radius_m
         return blockers(self.book.shelves, points, start, delays, horizontal, float(self.policy.vertical_separation_m))
-
-    def _first_free(self, reference: Reference, option: Option, most: int) -> int | None:
-        for first in range(0, most + 1, _WINDOW_S):
-            count = min(_WINDOW_S, most + 1 - first)
-            free = self._blockers(option, reference.points, reference.start + first, count) == FREE
-            if free.any():
-                return first + int(free.argmax())
-        return None
 
     def _weave(self, option: Option, course: Course, alone: Reference, most_lag: int) -> Reference | None:
         """A reference that slows or steps aside, lags at most `most_lag`, and has passed the exact checks."""
@@ -81,35 +126,55 @@ class Reservations:
         for first in range(0, most_lag + 1, _WINDOW_S * 3 // 4):
             start, allowed = alone.start + first, most_lag + 1 - first
             lags = int(np.clip(allowed, 3, _WINDOW_S))
-            can_start = self._blockers(option, alone.points[: cruise + 1], start, lags) == FREE
-            can_land = self._blockers(option, alone.points[descent:], start + descent, lags) == FREE
+            can_start = self._blockers(option.tracker, alone.points[: cruise + 1], start, lags) == FREE
+            can_land = self._blockers(option.tracker, alone.points[descent:], start + descent, lags) == FREE
             can_land[allowed:] = False
             if not can_start.any() or not can_land[can_start.argmax() :].any():
                 continue
             if corridor is None:
                 width = _CORRIDOR_WIDTH * (horizontal + option.tracker.radius_m)
-                corridor = Corridor(option, course, width, self.backend)
-            for accuracy, margin in _REFINEMENTS:
+                corridor = Corridor.of(option, course, width, self.backend)
+            for accuracy, margin in REFINEMENTS:
                 room = corridor.open_room(lags)
                 vertical = float(self.policy.vertical_separation_m)
-                carve(self.book.shelves, corridor.nodes, start + cruise, horizontal + margin, vertical, room)
+                carve(self.book.shelves, corridor.nodes, start + cruise, horizontal + margin, vertical, room, 0.5)
                 self.reach_solves += 1
                 manoeuvre = corridor.solve(room, can_start, can_land, accuracy)
                 if manoeuvre is None:
                     break
                 reference = option.reference(start + manoeuvre.ground_delay, manoeuvre.course)
-                free = self._blockers(option, reference.points, reference.start, 1)[0] == FREE
-                if free and option.admits(manoeuvre.course):
+                free = self.is_free(option.tracker, reference.start, reference.points)
+                if free and reference.duration <= option.endurance_s and option.admits(manoeuvre.course):
                     return reference
         return None
 
-    def _why_not(self, flight: Flight, crowded: list[tuple[Option, Course, Reference]]) -> str:
-        option, _, alone = min(crowded, key=lambda entry: entry[2].end)
-        wait, limit = self.policy.max_delay_s, f"within policy.max_delay_s = {self.policy.max_delay_s:g} s. Raise that"
-        if flight.arrival is not None and flight.arrival - alone.end < wait:
-            wait, limit = flight.arrival - alone.end, f"that lands by {flight.arrival:g} s. Allow a later arrival"
-        owners = self._blockers(option, alone.points, alone.start, math.floor(wait) + 1)
-        names = ", ".join(self.book.owners[owner] for owner, _ in Counter(owners.tolist()).most_common(3))
+    def _why_not(self, flight: Flight, options: Sequence[Option], earliest: int, patience: float) -> str:
+        ways = [(option, option.reference(earliest, option.course)) for option in options if option.course]
+        if not ways:
+            return (
+                "No route leads round the zones and buildings at any altitude. "
+                "Add a higher altitude, raise area.margin_m, or plan for less wind."
+            )
+        option, alone = min(ways, key=lambda way: way[1].end)
+        if alone.duration > option.endurance_s:
+            return (
+                f"The flight takes {alone.duration} s, and vehicles.{flight.vehicle}.endurance_s is "
+                f"{option.endurance_s:g}. Use a vehicle that lasts longer, or a more direct routing."
+            )
+        limit = f"within policy.max_delay_s = {self.policy.max_delay_s:g} s. Raise that"
+        if flight.arrival is not None and flight.arrival < alone.end:
+            return (
+                f"Even alone it lands at {alone.end} s, after its arrival time of {flight.arrival:g} s. "
+                "Allow an earlier departure or a later arrival."
+            )
+        if patience < 0:
+            return f"It cannot leave before {earliest} s, which is not {limit}, or ask for a later departure."
+        if flight.arrival is not None and flight.arrival - alone.end < patience:
+            patience, limit = flight.arrival - alone.end, f"that lands by {flight.arrival:g} s. Allow a later arrival"
+        owners = self._blockers(option.tracker, alone.points, alone.start, math.floor(min(patience, 86_400)) + 1)
+        names = ", ".join(
+            self.book.owners[owner] for owner, _ in Counter(owners[owners != FREE].tolist()).most_common(3)
+        )
         return (
             f"Other flights ({names}) hold the airspace, and no altitude has a slot {limit}, "
             "add altitudes, or raise this flight's priority."

@@ -15,7 +15,7 @@ from utm.routing.rasters import TouchedCells
 # Routes are drawn this much further out than the exact check demands, which leaves room to round their corners.
 _SLACK_M = 0.6
 _ARC_SEGMENTS = 6
-_ZONE_HEADROOM_M = 0.5
+ZONE_HEADROOM_M = 0.5
 _SHELTER_ABOVE_ROOFS_M = 2.0
 _LEAST_WALL_GAP_M = 0.5
 
@@ -114,7 +114,7 @@ class Obstacles:
             buildings, zones = self.airspace.buildings, self.airspace.zones
             tall = np.flatnonzero(buildings.upper + self._headroom > altitude)
             closed = np.flatnonzero(
-                (zones.lower - _ZONE_HEADROOM_M <= altitude) & (altitude <= zones.upper + _ZONE_HEADROOM_M)
+                (zones.lower - ZONE_HEADROOM_M <= altitude) & (altitude <= zones.upper + ZONE_HEADROOM_M)
             )
             level = Level(
                 np.concatenate([buildings.shapes[tall], zones.shapes[closed]]),
@@ -161,4 +161,4 @@ class Obstacles:
         elif gap:
             remedy += ", or plan for less wind"
         trouble = f"is {place} {zones.names[lowest]}. {remedy}."
-        return Pad(height, shelter, float(zones.lower[lowest]) - _ZONE_HEADROOM_M, trouble)
+        return Pad(height, shelter, float(zones.lower[lowest]) - ZONE_HEADROOM_M, trouble)

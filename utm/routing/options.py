@@ -35,6 +35,10 @@ class Option:
     def course(self) -> Course | None:
         return self.find()
 
+    @property
+    def endurance_s(self) -> float:
+        return self.tracker.vehicle.endurance_s
+
     def reference(self, start: int, course: Course) -> Reference:
         return build_reference(start, course, self.altitude, self.pads, self.tracker)
 
@@ -50,11 +54,12 @@ def list_options(
     guide_at: Callable[[Level], NDArray],
     cost_map: CostMap,
     tracker: Tracker,
+    start: Pad | None = None,
 ) -> list[Option] | str:
     """The options, quickest first, or the reason why the pads allow none."""
     if math.dist(flight.origin, flight.destination) < _SHORTEST_TRIP_M:
         return "The origin and the destination are the same place. Check the flight's coordinates."
-    pads = obstacles.pad(flight.origin), obstacles.pad(flight.destination)
+    pads = start or obstacles.pad(flight.origin), obstacles.pad(flight.destination)
     found: dict[tuple[int, frozenset[int]], Course] = {}
 
     @cache

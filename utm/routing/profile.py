@@ -15,7 +15,7 @@ def vertical_seconds(altitude: float, pads: tuple[Pad, Pad], tracker: Tracker) -
     """How long the climb, the descent to the shelter, the hold there and the landing take."""
     origin, destination = pads
     heights = altitude - origin.height, altitude - destination.shelter, destination.shelter - destination.height
-    climb, descent, landing = (math.ceil(height / tracker.vehicle.climb_rate_m_s) for height in heights)
+    climb, descent, landing = (math.ceil(abs(height) / tracker.vehicle.climb_rate_m_s) for height in heights)
     return climb, descent, tracker.settle_s, landing
 
 

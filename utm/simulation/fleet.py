@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from reach.compiled import THREADS
 from utm.model import FlightPlan, Plan, Tracks, Wind
-from utm.simulation.multirotor import PATIENCE_S, Airframe, fly_one
+from utm.simulation.dynamics import Airframe
+from utm.simulation.flight import PATIENCE_S, fly_one
 from utm.simulation.wind import wind_series
 
 

@@ -9,15 +9,29 @@ from utm.model import Wind
 
 # Gusts, as shares of the strongest wind, and how many seconds one lasts.
 _MEAN, _DEVIATION, _GUST_S = 0.6, 0.3, 5.0
+# A switching wind blows at full strength, and jumps to a new direction after this long on average.
+_SWITCH_S = 3.0
 
 
 def wind_series(wind: Wind, seed: int, flight_id: str, seconds: int) -> NDArray:
-    """The wind (east, north) at each second of one flight. It depends on no other flight, so policies share it."""
+    """The wind (east, north) at each second of one flight, and its rate of change during that second.
+
+    It depends on no other flight, so policies share it.
+    """
+    random = np.random.default_rng([seed, 1, zlib.crc32(flight_id.encode())])
+    if wind.model == "switching":
+        draws = random.random((seconds + 1, 2))
+        angles = 2 * np.pi * draws[np.cumsum(draws[:, 1] < 1 / _SWITCH_S).clip(max=seconds), 0]
+        return wind.blowing_m_s * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles, 0 * angles])
+    smooth = _smooth(wind, random, seconds + 1)
+    return np.hstack([smooth[:-1], np.diff(smooth, axis=0)])
+
+
+def _smooth(wind: Wind, random: np.random.Generator, seconds: int) -> NDArray:
     bearing = np.radians(wind.from_deg)
     downwind = -np.array([np.sin(bearing), np.cos(bearing)])
     if wind.model != "gusts":
         return np.tile(wind.blowing_m_s * downwind, (seconds + 1, 1))
-    random = np.random.default_rng([seed, 1, zlib.crc32(flight_id.encode())])
     memory = np.exp(-1 / _GUST_S)
     shocks = random.normal(size=(seconds + 1, 2))
     shocks[1:] *= np.sqrt(1 - memory**2)

@@ -1,0 +1,180 @@
+"""The Dubins vehicle of `utm run`: any airspeed from zero up along its heading, and a limited turn rate.
+
+Its game is a chase in its own frame. The reference's motion and the wind together are one quarry of bounded speed, so
+the bound holds in cruise and over a pad alike. In units of that speed and of the turn rate, only the ratio of the two
+speeds is left. Unlike the multirotor's, this bound is not proved: it is the game's value with a margin, and is then
+tried against simulated quarries.
+"""
+
+import math
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import reach
+from reach.compiled import compiled, uncounted
+from utm.control.games import solved
+from utm.control.limits import CENTRED_M, SLOWEST_M_S, SPEED_HEADROOM, STEPS_PER_SECOND
+from utm.errors import InputError
+from utm.model import Tracker, Vehicle
+
+_RANGE, _NODES = 4.8, 101
+_GRID = reach.Grid([-_RANGE] * 2, [_RANGE] * 2, _NODES)
+# The quarry's speed as a share of the vehicle's is rounded up to tenths, and may not pass this.
+_MOST_RATIO = 0.9
+_MARGIN, _APPROACH_RATE = 1.03, 0.5
+
+
+class Chase(NamedTuple):
+    """The game's `values`, the `level` to stay below, the control `step`, the top speed, and the units in SI."""
+
+    values: NDArray
+    level: float
+    step: float
+    top_speed: float
+    length: float
+    speed: float
+    turn_rate: float
+
+
+@cache
+def _game(ratio: float) -> NDArray:
+    system = reach.System(
+        lambda x, u, d, t: [u[0] * x[1] - u[1] + d[0], d[1] - u[0] * x[0]],
+        2,
+        reach.Product(reach.Finite([-1, 1]), reach.Box(0, 1 / ratio)),
+        reach.Ball([0, 0], 1),
+    )
+    return solved(f"chase {ratio}", system, _GRID, 2, max_horizon=400, tolerance=1e-3, window=4, watch=4.4)
+
+
+def _speeds(vehicle: Vehicle, wind_m_s: float, name: str) -> tuple[float, float]:
+    """The reference's top speed, and the quarry's."""
+    reference = min(vehicle.cruise_speed_m_s * SPEED_HEADROOM, _MOST_RATIO * vehicle.max_speed_m_s - wind_m_s)
+    if reference < SLOWEST_M_S * SPEED_HEADROOM:
+        raise InputError(
+            f"vehicles.{name} cannot hold wind.max_m_s = {wind_m_s:g} and make headway with max_speed_m_s = "
+            f"{vehicle.max_speed_m_s:g}. Lower wind.max_m_s, or raise max_speed_m_s."
+        )
+    return reference, reference + wind_m_s
+
+
+def bound_ceiling(vehicle: Vehicle, wind_m_s: float, name: str) -> float:
+    return 1.5 * _RANGE * _speeds(vehicle, wind_m_s, name)[1] / vehicle.turn_rate_rad_s
+
+
+def design_tracker(vehicle: Vehicle, wind_m_s: float, name: str) -> Tracker:
+    reference, quarry = _speeds(vehicle, wind_m_s, name)
+    ratio = max(math.ceil(10 * quarry / vehicle.max_speed_m_s - 1e-9) / 10, 0.5)
+    values, turn_rate = _game(ratio), vehicle.turn_rate_rad_s
+    step, length = turn_rate / STEPS_PER_SECOND, quarry / turn_rate
+    level = float(_GRID.interpolate(values, [0, 0])) + 2 * step
+    law = Chase(values, level, step, 1 / ratio, length, quarry, turn_rate)
+    bound = _MARGIN * level + step
+    if not holds(law, bound):
+        raise InputError(f"No tracking bound could be verified for vehicles.{name}. Lower turn_rate_rad_s or the wind.")
+    return Tracker(
+        vehicle=vehicle,
+        wind_m_s=wind_m_s,
+        bound_m=bound * length,
+        cruise_speed_m_s=reference / SPEED_HEADROOM,
+        max_speed_m_s=reference,
+        max_accel_m_s2=vehicle.planning_share * vehicle.max_accel_m_s2,
+        settle_s=math.ceil(_settling_time(law, 0.8 * CENTRED_M / length) / turn_rate) + 1,
+        law=law,
+    )
+
+
+def holds(law: Chase, bound: float) -> bool:
+    """Whether no quarry escapes: the game's own, and 200 that mix its moves with random runs."""
+    random = np.random.default_rng(0)
+    runs = random.uniform(-np.pi, np.pi, (201, 60))
+    runs[random.random(runs.shape) < np.linspace(1, 0.2, len(runs))[:, None]] = np.nan
+    return _furthest(law, runs) <= bound
+
+
+@uncounted
+def _value(law: Chase, ahead: float, left: float) -> float:
+    if not (abs(ahead) < _RANGE and abs(left) < _RANGE):
+        return 2 * _RANGE + math.hypot(ahead, left)
+    x, y = (ahead + _RANGE) * ((_NODES - 1) / (2 * _RANGE)), (left + _RANGE) * ((_NODES - 1) / (2 * _RANGE))
+    i, j, table = min(int(x), _NODES - 2), min(int(y), _NODES - 2), law.values
+    low = table[i, j] + (y - j) * (table[i, j + 1] - table[i, j])
+    return low + (x - i) * (table[i + 1, j] + (y - j) * (table[i + 1, j + 1] - table[i + 1, j]) - low)
+
+
+@uncounted
+def _moved(law: Chase, ahead: float, left: float, speed: float, turn: float) -> tuple[float, float]:
+    """Where a quarry at rest is after the vehicle's step."""
+    angle = turn * law.step
+    ahead, left = ahead - speed * law.step * math.cos(angle / 2), left - speed * law.step * math.sin(angle / 2)
+    return ahead * math.cos(angle) + left * math.sin(angle), left * math.cos(angle) - ahead * math.sin(angle)
+
+
+@uncounted
+def escape(law: Chase, ahead: float, left: float) -> tuple[float, float, float]:
+    """The quarry's best direction, and the value after a step that way."""
+    x = _value(law, ahead + law.step, left) - _value(law, ahead - law.step, left)
+    y = _value(law, ahead, left + law.step) - _value(law, ahead, left - law.step)
+    size = math.hypot(x, y)
+    x, y = (x / size, y / size) if size else (-1.0, 0.0)
+    return x, y, _value(law, ahead + x * law.step, left + y * law.step)
+
+
+@uncounted
+def steer(law: Chase, ahead: float, left: float, lead_ahead: float, lead_left: float) -> tuple[float, float]:
+    """Airspeed and turn rate for a reference at this offset and velocity: plain pursuit, or the game's best."""
+    want_ahead, want_left = lead_ahead + _APPROACH_RATE * ahead, lead_left + _APPROACH_RATE * left
+    speed = min(max(want_ahead, 0.0), law.top_speed)
+    turn = min(max(math.atan2(want_left, want_ahead) / (2 * law.step), -1.0), 1.0) if want_ahead or want_left else 0.0
+    x, y = _moved(law, ahead, left, speed, turn)
+    least = escape(law, x, y)[2]
+    if least > law.level:
+        if max(abs(ahead), abs(left)) > _RANGE - 2 * law.step:
+            return speed, turn  # beyond the table, which only a wind past the limit can cause
+        for option in range(6):
+            other_speed, other_turn = law.top_speed * (option & 1), (option >> 1) - 1.0
+            x, y = _moved(law, ahead, left, other_speed, other_turn)
+            outcome = escape(law, x, y)[2]
+            if outcome < least:
+                speed, turn, least = other_speed, other_turn, outcome
+    return speed, turn
+
+
+@compiled
+def _furthest(law: Chase, runs: NDArray) -> float:
+    """A run is a bearing that the quarry holds for a while, or NaN for the game's move."""
+    furthest = 0.0
+    for trial in range(len(runs)):
+        ahead = left = heading = 0.0
+        for bearing in runs[trial]:
+            for _ in range(int((1 + trial % 4) / law.step)):
+                lead: Any = (trial % 3 - 1) * 0.7  # the reference's share may mislead the pursuit
+                speed, turn = steer(law, ahead, left, lead * math.cos(heading), -lead * math.sin(heading))
+                ahead, left = _moved(law, ahead, left, speed, turn)
+                heading += turn * law.step
+                x, y, _value_after = escape(law, ahead, left)
+                if not math.isnan(bearing):
+                    x, y = math.cos(bearing - heading), math.sin(bearing - heading)
+                ahead, left = ahead + x * law.step, left + y * law.step
+                furthest = max(furthest, math.hypot(ahead, left))
+    return furthest
+
+
+@compiled
+def _settling_time(law: Chase, tolerance: float) -> float:
+    """In still air, from rings of states all over the set."""
+    latest = 0
+    for ring in range(1, 21):
+        for spoke in range(48):
+            radius, bearing = law.level * ring / 20, 2 * math.pi * spoke / 48
+            ahead, left = radius * math.cos(bearing), radius * math.sin(bearing)
+            if _value(law, ahead, left) <= law.level:
+                for step in range(int(60 / law.step)):
+                    if math.hypot(ahead, left) > tolerance:
+                        latest = max(latest, step + 1)
+                    speed, turn = steer(law, ahead, left, 0.0, 0.0)
+                    ahead, left = _moved(law, ahead, left, speed, turn)
+    return latest * law.step

@@ -1,0 +1,61 @@
+"""What happens during a run. Each becomes known to the planner at the whole second `known`."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from utm.model.flight import Flight, Point
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """A zone that is in force from `opens` until `closes`."""
+
+    name: str
+    shape: shapely.Geometry = field(repr=False)
+    known: int
+    opens: int
+    closes: float = math.inf
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """An aircraft on a known track, with a point for each second from `start`. Flights keep `radius` extra from it."""
+
+    name: str
+    known: float
+    start: int
+    points: NDArray = field(repr=False)
+    radius: float
+
+    @property
+    def times(self) -> NDArray:
+        return self.start + np.arange(len(self.points), dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Urgent:
+    """A flight that goes before all that are still on the ground."""
+
+    known: int
+    flight: Flight
+
+
+@dataclass(frozen=True, eq=False)
+class Intruder:
+    """An adversary that appears at `known`, moves any way it likes at one altitude, and is gone after `duration`."""
+
+    name: str
+    known: int
+    duration: int
+    position: Point
+    altitude: float
+    speed: float
+
+
+Event = Closure | Traffic | Urgent | Intruder

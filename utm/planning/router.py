@@ -1,0 +1,80 @@
+"""Gives each flight its options under `policy.routing`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from utm.highways import Network, place_highways
+from utm.model import Airspace, Closure, CostMap, Flight, Scenario, Tracker
+from utm.routing import Guides, Level, Obstacles, Option, list_options
+from utm.routing.obstacles import Pad
+
+# Opposing lanes are this much further apart than two reservations must be.
+_LANE_MARGIN = 1.1
+Closures = tuple[Closure, ...]
+
+
+class Router:
+    """`expected` flights place the highways, unless those are given, and have their routes solved together."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        airspace: Airspace,
+        trackers: Mapping[str, Tracker],
+        cost_map: CostMap,
+        expected: Sequence[Flight],
+        highways: tuple[NDArray, ...],
+    ) -> None:
+        policy = scenario.policy
+        self._policy, self._airspace, self.trackers, self._expected = policy, airspace, trackers, expected
+        self.cost_map = (
+            replace(cost_map, values=np.ones_like(cost_map.values)) if policy.routing == "direct" else cost_map
+        )
+        self._obstacles: dict[tuple[str, Closures], Obstacles] = {}
+        self._guides: dict[tuple[str, Closures, tuple[int, ...]], Guides] = {}
+        radius = max(tracker.radius_m for tracker in trackers.values())
+        offset = _LANE_MARGIN * (policy.separation_m / 2 + radius)
+        if policy.routing == "highways" and expected:
+            # Centre lines leave room for a lane on either side.
+            level = Obstacles(airspace, radius + offset, policy.clearance_m).at(policy.altitudes_m[-1])
+            pads = np.array([pad for flight in expected for pad in (flight.origin, flight.destination)])
+            highways = place_highways(pads, scenario, cost_map, level)
+        self.highways = highways
+        self._on_highways = cache(Network(highways, cost_map, scenario.highways.off_network_factor, offset).guide)
+
+    def obstacles(self, vehicle: str, closures: Closures = ()) -> Obstacles:
+        """The map, with these closures taken as lasting zones."""
+        if (vehicle, closures) not in self._obstacles:
+            airspace = replace(self._airspace, zones=self._airspace.zones.plus(closures))
+            self._obstacles[vehicle, closures] = Obstacles(
+                airspace, self.trackers[vehicle].radius_m, self._policy.clearance_m
+            )
+        return self._obstacles[vehicle, closures]
+
+    def options(self, flight: Flight, closures: Closures = (), start: Pad | None = None) -> list[Option] | str:
+        """`start` stands in for the origin's pad when a flight goes on from a point in the air."""
+
+        def guide_at(level: Level) -> NDArray:
+            lanes = self._on_highways(flight.origin, flight.destination)
+            return (
+                self._free(flight.vehicle, closures, level)(flight.origin, flight.destination)
+                if lanes is None
+                else lanes
+            )
+
+        obstacles, tracker = self.obstacles(flight.vehicle, closures), self.trackers[flight.vehicle]
+        return list_options(flight, self._policy.altitudes_m, obstacles, guide_at, self.cost_map, tracker, start)
+
+    def _free(self, vehicle: str, closures: Closures, level: Level) -> Guides:
+        key = vehicle, closures, level.zones
+        if key not in self._guides:
+            self._guides[key] = Guides(self.cost_map, level)
+            trips = [
+                (each.origin, each.destination) for each in self._expected if each.vehicle == vehicle and not closures
+            ]
+            self._guides[key].prepare(trip for trip in trips if self._on_highways(*trip) is None)
+        return self._guides[key]

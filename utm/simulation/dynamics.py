@@ -1,0 +1,86 @@
+"""One control step of each vehicle model, under its feedback law and the wind.
+
+`state` is (x, y, airspeed east, airspeed north) for a multirotor and (x, y, heading, unused) for a Dubins vehicle.
+`goal` is the reference's position, velocity and acceleration. `wind` is the wind's two components and then, if the
+wind is the game's own, its strength.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from numba.extending import overload
+from numpy.typing import NDArray
+
+from reach.compiled import inlined, uncounted
+from utm.control import dubins
+from utm.control.law import Law, feedback, worst_wind
+from utm.control.limits import STEPS_PER_SECOND
+
+_DT = 1 / STEPS_PER_SECOND
+
+
+class Airframe(NamedTuple):
+    max_speed: float
+    max_accel: float
+    climb_rate: float
+    bound: float
+
+
+def advance(law: Any, airframe: Airframe, state: NDArray, goal: Any, wind: Any) -> None:
+    """Updates `state` by the model that the law belongs to."""
+    (_multirotor if isinstance(law, Law) else _dubins)(law, airframe, state, goal, wind)
+
+
+@overload(advance, inline="always")
+def _compiled_advance(law, airframe, state, goal, wind):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    model = _multirotor if law.instance_class is Law else _dubins
+    return lambda law, airframe, state, goal, wind: model(law, airframe, state, goal, wind)
+
+
+@inlined
+def _limited(x: float, y: float, most: float) -> tuple[float, float]:
+    size = x * x + y * y
+    scale = most / math.sqrt(size) if size > most * most else 1.0
+    return x * scale, y * scale
+
+
+@uncounted
+def _multirotor(law: Law, airframe: Airframe, state: NDArray, goal: Any, wind: Any) -> None:
+    error_x, error_y = (state[0] - goal[0]) / law.length, (state[1] - goal[1]) / law.length
+    slip_x, slip_y = (state[2] - goal[2]) / law.speed, (state[3] - goal[3]) / law.speed
+    wind_x, wind_y, adversary = wind
+    if adversary > 0:
+        (way_x, peril_x), (way_y, peril_y) = worst_wind(law, error_x, slip_x), worst_wind(law, error_y, slip_y)
+        wind_x, wind_y = (adversary * way_x, 0.0) if peril_x >= peril_y else (0.0, adversary * way_y)
+    accel_x, accel_y = _limited(
+        goal[4] + law.accel * feedback(law, error_x, slip_x),
+        goal[5] + law.accel * feedback(law, error_y, slip_y),
+        airframe.max_accel,
+    )
+    air_x, air_y = _limited(state[2] + accel_x * _DT, state[3] + accel_y * _DT, airframe.max_speed)
+    state[0] += ((state[2] + air_x) / 2 + wind_x) * _DT
+    state[1] += ((state[3] + air_y) / 2 + wind_y) * _DT
+    state[2], state[3] = air_x, air_y
+
+
+@uncounted
+def _dubins(law: dubins.Chase, airframe: Airframe, state: NDArray, goal: Any, wind: Any) -> None:
+    cosine, sine = math.cos(state[2]), math.sin(state[2])
+    east, north = (goal[0] - state[0]) / law.length, (goal[1] - state[1]) / law.length
+    ahead, left = cosine * east + sine * north, cosine * north - sine * east
+    lead_ahead, lead_left = cosine * goal[2] + sine * goal[3], cosine * goal[3] - sine * goal[2]
+    speed, turn = dubins.steer(law, ahead, left, lead_ahead / law.speed, lead_left / law.speed)
+    wind_x, wind_y, adversary = wind
+    if adversary > 0:
+        # The quarry gains where the vehicle is blown the other way.
+        way_ahead, way_left, after = dubins.escape(law, ahead, left)
+        if after < law.level - law.step and (ahead or left):  # where the game is indifferent, straight outward
+            way_ahead, way_left = ahead / math.hypot(ahead, left), left / math.hypot(ahead, left)
+        wind_x, wind_y = (
+            adversary * (sine * way_left - cosine * way_ahead),
+            -adversary * (sine * way_ahead + cosine * way_left),
+        )
+    speed, turn = min(speed * law.speed, airframe.max_speed), turn * law.turn_rate * _DT
+    state[0] += (speed * math.cos(state[2] + turn / 2) + wind_x) * _DT
+    state[1] += (speed * math.sin(state[2] + turn / 2) + wind_y) * _DT
+    state[2] += turn
