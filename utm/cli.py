@@ -70,6 +70,7 @@ def demo(
         return
     if out is None:
         raise InputError(f"Say where the results should go: utm demo {name} --out DIR")
+    print("Working. The larger demos take a few minutes.", file=sys.stderr)
     for label, figure in run_demo(name, out, backend).items():
         for row in figure if label == "cases" else [figure]:
             print(f"{label:20}{row}")

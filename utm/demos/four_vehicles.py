@@ -32,15 +32,18 @@ WALLS = shapes.box([-0.1, -np.inf], [0.1, -0.3]) | shapes.box([-0.1, 0.3], [0.1,
 Flight = tuple[NDArray, NDArray]
 
 EXPLANATIONS = """\
-The basic row is solved with ENO3. WENO5, in the last row, also resolves a gap of under 0.01 behind vehicle 1, which
-lets vehicles 3 and 4 leave about 0.1 later than published, and they fly it without losing separation.
+The basic row is solved with ENO3. WENO5, in the last row, also finds a narrow gap behind vehicle 1, which lets
+vehicles 3 and 4 leave about 0.1 later than published. They fly it without losing separation. The gap closes if the
+separation is 5% larger.
 
 The disturbed methods' published figures rest on details of the authors' code, so they are not expected to match:
-- Vehicle 1 meets nobody. Flying straight it needs 1.24 at the net speed of 0.9, and 1.59 when tracking; turning towards
-  its goal adds a little. The published 1.35 was computed with first- or second-order schemes, and these with WENO5.
+- Vehicle 1 meets nobody. Flying straight it needs about 1.24 at the net speed of 0.9, and 1.59 when tracking. The
+  published 1.35 was computed with first- or second-order schemes, whose smearing costs that much.
 - The authors' centralized and least restrictive code keeps 0.07 between vehicles. We keep the stated 0.1.
-- A later vehicle either slips past the earlier ones or leaves before them. A small change in a footprint flips that
-  choice, and moves a departure by as much as a whole flight.
+- Our centralized footprints are wider still. The grid alone loses parts of them, so we add vehicles flown in extreme
+  winds, and a cell all round. Vehicle 2 then lets vehicle 1's footprint pass by leaving well before it.
+- A later vehicle either slips past the earlier ones or leaves before them, so a small change in a footprint can move
+  a departure by a large part of a flight.
 - With the intruder we leave a disc of room in every direction, which is wider than the published sets. So vehicles are
   further apart, and the intruder can disturb only one, where the paper's disturbs two."""
 
@@ -134,7 +137,7 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
         }
         cells = (f"{ours:.2f} ({theirs:.2f})" for ours, theirs in zip(departures, published, strict=True))
         table.append(f"| {name} | {' | '.join(cells)} | {least_separation(flights)} |")
-        _draw(next(panels), name.replace("_weno5", ", by WENO5").replace("_", " ").capitalize(), flights, 0.1, planner)
+        _draw(next(panels), name.capitalize().replace("_weno5", ", by WENO5").replace("_", " "), flights, 0.1, planner)
     flights, hunter, figures["intruder"] = with_intruder(backend)
     axes = _draw(next(panels), "Tracking, with an intruder (black)", flights, 0.15)
     axes.plot(*hunter[1][:, :2].T, color="black", marker="o", markevery=[0])
@@ -158,6 +161,15 @@ def _draw(axes: Any, title: str, flights: list[Flight], radius: float, planner: 
             plots.plot(reach.GridSet(plane, reserved), axes, color=color, alpha=0.2)
             if planner.walls and not number:
                 plots.plot(reach.GridSet(plane, planner.walls.on(plane)), axes, color="grey")
-    axes.set(title=title, xlim=(-1, 1), ylim=(-1, 1), aspect="equal", xlabel="", ylabel="")
+    axes.set(
+        title=title,
+        xlim=(-1, 1),
+        ylim=(-1, 1),
+        aspect="equal",
+        xlabel="",
+        ylabel="",
+        xticks=[-1, 0, 1],
+        yticks=[-1, 0, 1],
+    )
     axes.legend(loc="upper center", ncols=2, fontsize=9)
     return axes
