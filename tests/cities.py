@@ -36,12 +36,12 @@ def tracks_of(**flights):
 
 
 class Run:
-    def __init__(self, flights, airspace=None, wind=None, tables=None, events=(), **policy):
+    def __init__(self, flights, airspace=None, wind=None, tables=None, events=(), highways=(), **policy):
         wind = {"model": "worst", "max_m_s": 6} | (wind or {})
         self.scenario = scenario = Scenario(flights={"path": "unused"}, policy=policy, wind=wind, **(tables or {}))
         self.airspace = airspace or city()
         trackers = {name: design_tracker(each, scenario.wind.max_m_s) for name, each in scenario.vehicles.items()}
-        self.dispatcher = Dispatcher(scenario, self.airspace, trackers, flights)
+        self.dispatcher = Dispatcher(scenario, self.airspace, trackers, flights, highways=highways)
         self.dispatcher.serve(flights, events)
         self.plan, self.airspace = self.dispatcher.plan, self.dispatcher.airspace
         self.tracks = fly(self.plan, scenario.wind, scenario.seed)

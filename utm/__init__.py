@@ -7,12 +7,13 @@ from utm.errors import InputError
 
 if TYPE_CHECKING:
     from utm.exporter import export
+    from utm.network import place_network
     from utm.pipeline import run
     from utm.planner import Planner
     from utm.result import Result
 
-__all__ = ["InputError", "Planner", "Result", "export", "run"]
-_HOMES = {"run": "pipeline", "Result": "result", "Planner": "planner", "export": "exporter"}
+__all__ = ["InputError", "Planner", "Result", "export", "place_network", "run"]
+_HOMES = {"run": "pipeline", "Result": "result", "Planner": "planner", "export": "exporter", "place_network": "network"}
 
 
 def __getattr__(name: str) -> Any:

@@ -23,7 +23,9 @@ app = typer.Typer(
 
 @app.command()
 def run(
-    scenario: Annotated[str, typer.Argument(help="A TOML file, or a bundled scenario: san-francisco, helsinki.")],
+    scenario: Annotated[
+        str, typer.Argument(help="A TOML file, or a bundled scenario: san-francisco, helsinki, bay-area.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     settings: Settings = None,
     backend: Backend = "auto",
@@ -39,6 +41,20 @@ def run(
     with watcher.bars:
         result = pipeline.run(scenario, out, overrides=parse_settings(settings or ()), backend=backend, watcher=watcher)
     print_summary(Console(highlight=False), result, out)
+
+
+@app.command()
+def highways(
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or a bundled scenario.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("highways"),
+    settings: Settings = None,
+) -> None:
+    """Place and draw a scenario's highway network alone."""
+    from utm.formats.scenario_file import parse_settings
+    from utm.network import place_network
+
+    lines = place_network(scenario, out, overrides=parse_settings(settings or ()))
+    print(f"Wrote {len(lines)} highways, {lines.length_m.sum() / 1000:,.1f} km in all, to {out}")
 
 
 @app.command()

@@ -46,7 +46,10 @@ def read_events(
     events, names = [], {flight.id for flight in flights}
     for number, table in enumerate(scenario.events):
         events.append(read_event(table, f"events[{number}]", scenario, airspace, warn))
-        if table.type != "zone":
+        if table.type == "fault":
+            if table.flight not in names:
+                raise InputError(f"events[{number}]: there is no flight {table.flight!r}. Give the id of one.")
+        elif table.type != "zone":
             name = table.id if table.type == "urgent" else table.name
             if name in names:
                 raise InputError(f"events[{number}]: {name!r} already names a flight or an aircraft. Choose another.")
@@ -65,6 +68,11 @@ def require_backend(backend: str) -> None:
 
 
 def input_paths(scenario: Scenario) -> list[Path]:
-    paths = scenario.flights.path, scenario.flights.depots, *(layer.path for layer in scenario.layers)
+    paths = (
+        scenario.flights.path,
+        scenario.flights.depots,
+        scenario.highways.path,
+        *(layer.path for layer in scenario.layers),
+    )
     paths += tuple(getattr(event, "path", None) for event in scenario.events)
     return [path for path in paths if isinstance(path, Path)]

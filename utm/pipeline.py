@@ -14,6 +14,7 @@ from utm.control import design_tracker
 from utm.errors import InputError
 from utm.formats import plan_file, run_folder
 from utm.formats.frame import Frame
+from utm.formats.highway_lines import read_highways
 from utm.formats.scenario_file import load_scenario
 from utm.inputs import input_paths, read_events, read_inputs, require_backend
 from utm.model import Scenario, Tracker
@@ -77,11 +78,17 @@ def make_plan(
         with _blaming(source, scenario):
             airspace, flights = read_inputs(scenario, log.warn)
             events = read_events(scenario, airspace, flights, log.warn)
+            if scenario.policy.platoons and not scenario.policy.forms_platoons:
+                log.warn('No platoons form: they need policy.routing = "highways" and reservations.')
+            drawn = scenario.highways
+            highways = read_highways(drawn.path, drawn.layer, drawn.crs, airspace) if drawn.path else ()
+            if highways and scenario.policy.routing != "highways":
+                log.warn('highways.path is not used unless policy.routing is "highways".')
         if out is not None:
             run_folder.prepare_folder(Path(out), input_paths(scenario))
     with log.stage("plan"), _blaming(source, scenario):
         trackers = {vehicle: _tracker(scenario, vehicle, log) for vehicle in scenario.vehicles}
-        dispatcher = Dispatcher(scenario, airspace, trackers, flights, backend)
+        dispatcher = Dispatcher(scenario, airspace, trackers, flights, backend, highways)
         if with_flights:
             dispatcher.serve(flights, events, log.watcher.progress)
     return dispatcher
@@ -134,7 +141,8 @@ def _write(result: Result, folder: Path, log: Log) -> None:
 
     with run_folder.staged(folder) as scratch:
         with log.stage("write"):
-            run_folder.write_flights(scratch / "flights.csv", result.flights.drop(columns="geometry"))
+            run_folder.write_table(scratch / "flights.csv", result.flights.drop(columns="geometry"))
+            run_folder.write_table(scratch / "transitions.csv", result.transitions)
             run_folder.write_tracks(scratch / "tracks.parquet", result.flown, Frame(result.airspace.crs))
             run_folder.write_layers(scratch / "airspace.gpkg", result.layers())
             stored = plan_file.StoredPlan.of(result.scenario, result.airspace, result.plan)

@@ -1,6 +1,8 @@
 """What a run returns: its figures, and its parts as GeoDataFrames in the local frame."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +15,7 @@ from utm.audit import Audit
 from utm.audit.metrics import flight_rows
 from utm.formats.frame import Frame
 from utm.formats.run_folder import track_table
-from utm.model import Airspace, FlightPlan, Plan, Prisms, Scenario, Tracks
+from utm.model import Airspace, FlightPlan, Plan, Prisms, Scenario, Tracks, Transition
 
 _ROUTE_TOLERANCE_M = 0.25
 _INCIDENT_COLUMNS = ["kind", "flight", "other", "t", "z", "distance_m", "duration_s"]
@@ -72,6 +74,11 @@ class Result:
         return self._frame(pd.DataFrame(rows, columns=_INCIDENT_COLUMNS), shapely.points(np.reshape(places, (-1, 2))))
 
     @cached_property
+    def transitions(self) -> pd.DataFrame:
+        """The rows of transitions.csv."""
+        return pd.DataFrame(map(asdict, self.plan.transitions), columns=[each.name for each in fields(Transition)])
+
+    @cached_property
     def zones(self) -> gpd.GeoDataFrame:
         return self._prisms(self.airspace.zones)
 
@@ -81,8 +88,7 @@ class Result:
 
     @cached_property
     def highways(self) -> gpd.GeoDataFrame:
-        lines = [shapely.linestrings(line) for line in self.plan.highways]
-        return self._frame({"length_m": [line.length for line in lines]}, lines)
+        return highway_frame(self.plan.highways, self.airspace.crs)
 
     def layers(self) -> dict[str, gpd.GeoDataFrame]:
         """The layers of airspace.gpkg."""
@@ -116,3 +122,12 @@ class Result:
 
     def _frame(self, columns: Any, shapes: Any) -> gpd.GeoDataFrame:
         return gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(shapes), crs=self.airspace.crs)
+
+
+def highway_frame(lines: Sequence[np.ndarray], crs: str, roots: Sequence[tuple[float, float]] = ()) -> gpd.GeoDataFrame:
+    """A branch is a line with a dead end that is not one of the `roots`. The others are trunks."""
+    ends = [list(map(tuple, line[[0, -1]].tolist())) for line in lines]
+    meetings = Counter(end for pair in ends for end in pair) + Counter(roots)
+    kinds = ["trunk" if min(meetings[end] for end in pair) > 1 else "branch" for pair in ends]
+    shapes = gpd.GeoSeries([shapely.linestrings(line) for line in lines], crs=crs)
+    return gpd.GeoDataFrame({"kind": kinds, "length_m": shapes.length}, geometry=shapes)

@@ -2,6 +2,7 @@
 
 import _thread
 import math
+import signal
 import threading
 
 import numpy as np
@@ -115,7 +116,10 @@ def test_a_set_at_the_edge_or_between_nodes_warns():
         solve_with(obstacles=shapes.box([1.45, -2], [1.5, 2]))
 
 
-def test_ctrl_c_ends_a_long_solve_and_leaves_the_solver_usable():
+def test_ctrl_c_ends_a_long_solve_and_leaves_the_solver_usable(request):
+    # A job started in the background inherits an ignored Ctrl-C.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     shares = []
 
     def interrupt_soon(share):
@@ -124,7 +128,7 @@ def test_ctrl_c_ends_a_long_solve_and_leaves_the_solver_usable():
         shares.append(share)
 
     with pytest.raises(KeyboardInterrupt):
-        solve_with(grid=Grid([-3, -3], [3, 3], 501), horizon=300, progress=interrupt_soon)
+        solve_with(grid=Grid([-3, -3], [3, 3], 501), horizon=60, progress=interrupt_soon)
     assert 0 < shares[-1] < 0.2
     assert solve_with(grid=Grid([-3, -3], [3, 3], 501), accuracy="low").value([2.5, 0]) == pytest.approx(0.5, abs=0.02)
 

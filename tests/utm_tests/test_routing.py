@@ -8,6 +8,7 @@ from cities import Run, city, trip
 from utm.control import design_tracker
 from utm.model import Features, Scenario, Vehicle
 from utm.routing import Course, Obstacles, build_cost_map
+from utm.routing.course import build_course
 from utm.routing.lines import leg_lengths
 from utm.routing.profile import is_trackable
 from utm.routing.rasters import cost_at
@@ -63,6 +64,12 @@ def test_both_lanes_of_a_highway_pass_a_zone_without_waiting():
     run = Run(flights, city(zones=[(shapely.Point(0, 80).buffer(300), np.inf)]), routing="highways", altitudes_m=60)
     run.assert_safe()
     assert len(run.plan.highways) == 1 and run.totals["max_delay_s"] == 0 and not run["b"].manoeuvres
+
+
+def test_the_straight_between_two_equal_tight_corners_is_flown_at_speed():
+    tracker, level = design_tracker(Vehicle(), 6), Obstacles(city(), 5, 5).at(60)
+    course = build_course(np.array([(-1500.0, 10), (-1500, 0), (1500, 0), (1500, 10)]), level, tracker)
+    assert is_trackable(course, tracker) and course.duration < 3000 / 15 + 30
 
 
 def test_a_fence_far_thinner_than_a_cell_is_not_crossed():

@@ -8,7 +8,8 @@ import numpy as np
 
 from utm.audit.entries import intrusions
 from utm.audit.separation import encounters
-from utm.model import TRACK_TOLERANCE_M, Airspace, Mode, Plan, Policy, Prisms, Tracks, Traffic
+from utm.model import TRACK_TOLERANCE_M, Airspace, Plan, Policy, Prisms, Tracks, Traffic
+from utm.model.tracks import IN_COLUMN
 
 # Resting on a roof is not being inside the building, and flying at exactly the clearance is keeping it.
 _ROUNDING_M = 1e-6
@@ -76,7 +77,7 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
 
     losses, marginal, least = _losses(tracks, airspace.traffic, policy)
     clearance = policy.clearance_m - _ROUNDING_M
-    cruising = tracks.modes == Mode.CRUISE
+    cruising = ~np.isin(tracks.modes, IN_COLUMN)
     return Audit(
         losses=losses,
         marginal_pairs=marginal,
@@ -97,7 +98,6 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
 
 
 def _losses(flown: Tracks, traffic: tuple[Traffic, ...], policy: Policy) -> tuple[tuple[Loss, ...], int, float]:
-    notice = policy.separation_m + 2 * TRACK_TOLERANCE_M
     tracks = (
         flown
         if not traffic
@@ -105,16 +105,19 @@ def _losses(flown: Tracks, traffic: tuple[Traffic, ...], policy: Policy) -> tupl
             flown,
             ids=(*flown.ids, *(each.name for each in traffic)),
             offsets=np.append(flown.offsets, flown.offsets[-1] + np.cumsum([len(each.points) for each in traffic])),
+            platoons=np.pad(flown.platoon_numbers, (0, sum(len(each.points) for each in traffic))),
             times=np.concatenate([flown.times, *(each.times for each in traffic)]),
             points=np.concatenate([flown.points, *(each.points for each in traffic)]),
         )
     )
-    found, least = encounters(tracks, len(flown.ids), policy.separation_m, policy.vertical_separation_m, notice)
+    found, least = encounters(tracks, len(flown.ids), policy, 2 * TRACK_TOLERANCE_M)
     found = found[np.argsort(found[:, 2], kind="stable")]
     _, closest, pair = np.unique(found[:, :2], axis=0, return_index=True, return_inverse=True)
     losses = []
-    for (a, b, distance, t, _), seconds in zip(found[closest].tolist(), np.bincount(pair, found[:, 4]), strict=True):
-        if distance < policy.separation_m:
+    for (a, b, spare, distance, t, _), seconds in zip(
+        found[closest].tolist(), np.bincount(pair, found[:, 5]), strict=True
+    ):
+        if spare < 0:
             rows = tracks.rows(int(a))
             x, y, z = (float(np.interp(t, tracks.times[rows], axis)) for axis in tracks.points[rows].T)
             losses.append(Loss(tracks.ids[int(a)], tracks.ids[int(b)], t, (x, y, z), distance, float(seconds)))

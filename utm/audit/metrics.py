@@ -9,6 +9,8 @@ import numpy as np
 from utm.audit.findings import Audit, Entry
 from utm.model import Denial, Plan, Tracks
 
+# A flight overflies the people within half of this to either side.
+_SWATH_M = 100.0
 _FLOWN_COLUMNS = (
     *("departure_s", "arrival_s", "duration_s", "distance_m", "altitude_m"),
     *("delay_s", "ground_delay_s", "max_tracking_error_m"),
@@ -31,6 +33,8 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[dict[str, Any]
             if flight.id in tracks.aborted:
                 status, arrival = "aborted", math.nan
                 reason = "The wind kept it from its destination pad. Plan for the wind that blows: raise wind.max_m_s."
+            elif outcome.failed_at is not None:
+                status, reason = "aborted", f"It failed at {outcome.failed_at} s, and landed where it could."
             elif outcome.history == "returned":
                 status, reason = (
                     "aborted",
@@ -87,6 +91,7 @@ def totals(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
         "max_delay_s": over_arrivals(np.max, "delay_s"),
         "mean_duration_s": over_arrivals(np.mean, "duration_s"),
         "mean_distance_m": over_arrivals(np.mean, "distance_m"),
+        **_route_figures(plan, tracks),
         "peak_airborne": int(airborne.max(initial=0)),
         "manoeuvring_flights": sum(planned.manoeuvres for planned in plan.accepted),
         **{
@@ -95,3 +100,37 @@ def totals(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
         },
         "reach_solves": plan.reach_solves,
     }
+
+
+def _route_figures(plan: Plan, tracks: Tracks) -> dict[str, float | None]:
+    """Along the planned routes, which leave out the wind's wobble."""
+    flown = straight = together = people = 0.0
+    density, sizes = plan.cost_map.people_per_km2, _company(plan)
+    for number, planned in enumerate(plan.accepted):
+        points, span = planned.reference.points[:, :2], tracks.rows(number)
+        steps, seconds = np.hypot(*np.diff(points, axis=0).T), planned.reference.start + np.arange(len(points) - 1)
+        flown, straight = flown + steps.sum(), straight + math.dist(planned.flight.origin, planned.flight.destination)
+        if sizes:
+            rows = np.searchsorted(tracks.times[span], seconds).clip(max=span.stop - span.start - 1)
+            pairs = zip(tracks.platoon_numbers[span][rows].tolist(), seconds.tolist(), strict=True)
+            together += steps[[sizes[pair] > 1 for pair in pairs]].sum()
+        if density is not None:
+            nodes = np.rint((points[:-1] - plan.cost_map.corner) / plan.cost_map.cell).astype(int)
+            people += density[tuple(nodes.clip(0, np.subtract(density.shape, 1)).T)] @ steps * _SWATH_M / 1e6
+    return {
+        "detour": round(float(flown / straight - 1), 4) if flown else None,
+        "platoon_share": round(float(together / flown), 4) if flown else None,
+        "mean_people_overflown": round(float(people) / len(plan.accepted)) if flown and density is not None else None,
+    }
+
+
+def _company(plan: Plan) -> Counter[tuple[int, int]]:
+    """How many members each platoon has in each second."""
+    sizes: Counter[tuple[int, int]] = Counter()
+    since: dict[str, tuple[int, int]] = {}
+    for change in plan.transitions:
+        platoon, start = since.get(change.flight, (0, 0))
+        if platoon:
+            sizes.update((platoon, second) for second in range(start, int(change.t)))
+        since[change.flight] = change.platoon, int(change.t)
+    return sizes

@@ -6,8 +6,10 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from utm.model import Tracks
+from utm.model import Policy, Tracks
 
+# The horizontal separation, that between members of a platoon, and the vertical one.
+Limits = tuple[float, float, float]
 _SLAB_S = 4.0
 # Heights this close to the vertical separation count as separated: layers may be exactly that far apart.
 _ROUNDING_M = 1e-6
@@ -15,15 +17,16 @@ _ROUNDING_M = 1e-6
 _SLAB, _FLIGHT, _FIRST, _LAST, _LOW, _HIGH = 0, 1, 2, 3, 4, 7
 
 
-def encounters(tracks: Tracks, ours: int, horizontal: float, vertical: float, notice: float) -> tuple[NDArray, float]:
-    """The pairs that come within `notice` while closer than `vertical`, and the least such distance of any pair.
+def encounters(tracks: Tracks, ours: int, policy: Policy, resolution: float) -> tuple[NDArray, float]:
+    """The pairs that come within `resolution` of their limit while vertically close, and the least distance of any.
 
-    A row is `(flight, other, least distance, its time, seconds closer than horizontal)`, for one pair and one slab.
+    A row is `(flight, other, spare distance, distance, time, seconds in loss)`, for one pair and one slab.
     Tracks after the first `ours` are other traffic, whose meetings with each other are not our affair.
     """
     boxes = _boxes(tracks.offsets, tracks.times, tracks.points)
     boxes = boxes[np.lexsort((boxes[:, _LOW], boxes[:, _SLAB]))]
-    return _sweep(boxes, ours, tracks.times, tracks.points, float(horizontal), vertical - _ROUNDING_M, float(notice))
+    limits = float(policy.separation_m), float(policy.member_separation_m), policy.vertical_separation_m - _ROUNDING_M
+    return _sweep(boxes, ours, tracks.times, tracks.points, tracks.platoon_numbers, limits, resolution)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -51,9 +54,10 @@ def _boxes(offsets: NDArray, times: NDArray, points: NDArray) -> NDArray:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _sweep(
-    boxes: NDArray, ours: int, times: NDArray, points: NDArray, horizontal: float, vertical: float, notice: float
+    boxes: NDArray, ours: int, times: NDArray, points: NDArray, platoons: NDArray, limits: Limits, resolution: float
 ) -> tuple[NDArray, float]:
     found, least = [0.0][:0], np.inf
+    notice, vertical = max(limits[0], limits[1]) + resolution, limits[2]
     for i in range(len(boxes)):
         a = boxes[i]
         for j in range(i + 1, len(boxes)):
@@ -66,12 +70,12 @@ def _sweep(
                 continue
             if min(a[_FLIGHT], b[_FLIGHT]) >= ours:
                 continue
-            distance, when, seconds = _approach(a, b, times, points, horizontal, vertical)
-            least = min(least, distance)
-            if distance < notice:
-                for number in min(a[_FLIGHT], b[_FLIGHT]), max(a[_FLIGHT], b[_FLIGHT]), distance, when, seconds:
+            nearest, spare, distance, when, seconds = _approach(a, b, times, points, platoons, limits)
+            least = min(least, nearest)
+            if spare < resolution:
+                for number in min(a[_FLIGHT], b[_FLIGHT]), max(a[_FLIGHT], b[_FLIGHT]), spare, distance, when, seconds:
                     found.append(number)
-    return np.array(found).reshape(-1, 5), least
+    return np.array(found).reshape(-1, 6), least
 
 
 @numba.njit(cache=True, error_model="numpy", inline="always")
@@ -84,10 +88,13 @@ def _relative(times: NDArray, points: NDArray, i: int, j: int, axis: int, now: f
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _approach(
-    a: NDArray, b: NDArray, times: NDArray, points: NDArray, horizontal: float, vertical: float
-) -> tuple[float, float, float]:
+    a: NDArray, b: NDArray, times: NDArray, points: NDArray, platoons: NDArray, limits: Limits
+) -> tuple[float, float, float, float, float]:
+    """The least distance; the least to spare, with its distance and time; and the seconds in loss."""
     i, j, least, when, seconds = int(a[_FIRST]), int(b[_FIRST]), np.inf, 0.0, 0.0
+    spare, tightest, vertical = np.inf, np.inf, limits[2]
     while i < a[_LAST] and j < b[_LAST]:
+        horizontal = limits[1] if platoons[i] and platoons[i] == platoons[j] else limits[0]
         now = max(times[i], times[j], a[_SLAB] * _SLAB_S)
         first, last = 0.0, min(times[i + 1], times[j + 1], (a[_SLAB] + 1) * _SLAB_S) - now
         z, dz = _relative(times, points, i, j, 2, now)
@@ -100,8 +107,9 @@ def _approach(
             nearest = -(x * dx + y * dy) / closing if closing > 1e-18 else first
             moment = min(max(nearest, first), last)
             distance = math.hypot(x + dx * moment, y + dy * moment)
-            if distance < least:
-                least, when = distance, now + moment
+            least = min(least, distance)
+            if distance - horizontal < spare:
+                spare, tightest, when = distance - horizontal, distance, now + moment
             if distance < horizontal:
                 depth = max(horizontal**2 - (x + dx * nearest) ** 2 - (y + dy * nearest) ** 2, 0.0)
                 half = math.sqrt(depth / closing) if closing > 1e-18 else np.inf
@@ -110,4 +118,4 @@ def _approach(
             i += 1
         else:
             j += 1
-    return least, when, seconds
+    return least, spare, tightest, when, seconds

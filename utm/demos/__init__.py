@@ -11,6 +11,11 @@ DEMOS = {
     "four-vehicles": "Sequential trajectory planning by all four published methods, and with an intruder.",
     "sf-50": "The published San Francisco case: 50 vehicles, in two winds and at three spacings.",
     "bay-200": "The published Bay Area case: 200 vehicles between four cities.",
+    "bay-highways": "Trunks and branches from Concord to nine cities, and their update when a zone opens.",
+    "platoon-forming": "Five free vehicles become one platoon.",
+    "platoon-intruder": "A platoon evades an intruder and forms up again.",
+    "platoon-change": "Two vehicles change highways: platoons of 4 and 3 end as 2 and 5.",
+    "platoon-malfunction": "A member fails and reverses, and the others evade it and close up.",
 }
 
 

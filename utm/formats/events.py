@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from utm.errors import InputError, suggest
 from utm.formats.frame import Frame
 from utm.formats.layers import read_airspace
-from utm.model import Airspace, Closure, Event, Flight, Intruder, Layer, Scenario, Traffic, Urgent
-from utm.model.scenario import EventTable, IntruderEvent, TrafficEvent, ZoneEvent
+from utm.model import Airspace, Closure, Event, Fault, Flight, Intruder, Layer, Scenario, Traffic, Urgent
+from utm.model.scenario import EventTable, FaultEvent, IntruderEvent, TrafficEvent, ZoneEvent
 
 _FASTEST_TRAFFIC_M_S, _LONGEST_TRACK_S = 350, 86_400
 
@@ -51,6 +51,8 @@ def read_event(
         points = np.column_stack([np.interp(seconds, times, axis) for axis in corners.T])
         known_at = -math.inf if table.notice_s is None else times[0] - table.notice_s
         return Traffic(table.name, float(known_at), int(times[0]), points, table.radius_m)
+    if isinstance(table, FaultEvent):
+        return Fault(table.at_s, table.flight)
     if isinstance(table, IntruderEvent):
         if table.duration_s > scenario.policy.intruder_s:
             warn(f"{place} lasts longer than policy.intruder_s, so flights that evade it may meet others or obstacles.")

@@ -19,7 +19,7 @@ from utm.formats.frame import Frame
 from utm.model import Mode, Tracks
 
 FORMAT_VERSION = 1
-FILES = ("flights.csv", "tracks.parquet", "airspace.gpkg", "plan.npz", "map.png", "summary.json")
+FILES = ("flights.csv", "tracks.parquet", "airspace.gpkg", "transitions.csv", "plan.npz", "map.png", "summary.json")
 _ROWS_AT_ONCE = 1_000_000
 # A spreadsheet would run such text as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -54,11 +54,11 @@ def write_summary(path: Path, summary: Mapping[str, Any]) -> None:
     path.write_text(json.dumps(summary, indent=2, allow_nan=False, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-def write_flights(path: Path, flights: pd.DataFrame) -> None:
+def write_table(path: Path, table: pd.DataFrame) -> None:
     def as_text(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
-    flights.map(as_text).to_csv(path, index=False, lineterminator="\n")
+    table.map(as_text).to_csv(path, index=False, lineterminator="\n")
 
 
 def track_table(tracks: Tracks, frame: Frame, rows: slice = slice(None)) -> pa.Table:
@@ -73,6 +73,7 @@ def track_table(tracks: Tracks, frame: Frame, rows: slice = slice(None)) -> pa.T
             "lon": lon,
             "lat": lat,
             "mode": pa.array([mode.name.lower() for mode in Mode]).take(tracks.modes[rows]),
+            "platoon": pa.array(numbers := tracks.platoon_numbers[rows], mask=numbers == 0),
         },
         metadata={"format_version": str(FORMAT_VERSION), "crs": frame.crs},
     )

@@ -107,7 +107,7 @@ def _complaints(error: ValidationError, overrides: Mapping[str, Any]) -> list[st
         elif key in ("layers", "events"):
             lines[key] = f"{key}: start each one with [[{key}]], in double brackets."
         elif problem["type"].startswith("union_tag"):
-            lines[key] = f'{key}: give it a type of "zone", "traffic", "urgent" or "intruder".'
+            lines[key] = f'{key}: give it a type of "zone", "traffic", "urgent", "intruder" or "fault".'
         else:
             given = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r}"
             advice = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
@@ -154,4 +154,11 @@ def _resolve_paths(scenario: Scenario, source: Path) -> Scenario:
     flights = resolved(resolved(scenario.flights, "path", "flights"), "depots", "flights")
     layers = tuple(resolved(layer, "path", f"layers[{number}]") for number, layer in enumerate(scenario.layers))
     events = tuple(resolved(event, "path", f"events[{number}]") for number, event in enumerate(scenario.events))
-    return scenario.model_copy(update={"flights": flights, "layers": layers, "events": events})
+    return scenario.model_copy(
+        update={
+            "flights": flights,
+            "layers": layers,
+            "events": events,
+            "highways": resolved(scenario.highways, "path", "highways"),
+        }
+    )

@@ -1,6 +1,7 @@
 """The network as a graph, and the way of one flight along it."""
 
-from itertools import pairwise
+from itertools import pairwise, permutations
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -18,15 +19,16 @@ _SAMPLES_PER_LEG = 32
 
 
 class Network:
-    """Two-way highways along `lines`. Traffic keeps `lane_offset_m` to the right of them."""
+    """Two-way highways along `lines`. Each lane lies `lane_offset_m` to the right, and is an edge of `graph`."""
 
     def __init__(self, lines: tuple[NDArray, ...], cost_map: CostMap, off_network: float, lane_offset_m: float) -> None:
         self.lines, self._cost_map, self._off_network, self._offset = lines, cost_map, off_network, lane_offset_m
-        self.graph: nx.Graph = nx.Graph()
+        self.graph: nx.DiGraph = nx.DiGraph()
         spacing = max(max(cost_map.values.shape) * cost_map.cell / _RAMPS_ACROSS, 4 * lane_offset_m)
         for line in self.lines:
             for a, b in pairwise(densified(line, spacing)):
-                self.graph.add_edge(tuple(a), tuple(b), weight=float(self._straight_cost(a, b[None])[0]))
+                cost = float(self._straight_cost(a, b[None])[0])
+                self.graph.add_edges_from(permutations([tuple(a), tuple(b)]), weight=cost)
         self._ramps = np.array(self.graph.nodes)
         if self.lines:
             matrix = nx.to_scipy_sparse_array(self.graph)
@@ -44,11 +46,19 @@ class Network:
         alone = self._off_network * self._straight_cost(np.array(origin), np.array([destination]))[0]
         if entry == leave or totals[entry, leave] >= alone:
             return None
+        return without_repeats(np.vstack([origin, _keep_right(self._between(entry, leave), self._offset), destination]))
+
+    def centre_line(self, start: Point, end: Point) -> NDArray:
+        """The cheapest way along the network between its points nearest to these two."""
+        return self._between(*(np.hypot(*(self._ramps - point).T).argmin() for point in (start, end)))
+
+    def _between(self, entry: Any, leave: Any) -> NDArray:
+        if np.isinf(self._costs[entry, leave]):
+            raise ValueError("The network does not join these points.")
         ramps = [leave]
         while ramps[-1] != entry:
             ramps.append(self._previous[entry, ramps[-1]])
-        lane = _keep_right(simplified(self._ramps[ramps[::-1]], 1e-3), self._offset)
-        return without_repeats(np.vstack([origin, lane, destination]))
+        return simplified(self._ramps[ramps[::-1]], 1e-3)
 
     def _straight_cost(self, start: NDArray, ends: NDArray) -> NDArray:
         shares = (np.arange(_SAMPLES_PER_LEG)[:, None, None] + 0.5) / _SAMPLES_PER_LEG

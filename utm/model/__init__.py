@@ -1,9 +1,10 @@
 """Plain immutable types. Everything is in metres and seconds, in one local projected frame."""
 
 from utm.model.airspace import Airspace, Features, Prisms
-from utm.model.events import Closure, Event, Intruder, Traffic, Urgent
+from utm.model.events import Closure, Event, Fault, Intruder, Traffic, Urgent
 from utm.model.flight import Flight
 from utm.model.plan import CostMap, Denial, FlightPlan, Plan, Reference, Tracker
+from utm.model.platoons import Role, Transition
 from utm.model.scenario import Layer, Policy, Scenario, Vehicle, Wind
 from utm.model.tracks import TRACK_TOLERANCE_M, Mode, Tracks
 
@@ -14,6 +15,7 @@ __all__ = [
     "CostMap",
     "Denial",
     "Event",
+    "Fault",
     "Features",
     "Flight",
     "FlightPlan",
@@ -24,10 +26,12 @@ __all__ = [
     "Policy",
     "Prisms",
     "Reference",
+    "Role",
     "Scenario",
     "Tracker",
     "Tracks",
     "Traffic",
+    "Transition",
     "Urgent",
     "Vehicle",
     "Wind",

@@ -58,4 +58,12 @@ class Intruder:
     speed: float
 
 
-Event = Closure | Traffic | Urgent | Intruder
+@dataclass(frozen=True, eq=False)
+class Fault:
+    """A flight can no longer manoeuvre among others, and must get out of their way and land."""
+
+    known: int
+    flight: str
+
+
+Event = Fault | Closure | Traffic | Urgent | Intruder

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from utm.model.flight import Flight
+from utm.model.platoons import Transition
 from utm.model.scenario import Vehicle
 from utm.model.tracks import TRACK_TOLERANCE_M
 
@@ -82,7 +83,8 @@ class Reference:
 class FlightPlan:
     """`unimpeded_s` is how long the same route at the same altitude takes with no other traffic.
 
-    `history` is what an event did to the plan: "replanned", "diverted", "evaded", "returned" home, or "urgent".
+    `history` is what an event did to the plan: "replanned", "diverted", "evaded", "returned" home, "faulty", or
+    "urgent". `highway` is when it enters and leaves the highways, and `follows` whom it follows, from when to when.
     """
 
     flight: Flight
@@ -90,6 +92,9 @@ class FlightPlan:
     unimpeded_s: int
     manoeuvres: bool = False
     history: str = ""
+    highway: tuple[int, int] | None = None
+    follows: tuple[str, int, int] | None = None
+    failed_at: int | None = None
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,7 @@ class CostMap:
     corner: tuple[float, float]
     cell: float
     values: NDArray = field(repr=False)
+    people_per_km2: NDArray | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +123,7 @@ class Plan:
     highways: tuple[NDArray, ...] = ()
     reach_solves: int = 0
     now: float = -np.inf
+    transitions: tuple[Transition, ...] = ()
 
     @property
     def accepted(self) -> list[FlightPlan]:

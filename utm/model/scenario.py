@@ -83,6 +83,7 @@ class Vehicle(Table):
     climb_rate_m_s: Annotated[Number, Field(ge=0.1)] = 5
     turn_rate_rad_s: Annotated[Number, Field(ge=0.2, le=3)] = 2
     endurance_s: Positive = 3600
+    faults_per_hour: NotNegative = 0
     planning_share: Annotated[Number, Field(ge=0.05, le=0.95)] = 0.25
 
     @model_validator(mode="after")
@@ -108,8 +109,18 @@ class Policy(Table):
         120,
     )
     clearance_m: Annotated[Number, Field(ge=0, le=400)] = 10
+    platoon_separation_m: Annotated[Number, Field(gt=0, le=5000)] | None = None
+    platoon_wait_s: Annotated[Number, Field(ge=0, le=3600)] = 60
     intruder_s: Annotated[Second, Field(ge=0, le=30)] = 0
     max_delay_s: Annotated[Number, Field(ge=0, le=86_400)] = 900
+
+    @property
+    def member_separation_m(self) -> float:
+        return self.platoon_separation_m or self.separation_m
+
+    @property
+    def forms_platoons(self) -> bool:
+        return self.platoons and self.reservations and self.routing == "highways"
 
     @field_validator("altitudes_m", mode="before")
     @classmethod
@@ -123,8 +134,6 @@ class Policy(Table):
 
     @model_validator(mode="after")
     def _available(self) -> Self:
-        if self.platoons:
-            raise ValueError("this release cannot fly platoons; set platoons = false")
         if self.avoidance != "none":
             raise ValueError('this release has no tactical avoidance; set avoidance = "none"')
         return self
@@ -152,6 +161,7 @@ class Cost(Table):
     city: Positive = 1
     airport: Positive = 4
     city_people_per_km2: Positive = 5000
+    categories: bool = False
 
     @model_validator(mode="after")
     def _people_cost(self) -> Self:
@@ -161,6 +171,9 @@ class Cost(Table):
 
 
 class Highways(Table):
+    path: Path | None = None
+    layer: str | None = None
+    crs: str | None = None
     hubs: Annotated[int, Field(ge=2, le=100)] = 16
     off_network_factor: Annotated[Number, Field(ge=1)] = 2
 
@@ -218,7 +231,13 @@ class IntruderEvent(Table):
     speed_m_s: Annotated[Number, Field(gt=0, le=100)] = 15
 
 
-EventTable = Annotated[ZoneEvent | TrafficEvent | UrgentEvent | IntruderEvent, Field(discriminator="type")]
+class FaultEvent(Table):
+    type: Literal["fault"]
+    flight: str
+    at_s: Second
+
+
+EventTable = Annotated[ZoneEvent | TrafficEvent | UrgentEvent | IntruderEvent | FaultEvent, Field(discriminator="type")]
 
 
 class Scenario(Table):

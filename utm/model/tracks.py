@@ -11,13 +11,19 @@ TRACK_TOLERANCE_M = 0.1
 
 
 class Mode(IntEnum):
-    """What a vehicle does from a sample until the next. All but the cruise take place in the column over a pad."""
+    """What a vehicle does from a sample until the next. The last three are roles in cruise."""
 
     CLIMB = 0
     CRUISE = 1
     DESCENT = 2
     HOLD = 3
     LANDING = 4
+    LEADER = 5
+    FOLLOWER = 6
+    FAULTY = 7
+
+
+IN_COLUMN = (Mode.CLIMB, Mode.DESCENT, Mode.HOLD, Mode.LANDING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,12 @@ class Tracks:
     points: NDArray = field(repr=False)
     modes: NDArray = field(repr=False)
     aborted: frozenset[str] = frozenset()
+    platoons: NDArray | None = field(default=None, repr=False)
+
+    @property
+    def platoon_numbers(self) -> NDArray:
+        """The platoon at each row, or 0."""
+        return np.zeros(len(self.times), np.int32) if self.platoons is None else self.platoons
 
     def rows(self, flight: int) -> slice:
         return slice(self.offsets[flight], self.offsets[flight + 1])

@@ -12,6 +12,7 @@ from utm.model import (
     Closure,
     Denial,
     Event,
+    Fault,
     Flight,
     FlightPlan,
     Intruder,
@@ -21,11 +22,13 @@ from utm.model import (
     Traffic,
     Urgent,
 )
-from utm.planning.diversion import diversions, exposure
+from utm.planning.diversion import diversions, exposure, way_down
+from utm.planning.faults import draw_faults
 from utm.planning.ordering import in_order
 from utm.planning.router import Closures, Router
+from utm.platoons import Formation, on_highway, replay
 from utm.reservations import Reservations, evasion
-from utm.routing import build_cost_map
+from utm.routing import Option, build_cost_map
 
 
 class Dispatcher:
@@ -50,15 +53,15 @@ class Dispatcher:
         self._cost_map = build_cost_map(airspace, scenario)
         self._router = Router(scenario, airspace, self.trackers, self._cost_map, expected, highways)
         self._reservations = Reservations(scenario.policy, backend)
+        self._formation = Formation(scenario.policy, self.outcomes, self._reservations.first_free)
         for traffic in airspace.traffic:
             self._reservations.keep_clear_of(traffic)
 
     @property
     def plan(self) -> Plan:
-        solves = self._reservations.reach_solves
-        return Plan(
-            tuple(self.outcomes.values()), self.trackers, self._cost_map, self._router.highways, solves, self.now
-        )
+        plan = Plan(tuple(self.outcomes.values()), self.trackers, self._cost_map, self._router.highways)
+        transitions = replay(plan.accepted, self.scenario.policy.forms_platoons)
+        return replace(plan, reach_solves=self._reservations.reach_solves, now=self.now, transitions=transitions)
 
     def serve(
         self,
@@ -74,6 +77,7 @@ class Dispatcher:
             report(count / len(flights))
         for flight in flights:  # back into the order of the requests
             self.outcomes[flight.id] = self.outcomes.pop(flight.id)
+        events = [*events, *draw_faults(self.plan.accepted, self.scenario)]
         for event in sorted((event for event in events if event.known > -math.inf), key=lambda event: event.known):
             self.apply(event)
 
@@ -102,7 +106,7 @@ class Dispatcher:
 
     def apply(self, event: Event) -> list[str]:
         """Returns the ids whose plans changed. News from before the clock arrives now."""
-        if not isinstance(event, Closure):
+        if not isinstance(event, Closure | Fault):
             self._require_new(event.flight.id if isinstance(event, Urgent) else event.name)
         self.now = max(self.now, event.known)
         live = [
@@ -115,6 +119,8 @@ class Dispatcher:
             self.airspace = replace(self.airspace, traffic=(*self.airspace.traffic, event))
             self._reservations.keep_clear_of(event)
             return self._reroute([each for each in live if self._conflicts(each)])
+        if isinstance(event, Fault):
+            return [self._fail(each) for each in live if each.flight.id == event.flight and each.failed_at is None]
         if isinstance(event, Intruder):
             return self._evade(event, live)
         waiting = [each for each in live if each.reference.start >= self.now and each.history != "urgent"]
@@ -134,6 +140,8 @@ class Dispatcher:
         self.outcomes[outcome.flight.id] = outcome
         if isinstance(outcome, FlightPlan):
             self._reservations.reserve(outcome, self._tracker(outcome))
+            if self.scenario.policy.forms_platoons:
+                self._formation.note(outcome)
         return outcome
 
     def _tracker(self, planned: FlightPlan) -> Tracker:
@@ -161,7 +169,8 @@ class Dispatcher:
                 if isinstance(options, str)
                 else self._reservations.find(flight, options, not_before)
             )
-            if isinstance(found, FlightPlan):
+            if isinstance(found, FlightPlan) and not isinstance(options, str):
+                found = self._in_company(found, options, closures, not_before)
                 met = [
                     each for each in self.airspace.closures if each not in closures and self._exposure(found, [each])
                 ]
@@ -173,6 +182,36 @@ class Dispatcher:
             if not not_before < reopens <= flight.departure + self.scenario.policy.max_delay_s:
                 return found
             closures, not_before = (), reopens
+
+    def _in_company(
+        self, alone: FlightPlan, options: list[Option], closures: Closures, not_before: float
+    ) -> FlightPlan:
+        """The first plan in a platoon that passes the exact check, or else the flight's own."""
+        flight, policy = alone.flight, self.scenario.policy
+        alone = on_highway(alone, lane := self._router.lane(flight, closures))
+        if policy.forms_platoons and alone.highway and not (flight.arrival and policy.timing == "latest_departure"):
+            for planned, ahead in self._formation.candidates(
+                alone, lane, options, math.ceil(max(flight.departure, not_before))
+            ):
+                planned = on_highway(planned, lane)
+                _, joins, leaves = planned.follows or ("", 0, 0)
+                covered = planned.highway and planned.highway[0] <= joins and leaves <= planned.highway[1]
+                if covered and self._reservations.admits_follower(planned, ahead, self.trackers[flight.vehicle]):
+                    return planned
+        return alone
+
+    def _fail(self, planned: FlightPlan) -> str:
+        flight, now = planned.flight, int(self.now)
+        if planned.reference.start >= now:
+            self._reservations.release(flight.id)
+            self._commit(
+                Denial(flight, f"It failed at {now} s, before take-off. Request it again with another vehicle.")
+            )
+        else:
+            with self._reservations.without(flight.id):
+                way = way_down(planned, now, self._in_force, self._router, self._reservations)
+            self._commit(replace(way, failed_at=now))
+        return flight.id
 
     def _reroute(self, affected: list[FlightPlan]) -> list[str]:
         """Those in the air choose first, and need not mind the waiting ones that must replan anyway."""

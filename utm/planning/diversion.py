@@ -59,7 +59,59 @@ def diversions(
                 continue
             if reference := _onward(replace(flight, destination=goal), old, motion, closures, router, reservations):
                 home = goal != flight.destination
-                yield replace(planned, reference=reference, history="returned" if home else "diverted")
+                yield replace(
+                    planned,
+                    reference=reference,
+                    history="returned" if home else "diverted",
+                    highway=left_at(planned.highway, old.start + row),
+                )
+
+
+def way_down(
+    planned: FlightPlan, now: int, closures: Closures, router: Router, reservations: Reservations
+) -> FlightPlan:
+    """A faulty flight leaves its altitude as soon as another is free, and lands at the nearer of its two pads.
+
+    It changes height on its course, since those behind it could not stop in time. With no way out, it flies on.
+    """
+    flight, old, tracker = planned.flight, planned.reference, router.trackers[planned.flight.vehicle]
+    obstacles, first = router.obstacles(flight.vehicle, closures), max(now - old.start, old.phases[0])
+    nearer, further = sorted(
+        (flight.origin, flight.destination), key=lambda pad: math.dist(pad, old.points[min(first, old.duration), :2])
+    )
+    for row in range(first, min(first + _LONGEST_HOVER_S, old.phases[1]), 2):
+        height = old.points[row, 2]
+        for other in sorted(
+            set(reservations.policy.altitudes_m) - {height}, key=lambda each: (each > height, abs(each - height))
+        ):
+            end = row + math.ceil(abs(other - height) / tracker.vehicle.climb_rate_m_s)
+            points = old.points[: end + 1].copy()
+            if end > old.phases[1] or not obstacles.at(min(height, other)).clears(points[row:, :2]):
+                continue
+            if not all(
+                _can_change_height(obstacles, point[:2], height, other, tracker.max_speed_m_s) for point in points[row:]
+            ):
+                continue
+            points[row:, 2] = np.linspace(height, other, end - row + 1)
+            moved = replace(
+                old, points=points, velocities=old.velocities[: end + 1], phases=(old.phases[0], end, end, end)
+            )
+            if not reservations.is_free(tracker, old.start + row, points[row:]):
+                continue
+            ways = diversions(
+                replace(planned, flight=replace(flight, destination=nearer, origin=further), reference=moved),
+                old.start + end,
+                closures,
+                router,
+                reservations,
+            )
+            if way := next(ways, None):
+                return replace(way, flight=flight, history="faulty", highway=left_at(planned.highway, now))
+    return replace(planned, history="faulty")
+
+
+def left_at(highway: tuple[int, int] | None, t: int) -> tuple[int, int] | None:
+    return (highway[0], min(highway[1], t)) if highway and highway[0] < t else None
 
 
 def _braked(old: Reference, row: int, obstacles: Obstacles, tracker: Tracker) -> Motion | None:
@@ -118,8 +170,8 @@ def _onward(
     return None
 
 
-def _can_change_height(obstacles: Obstacles, point: Point, a: float, b: float) -> bool:
+def _can_change_height(obstacles: Obstacles, point: Point | NDArray, a: float, b: float, margin: float = 0.0) -> bool:
     """Both ends are known to be clear, and buildings stand on the ground, so only a zone can lie between."""
     zones = obstacles.airspace.zones
-    near = zones.tree.query(shapely.Point(point), "dwithin", obstacles.radius_m)
+    near = zones.tree.query(shapely.Point(point), "dwithin", obstacles.radius_m + margin)
     return not ((zones.lower[near] - ZONE_HEADROOM_M <= max(a, b)) & (zones.upper[near] >= min(a, b))).any()

@@ -1,14 +1,15 @@
 """Gives each flight its options under `policy.routing`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from utm.highways import Network, place_highways
+from utm.highways import Network, avoiding, place_highways
 from utm.model import Airspace, Closure, CostMap, Flight, Scenario, Tracker
+from utm.model.flight import Point
 from utm.routing import Guides, Level, Obstacles, Option, list_options
 from utm.routing.obstacles import Pad
 
@@ -36,15 +37,32 @@ class Router:
         )
         self._obstacles: dict[tuple[str, Closures], Obstacles] = {}
         self._guides: dict[tuple[str, Closures, tuple[int, ...]], Guides] = {}
-        radius = max(tracker.radius_m for tracker in trackers.values())
-        offset = _LANE_MARGIN * (policy.separation_m / 2 + radius)
-        if policy.routing == "highways" and expected:
-            # Centre lines leave room for a lane on either side.
-            level = Obstacles(airspace, radius + offset, policy.clearance_m).at(policy.altitudes_m[-1])
+        self._radius = max(tracker.radius_m for tracker in trackers.values())
+        self._lane_offset = _LANE_MARGIN * (policy.separation_m / 2 + self._radius)
+        self._off_network = scenario.highways.off_network_factor
+        self._lanes: dict[Closures, Callable[[Point, Point], NDArray | None]] = {}
+        if policy.routing == "highways" and expected and not highways:
             pads = np.array([pad for flight in expected for pad in (flight.origin, flight.destination)])
-            highways = place_highways(pads, scenario, cost_map, level)
-        self.highways = highways
-        self._on_highways = cache(Network(highways, cost_map, scenario.highways.off_network_factor, offset).guide)
+            highways = place_highways(pads, scenario, cost_map, self._highway_level(()))
+        self.highways = highways if policy.routing == "highways" else ()
+
+    def _highway_level(self, closures: Closures) -> Level:
+        """Centre lines leave room for a lane on either side. At lower altitudes each flight detours by itself."""
+        airspace = replace(self._airspace, zones=self._airspace.zones.plus(closures))
+        return Obstacles(airspace, self._radius + self._lane_offset, self._policy.clearance_m).at(
+            self._policy.altitudes_m[-1]
+        )
+
+    def _on_highways(self, origin: Point, destination: Point, closures: Closures = ()) -> NDArray | None:
+        if closures not in self._lanes:
+            lines = avoiding(self.highways, self.cost_map, self._highway_level(closures)) if closures else self.highways
+            self._lanes[closures] = cache(Network(lines, self.cost_map, self._off_network, self._lane_offset).guide)
+        return self._lanes[closures](origin, destination)
+
+    def lane(self, flight: Flight, closures: Closures = ()) -> NDArray | None:
+        """The part of a flight's way that is on highways."""
+        guide = self._on_highways(flight.origin, flight.destination, closures)
+        return None if guide is None or len(guide) < 4 else guide[1:-1]
 
     def obstacles(self, vehicle: str, closures: Closures = ()) -> Obstacles:
         """The map, with these closures taken as lasting zones."""
@@ -59,7 +77,7 @@ class Router:
         """`start` stands in for the origin's pad when a flight goes on from a point in the air."""
 
         def guide_at(level: Level) -> NDArray:
-            lanes = self._on_highways(flight.origin, flight.destination)
+            lanes = self._on_highways(flight.origin, flight.destination, closures)
             return (
                 self._free(flight.vehicle, closures, level)(flight.origin, flight.destination)
                 if lanes is None

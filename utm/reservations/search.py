@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from utm.model import Denial, Flight, FlightPlan, Policy, Reference, Tracker, Traffic
@@ -53,6 +54,22 @@ class Reservations:
 
     def is_free(self, tracker: Tracker, start: int, points: NDArray) -> bool:
         return bool(self._blockers(tracker, points, start, 1)[0] == FREE)
+
+    def admits_follower(self, planned: FlightPlan, ahead: FlightPlan, tracker: Tracker) -> bool:
+        """The exact check, with the members' own separation from the flight ahead while it is followed."""
+        reference, policy = planned.reference, self.policy
+        first, last = (t - reference.start for t in (planned.follows or ("", 0, 0))[1:])  # type: ignore[operator]
+        with self.without(ahead.flight.id):
+            if not self.is_free(tracker, reference.start + first, reference.points[first : last + 1]):
+                return False
+        rows = np.arange(first, last + 1)
+        offsets = reference.points[rows] - ahead.reference.points[rows + reference.start - ahead.reference.start]
+        return (
+            shapely.linestrings(offsets).distance(shapely.Point(0, 0))
+            >= policy.member_separation_m + 2 * tracker.radius_m
+            and self.is_free(tracker, reference.start, reference.points[: first + 1])
+            and self.is_free(tracker, reference.start + last, reference.points[last:])
+        )
 
     def first_free(self, reference: Reference, tracker: Tracker, most: int) -> int | None:
         """The least delay, up to `most`, at which the reference conflicts with nothing."""

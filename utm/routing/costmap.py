@@ -22,12 +22,15 @@ def build_cost_map(airspace: Airspace, scenario: Scenario) -> CostMap:
     if grid.size > _MOST_CELLS:
         raise InputError(f"area.cell_m = {cell:g} makes a cost map of {grid.size:,} cells. Raise it, or leave it out.")
     water = burn(grid, airspace.water.shapes) > 0
-    crowding = _people_per_km2(grid, airspace, water) / prices.city_people_per_km2
+    people = np.where(water, 0, _people_per_km2(grid, airspace, water))
+    crowding = people / prices.city_people_per_km2
+    if prices.categories:
+        crowding = (crowding >= 1).astype(float)
     cost = np.where(water, prices.water, prices.land + (prices.city - prices.land) * crowding)
     cost = np.where(burn(grid, airspace.airports.shapes, touched=True) > 0, np.maximum(cost, prices.airport), cost)
     dearest_last = np.argsort(airspace.cost.values, kind="stable")
     cost *= burn(grid, airspace.cost.shapes[dearest_last], airspace.cost.values[dearest_last], fill=1.0)
-    return CostMap((west, south), cell, cost)
+    return CostMap((west, south), cell, cost, people if len(airspace.population.shapes) else None)
 
 
 def _people_per_km2(grid: Grid, airspace: Airspace, water: NDArray) -> NDArray:

@@ -54,13 +54,14 @@ def build_course(waypoints: NDArray, level: Level, tracker: Tracker) -> Course:
     speed, accel = tracker.cruise_speed_m_s, _COURSE_SHARE * tracker.max_accel_m_s2
     lengths = leg_lengths(waypoints)
     headings = np.diff(waypoints, axis=0) / lengths[:, None]
-    pieces, bends = [waypoints[:1]], [np.zeros(1)]
+    pieces, bends = [waypoints[:1]], [np.zeros((1, 2))]
     for k in range(1, len(lengths)):
         room = 0.499 * min(lengths[k - 1], lengths[k])
         arc, curvature = _rounded(waypoints[k], headings[k - 1], headings[k], room, speed**2 / accel, level)
         pieces.append(arc)
-        bends.append(np.full(len(arc), curvature))
-    points, curvatures = np.vstack([*pieces, waypoints[-1]]), np.concatenate([*bends, [0.0]])
+        bends.append(np.full((len(arc), 2), curvature))
+        bends[-1][0, 0] = 0  # the leg that leads to an arc is straight
+    points, curvatures = np.vstack([*pieces, waypoints[-1]]), np.vstack([*bends, [0, 0]])
     return Course(_timed(points, curvatures, speed, accel, _STEP_M))
 
 
@@ -86,7 +87,10 @@ def _rounded(
 
 @compiled
 def _timed(corners: NDArray, bends: NDArray, top_speed: float, accel: float, step: float) -> NDArray:
-    """The fastest motion along a line, slowed to take whole seconds, and sampled at each."""
+    """The fastest motion along a line, slowed to take whole seconds, and sampled at each.
+
+    `bends[k]` is the curvature on the way to corner `k`, and at it.
+    """
     xs, ys, curvatures = [corners[0, 0]], [corners[0, 1]], [0.0]
     for k in range(1, len(corners)):
         east, north = corners[k, 0] - corners[k - 1, 0], corners[k, 1] - corners[k - 1, 1]
@@ -94,10 +98,7 @@ def _timed(corners: NDArray, bends: NDArray, top_speed: float, accel: float, ste
         for part in range(1, parts + 1):
             xs.append(corners[k - 1, 0] + east * part / parts)
             ys.append(corners[k - 1, 1] + north * part / parts)
-            curvatures.append(bends[k] if part == parts else 0.0)
-        if bends[k] == bends[k - 1] < np.inf:  # within an arc
-            for back in range(2, parts + 1):
-                curvatures[-back] = bends[k]
+            curvatures.append(bends[k, int(part == parts)])
     count = len(xs)
     speeds, gaps, clock = np.zeros(count), np.zeros(count), np.zeros(count)
     for k in range(1, count):

@@ -13,6 +13,7 @@ from rasterio import features
 from reach import Grid
 from utm.model import CostMap
 from utm.model.airspace import Bounds
+from utm.routing.lines import densified, leg_lengths
 
 _TILE = 256
 
@@ -35,6 +36,11 @@ def cost_at(cost_map: CostMap, x: NDArray, y: NDArray) -> NDArray:
         for along, start, count in zip((x, y), cost_map.corner, cost_map.values.shape, strict=True)
     )
     return cost_map.values[tuple(nodes)]
+
+
+def cost_along(cost_map: CostMap, line: NDArray) -> float:
+    points = densified(line, cost_map.cell / 4)
+    return float(cost_at(cost_map, *((points[:-1] + points[1:]) / 2).T) @ leg_lengths(points))
 
 
 def burn(grid: Grid, shapes: Any, values: Any = 1.0, *, fill: float = 0.0, touched: bool = False) -> NDArray:

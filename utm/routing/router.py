@@ -23,14 +23,17 @@ _ELBOW_ROOM_M = 12.0
 
 def find_course(guide: NDArray, level: Level, cost_map: CostMap, tracker: Tracker) -> Course | None:
     """A flyable course near `guide` that keeps clear of `level`, or None if there is no way."""
-    waypoints = guide if level.misses(guide) else _repaired(guide, level, cost_map)
+    waypoints = clear_path(guide, level, cost_map)
     if waypoints is None:
         return None
     course = build_course(waypoints, level, tracker)
     return course if level.clears(course.points) else None
 
 
-def _repaired(guide: NDArray, level: Level, cost_map: CostMap) -> NDArray | None:
+def clear_path(guide: NDArray, level: Level, cost_map: CostMap) -> NDArray | None:
+    """`guide` with a detour round each thing in its way."""
+    if level.misses(guide):
+        return guide
     if not level.connects(guide[0], guide[-1]):
         return None
     points = densified(guide, _LEAD_M / 3)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.compiled import THREADS
-from utm.model import FlightPlan, Plan, Tracks, Wind
+from utm.model import FlightPlan, Mode, Plan, Role, Tracks, Wind
+from utm.model.tracks import IN_COLUMN
 from utm.simulation.dynamics import Airframe
 from utm.simulation.flight import PATIENCE_S, fly_one
 from utm.simulation.wind import wind_series
@@ -39,11 +40,20 @@ def fly(plan: Plan, wind: Wind, seed: int, report: Callable[[float], None] = lam
     times, points, modes = (
         np.concatenate([track[:, columns] for track in (np.empty((0, 5)), *tracks)]) for columns in (0, slice(1, 4), 4)
     )
+    offsets, platoons = np.cumsum([0, *map(len, tracks)]), np.zeros(len(times), np.int32)
+    number_of = {planned.flight.id: number for number, planned in enumerate(accepted)}
+    for change in plan.transitions:
+        first, end = offsets[number_of[change.flight] :][:2]
+        after = slice(first + np.searchsorted(times[first:end], change.t), end)
+        platoons[after] = change.platoon
+        role = Mode.CRUISE if change.after == Role.FREE else Mode[change.after.name]
+        modes[after] = np.where(np.isin(modes[after], IN_COLUMN), modes[after], role)
     return Tracks(
         ids=tuple(planned.flight.id for planned in accepted),
-        offsets=np.cumsum([0, *map(len, tracks)]),
+        offsets=offsets,
         times=times,
         points=points,
         modes=modes.astype(np.int8),
         aborted=frozenset(aborted),
+        platoons=platoons,
     )

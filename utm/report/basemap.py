@@ -1,0 +1,106 @@
+"""What every 16:9 map has: the ground, a scale bar, a title, a legend and the credits."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+from numpy.typing import NDArray
+
+from utm.model import Airspace, CostMap, Prisms, Scenario
+
+_LAND, INK, RED = "#f7f5f0", "#22262b", "#c62828"
+_COST = LinearSegmentedColormap.from_list("cost", [_LAND, "#f3e2bb", "#e2b07a"])
+_INCHES, PANEL = (12.8, 7.2), 0.665
+# Names are text, not TeX.
+STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 12, "text.color": INK}
+BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5}
+
+
+def slide() -> tuple[Figure, Axes]:
+    figure = Figure(figsize=_INCHES, dpi=150)
+    return figure, figure.add_axes((0.015, 0.065, 0.63, 0.915), facecolor=_LAND, xticks=[], yticks=[])
+
+
+def _fill(axes: Axes, shapes: NDArray, label: str, **style: Any) -> list[Any]:
+    """Draws polygons with their holes, and returns their legend entry if there are any."""
+    rings = shapely.get_rings(shapely.orient_polygons(shapely.get_parts(shapes)))
+    if not len(rings):
+        return []
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    codes = np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO)
+    axes.add_artist(PathPatch(Path(points, codes), **style))
+    return [Patch(label=label, **style)]
+
+
+def draw_ground(figure: Figure, axes: Axes, scenario: Scenario, airspace: Airspace, cost: CostMap) -> list[Any]:
+    """Returns the legend's entries."""
+    if len(airspace.population.shapes) + len(airspace.airports.shapes) + len(airspace.cost.shapes):
+        (west, south), (width, height) = (
+            np.subtract(cost.corner, cost.cell / 2),
+            np.multiply(cost.values.shape, cost.cell),
+        )
+        lowest = min(scenario.cost.land, cost.values.max() / 2)
+        image = axes.imshow(
+            cost.values.T,
+            _COST,
+            LogNorm(lowest, cost.values.max()),
+            origin="lower",
+            extent=(west, west + width, south, south + height),
+            interpolation="bilinear",
+        )
+        bar = figure.colorbar(image, figure.add_axes((PANEL, 0.135, 0.3, 0.018)), orientation="horizontal")
+        ticks = np.geomspace(lowest, cost.values.max(), 4)
+        bar.set_ticks(ticks.tolist(), labels=[f"{tick:.2g}" for tick in ticks], fontsize=10)
+        bar.ax.minorticks_off()
+        bar.ax.set_title(f"Cost per metre over land (water {scenario.cost.water:g})", loc="left", fontsize=11)
+    buildings = airspace.buildings
+    tall = buildings.upper + scenario.policy.clearance_m > scenario.policy.altitudes_m[0]
+    return [
+        *_fill(axes, airspace.water.shapes, "Water", facecolor="#d3e6f2", edgecolor="#7fa6bf", linewidth=0.7),
+        *_fill(axes, airspace.airports.shapes, "Airport area", fill=False, edgecolor="#9a6a2f", linestyle="--"),
+        *_fill(axes, buildings.shapes[~tall], "Building", facecolor="#cfccc6", linewidth=0),
+        *_fill(axes, buildings.shapes[tall], "Tall building", facecolor="#6b6760", linewidth=0),
+        *_fill(axes, airspace.zones.shapes, "Closed zone", facecolor="#e5393544", edgecolor=RED, hatch="////"),
+        *_fill(
+            axes,
+            Prisms().plus(airspace.closures).shapes,
+            "Temporary zone",
+            facecolor="#e5393522",
+            edgecolor=RED,
+            linestyle="--",
+        ),
+    ]
+
+
+def frame(axes: Axes, airspace: Airspace, corners: NDArray) -> None:
+    """Fits the view to the corners, within the area that was mapped, and adds the scale bar and north arrow."""
+    area = np.reshape(airspace.bounds, (2, 2))
+    box = np.multiply(axes.get_position().size, _INCHES)
+    half = box * max((np.ptp(corners, axis=0) / box).max() * 0.54, 20)
+    (west, south), (east, north) = np.clip(corners.mean(axis=0) + np.outer([-1, 1], half), *area)
+    axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
+    span = east - west
+    length = max(step * 10**power for power in range(6) for step in (1, 2, 5) if step * 10**power <= span / 4)
+    x, y = west + 0.04 * span, south + 0.04 * (north - south)
+    axes.plot([x, x + length], [y, y], color=INK, linewidth=3, solid_capstyle="butt", zorder=6)
+    label = f"{length / 1000:g} km" if length >= 1000 else f"{length} m"
+    axes.annotate(label, (x + length / 2, y), (0, 6), textcoords="offset points", ha="center", bbox=BACKING, zorder=6)
+    axes.text(0.97, 0.97, "N\n\N{UPWARDS ARROW}", transform=axes.transAxes, ha="center", va="top", bbox=BACKING)
+
+
+def caption(figure: Figure, scenario: Scenario, airspace: Airspace, legend: list[Any], legend_top: float) -> None:
+    title = textwrap.shorten(scenario.name, 46, placeholder="...") or scenario.name[:46]
+    figure.text(PANEL, 0.965, title, size=24 if len(title) < 21 else 12, weight="bold", va="top")
+    corner = PANEL - 0.008, legend_top
+    figure.legend(
+        handles=legend, loc="upper left", bbox_to_anchor=corner, ncols=2, frameon=False, fontsize=11, columnspacing=1
+    )
+    credit = "; ".join(airspace.credits) or ", ".join(layer.path.name for layer in scenario.layers)
+    note = "Simulation over flat ground with sheltered pads. Not for navigation." + f" Data: {credit}" * bool(credit)
+    figure.text(0.015, 0.05, textwrap.fill(note, 190, max_lines=2), size=8.5, va="top", color="#555")
