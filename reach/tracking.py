@@ -14,6 +14,8 @@ from reach.solver import solve
 from reach.stops import Converged
 from reach.system import System
 
+_NEAR_CAP = 0.9
+
 
 @dataclass(frozen=True, eq=False)
 class Tracking:
@@ -75,7 +77,8 @@ def tracking_game(
     bound = float(values.min())
     lowest = np.unravel_index(values.argmin(), grid.shape)
     at_edge = any(lowest[axis] in (0, grid.shape[axis] - 1) for axis in range(grid.ndim) if axis not in grid.periodic)
-    if bound >= ceiling or at_edge:
+    # Values only creep towards the cap, so one just below it is no bound either.
+    if bound >= min(ceiling, _NEAR_CAP * size.max()) or at_edge:
         raise ReachError(
             f"No invariant set fits the grid: the error reaches {bound:.4g}, and is watched only up to "
             f"{ceiling:.4g}. Enlarge the grid. If that does not help, the disturbance overpowers the control."

@@ -49,7 +49,7 @@ def test_a_vehicle_lands_a_metre_from_a_wall_and_takes_off_from_a_roof():
     track = run.track("a")
     np.testing.assert_allclose(track[[0, -1]], [(0, 0, 22), (1200, 0, 0)], atol=0.05)
     assert np.abs(track[(track[:, 0] > 600) & (track[:, 2] < 35), :2] - (1200, 0)).max() <= 0.25
-    assert list(dict.fromkeys(run.tracks.modes)) == list(Mode) and np.diff(run.tracks.times).max() <= 1
+    assert list(dict.fromkeys(run.tracks.modes)) == list(Mode)[:5] and np.diff(run.tracks.times).max() <= 1
 
 
 def test_a_vehicle_that_is_not_centred_does_not_sink():

@@ -11,7 +11,7 @@ from utm.errors import InputError, suggest
 from utm.formats.frame import Frame
 from utm.formats.layers import read_airspace
 from utm.model import Airspace, Closure, Event, Fault, Flight, Intruder, Layer, Scenario, Traffic, Urgent
-from utm.model.scenario import EventTable, FaultEvent, IntruderEvent, TrafficEvent, ZoneEvent
+from utm.model.event_keys import EventTable, FaultEvent, IntruderEvent, TrafficEvent, ZoneEvent
 
 _FASTEST_TRAFFIC_M_S, _LONGEST_TRACK_S = 350, 86_400
 

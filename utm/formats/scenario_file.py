@@ -12,7 +12,7 @@ from utm.errors import InputError, suggest
 from utm.formats.bundled import find_scenario
 from utm.formats.text import read_text
 from utm.model import Scenario
-from utm.model.scenario import EventTable
+from utm.model.event_keys import EventTable
 
 # Choosing one source of flights drops the other.
 _DISPLACES = {

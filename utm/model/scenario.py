@@ -1,38 +1,22 @@
 """The scenario's keys, their defaults and their limits."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import AwareDatetime, Field, field_validator, model_validator
 
+from utm.model.event_keys import EventTable
+from utm.model.keys import NotNegative, Number, Positive, Second, Table
 
-def _not_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("give a number")
-    return value
-
-
-Number = Annotated[float, BeforeValidator(_not_boolean)]
-Positive = Annotated[Number, Field(gt=0)]
-NotNegative = Annotated[Number, Field(ge=0)]
-Second = Annotated[int, BeforeValidator(_not_boolean), Field(ge=-(10**10), le=10**10)]
-LonLat = tuple[Annotated[Number, Field(ge=-180, le=180)], Annotated[Number, Field(ge=-90, le=90)]]
-Role = Literal["buildings", "zones", "population", "water", "airports", "cost"]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, validate_default=True
-    )
+LayerRole = Literal["buildings", "zones", "population", "water", "airports", "cost"]
 
 
 class Layer(Table):
-    role: Role
+    role: LayerRole
     path: Path
     layer: str | None = None
     crs: str | None = None
-    where: dict[str, str | list[str]] = {}
+    where: dict[str, str | list[str]] = Field(default_factory=dict)
     height: str | None = None
     floor: str | None = None
     value: str | None = None
@@ -183,63 +167,6 @@ class Area(Table):
     cell_m: Annotated[Number, Field(ge=1)] | None = None
 
 
-class ZoneEvent(Table):
-    type: Literal["zone"]
-    name: str = "temporary"
-    at_s: Second
-    notice_s: Annotated[Second, Field(ge=0)] = 60
-    until_s: Second | None = None
-    center: LonLat | None = None
-    radius_m: Positive | None = None
-    path: Path | None = None
-    floor_m: NotNegative = 0
-    height_m: Positive | None = None
-
-    @model_validator(mode="after")
-    def _has_extent(self) -> Self:
-        if (self.path is None) == (self.center is None) or (self.center and not self.radius_m):
-            raise ValueError("give either center and radius_m, or the path of a file of polygons")
-        if (self.until_s is not None and self.until_s <= self.at_s) or (self.height_m or math.inf) <= self.floor_m:
-            raise ValueError("until_s must be after at_s, and height_m above floor_m")
-        return self
-
-
-class TrafficEvent(Table):
-    type: Literal["traffic"]
-    name: str
-    track: Annotated[tuple[tuple[Second, Number, Number, NotNegative], ...], Field(min_length=2)]
-    radius_m: Annotated[Number, Field(ge=0, le=5000)] = 50
-    notice_s: Annotated[Second, Field(ge=0)] | None = None
-
-
-class UrgentEvent(Table):
-    type: Literal["urgent"]
-    id: str
-    at_s: Second
-    origin: LonLat
-    destination: LonLat
-    vehicle: str | None = None
-
-
-class IntruderEvent(Table):
-    type: Literal["intruder"]
-    name: str = "intruder"
-    at_s: Second
-    duration_s: Annotated[Second, Field(ge=1, le=30)]
-    position: LonLat
-    altitude_m: Positive
-    speed_m_s: Annotated[Number, Field(gt=0, le=100)] = 15
-
-
-class FaultEvent(Table):
-    type: Literal["fault"]
-    flight: str
-    at_s: Second
-
-
-EventTable = Annotated[ZoneEvent | TrafficEvent | UrgentEvent | IntruderEvent | FaultEvent, Field(discriminator="type")]
-
-
 class Scenario(Table):
     name: str = "Scenario"
     seed: Annotated[int, Field(ge=0)] = 0
@@ -248,7 +175,7 @@ class Scenario(Table):
     geoid_offset_m: Annotated[Number, Field(ge=-110, le=90)] | None = None
     layers: tuple[Layer, ...] = ()
     flights: Flights
-    vehicles: dict[str, Vehicle] = {"default": Vehicle()}
+    vehicles: dict[str, Vehicle] = Field(default_factory=dict)
     policy: Policy = Policy()
     wind: Wind = Wind()
     cost: Cost = Cost()

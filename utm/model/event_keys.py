@@ -1,0 +1,66 @@
+"""The keys of a scenario's events."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from utm.model.keys import LonLat, NotNegative, Number, Positive, Second, Table
+
+
+class ZoneEvent(Table):
+    type: Literal["zone"]
+    name: str = "temporary"
+    at_s: Second
+    notice_s: Annotated[Second, Field(ge=0)] = 60
+    until_s: Second | None = None
+    center: LonLat | None = None
+    radius_m: Positive | None = None
+    path: Path | None = None
+    floor_m: NotNegative = 0
+    height_m: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_extent(self) -> Self:
+        if (self.path is None) == (self.center is None) or (self.center and not self.radius_m):
+            raise ValueError("give either center and radius_m, or the path of a file of polygons")
+        if (self.until_s is not None and self.until_s <= self.at_s) or (self.height_m or math.inf) <= self.floor_m:
+            raise ValueError("until_s must be after at_s, and height_m above floor_m")
+        return self
+
+
+class TrafficEvent(Table):
+    type: Literal["traffic"]
+    name: str
+    track: Annotated[tuple[tuple[Second, Number, Number, NotNegative], ...], Field(min_length=2)]
+    radius_m: Annotated[Number, Field(ge=0, le=5000)] = 50
+    notice_s: Annotated[Second, Field(ge=0)] | None = None
+
+
+class UrgentEvent(Table):
+    type: Literal["urgent"]
+    id: str
+    at_s: Second
+    origin: LonLat
+    destination: LonLat
+    vehicle: str | None = None
+
+
+class IntruderEvent(Table):
+    type: Literal["intruder"]
+    name: str = "intruder"
+    at_s: Second
+    duration_s: Annotated[Second, Field(ge=1, le=30)]
+    position: LonLat
+    altitude_m: Positive
+    speed_m_s: Annotated[Number, Field(gt=0, le=100)] = 15
+
+
+class FaultEvent(Table):
+    type: Literal["fault"]
+    flight: str
+    at_s: Second
+
+
+EventTable = Annotated[ZoneEvent | TrafficEvent | UrgentEvent | IntruderEvent | FaultEvent, Field(discriminator="type")]
