@@ -100,3 +100,10 @@ def test_users_lines_are_joined_and_flown(starter, tmp_path):
     assert east.intersection(network.union_all().buffer(50)).length > 1500
     with pytest.raises(utm.InputError, match="must be a line"):
         utm.place_network(starter, overrides={"highways.path": "zones.geojson"})
+
+
+def test_a_single_line_is_a_network(starter):
+    line = shapely.LineString([(24.92, 60.166), (24.96, 60.166)])
+    gpd.GeoDataFrame(geometry=[line], crs=4326).to_file(starter.parent / "own.geojson")
+    network = utm.place_network(starter, overrides={"highways.path": "own.geojson"})
+    assert network.length_m.tolist() == pytest.approx([2220], abs=3)

@@ -26,7 +26,7 @@ def read_highways(path: Path, layer: str | None, crs: str | None, airspace: Airs
     if not lines:
         raise InputError(f"{path}: no highway lies in the flights' area. Check highways.crs, or raise area.margin_m.")
     for number in range(len(lines)):
-        others = shapely.multilinestrings(lines[:number] + lines[number + 1 :])
+        others = shapely.MultiLineString(lines[:number] + lines[number + 1 :])
         points = shapely.get_coordinates(lines[number])
         for end in 0, -1:
             if shapely.dwithin(others, shapely.Point(points[end]), _SNAP_M):
