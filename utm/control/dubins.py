@@ -17,6 +17,7 @@ import reach
 from reach.compiled import compiled, uncounted
 from utm.control.games import solved
 from utm.control.limits import CENTRED_M, SLOWEST_M_S, SPEED_HEADROOM, STEPS_PER_SECOND
+from utm.control.tables import bilinear
 from utm.errors import InputError
 from utm.model import Tracker, Vehicle
 
@@ -100,9 +101,7 @@ def _value(law: Chase, ahead: float, left: float) -> float:
     if not (abs(ahead) < _RANGE and abs(left) < _RANGE):
         return 2 * _RANGE + math.hypot(ahead, left)
     x, y = (ahead + _RANGE) * ((_NODES - 1) / (2 * _RANGE)), (left + _RANGE) * ((_NODES - 1) / (2 * _RANGE))
-    i, j, table = min(int(x), _NODES - 2), min(int(y), _NODES - 2), law.values
-    low = table[i, j] + (y - j) * (table[i, j + 1] - table[i, j])
-    return low + (x - i) * (table[i + 1, j] + (y - j) * (table[i + 1, j + 1] - table[i + 1, j]) - low)
+    return bilinear(law.values, x, y)
 
 
 @uncounted

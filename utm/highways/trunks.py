@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from utm.model import CostMap
 from utm.routing import Level
-from utm.routing.lines import densified, simplified, stations, without_repeats
+from utm.routing.lines import densified, runs, simplified, stations, without_repeats
 from utm.routing.rasters import cost_along
 
 # The published change of heading that calls for a waypoint.
@@ -60,7 +60,7 @@ def _new_pieces(points: NDArray, nodes: NDArray, level: Level, within_m: float) 
     """The stretches that run apart from the network, each tied to it where they leave and meet it."""
     gaps, nearest = KDTree(nodes).query(points)
     shared = gaps <= within_m
-    for first, end in _runs(shared):
+    for first, end in runs(shared):
         # Merely crossing is not sharing, and a tie may not pass through an obstacle.
         crossing = end - first < 8 and first > 0 and end < len(points)
         if crossing or not all(
@@ -68,7 +68,7 @@ def _new_pieces(points: NDArray, nodes: NDArray, level: Level, within_m: float) 
         ):
             shared[first:end] = False
     pieces = [np.array([points[k], nodes[nearest[k]]]) for k in (0, -1) if shared[k]]
-    for first, end in _runs(~shared):
+    for first, end in runs(~shared):
         before = [nodes[nearest[first - 1]], points[first - 1]] if first else []
         after = [points[end], nodes[nearest[end]]] if end < len(points) else []
         pieces.append(_eased(np.array([*before, *points[first:end], *after]), bool(before), bool(after), level))
@@ -83,10 +83,6 @@ def _eased(piece: NDArray, starts_tied: bool, ends_tied: bool, level: Level) -> 
     if ends_tied and level.misses(piece[[-skip - 2, -1]]):
         piece = np.delete(piece, slice(len(piece) - skip - 1, -1), axis=0)
     return piece
-
-
-def _runs(flags: NDArray) -> list[list[int]]:
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
 def _chains(graph: nx.Graph, stops: set[tuple[float, float]]) -> tuple[NDArray, ...]:

@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 from utm.model import Denial, FlightPlan, Policy, Reference, Tracker
 from utm.platoons.sets import Approach
 from utm.routing import Course, Option
+from utm.routing.lines import runs
 
 LARGEST = 5
 # Flights are looked up by the cell, the span of time and the octant of heading in which they are on a highway.
@@ -175,10 +176,10 @@ def _shared_stretch(
     aside = np.abs(steps[:, 0] * offsets[:, 1] - steps[:, 1] * offsets[:, 0]) / speeds
     alike = (aside < _SAME_LANE_M) & (np.hypot(*offsets.T) < 0.6 * speeds + _SAME_LANE_M)
     alike &= np.hypot(*(own_steps - steps).T) < 1.5
-    runs = np.flatnonzero(np.diff(alike, prepend=False, append=False)).reshape(-1, 2)
-    if not len(runs) or np.ptp(runs, axis=1).max() < 2 * _SHORTEST_S:
+    shared = runs(alike)
+    if not len(shared) or np.ptp(shared, axis=1).max() < 2 * _SHORTEST_S:
         return None
-    begin, end = runs[np.ptp(runs, axis=1).argmax()]
+    begin, end = shared[np.ptp(shared, axis=1).argmax()]
     steady = begin + np.flatnonzero((speeds[begin:end] > slowest) & (np.hypot(*(own_steps - steps)[begin:end].T) < 0.3))
     if len(steady) < 2 * _SHORTEST_S:
         return None

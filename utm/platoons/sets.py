@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 import reach
 from reach.compiled import compiled, uncounted
+from utm.control.tables import bilinear
 
 # In units of the acceleration limit and seconds. A target is a box this far round a position and a speed.
 _GRID = reach.Grid([-36, -8], [36, 8], (289, 129))
@@ -54,9 +55,7 @@ def _at(values: NDArray, position: float, speed: float) -> float:
     x, y = (position - _LOW[0]) / _CELL[0], (speed - _LOW[1]) / _CELL[1]
     if not (0 <= x < values.shape[0] - 1 and 0 <= y < values.shape[1] - 1):
         return 1e3
-    i, j = int(x), int(y)
-    low = values[i, j] + (y - j) * (values[i, j + 1] - values[i, j])
-    return low + (x - i) * (values[i + 1, j] + (y - j) * (values[i + 1, j + 1] - values[i + 1, j]) - low)
+    return bilinear(values, x, y)
 
 
 @uncounted

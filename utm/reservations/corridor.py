@@ -17,6 +17,7 @@ from scipy.interpolate import CubicSpline
 
 import reach
 from reach.compiled import compiled
+from utm.control.tables import bilinear
 from utm.routing import Course, Option
 from utm.routing.lines import left_of
 
@@ -149,7 +150,7 @@ class Corridor:
 @compiled
 def _trace_back(values: NDArray, final_lag: int, lag_rate: float, lane_rate: float) -> NDArray:
     """`(lag, lane)` at each step. It keeps to the course and to full speed for as long as the reachable set allows."""
-    steps, lags, lanes = values.shape
+    steps, _, lanes = values.shape
     path = np.empty((steps, 2))
     lag, lane, middle = float(final_lag), float(lanes // 2), lanes // 2
     for k in range(steps - 1, -1, -1):
@@ -159,11 +160,7 @@ def _trace_back(values: NDArray, final_lag: int, lag_rate: float, lane_rate: flo
         for choice in range(8 if k else 0):
             x = max(lag - lag_rate * (choice // 4), 0.0)
             y = min(max(lane + (home, 0.0, -lane_rate, lane_rate)[choice % 4], 0.0), lanes - 1.0)
-            i, j = min(int(x), lags - 2), min(int(y), lanes - 2)
-            before = values[k - 1]
-            low = before[i, j] + (y - j) * (before[i, j + 1] - before[i, j])
-            high = before[i + 1, j] + (y - j) * (before[i + 1, j + 1] - before[i + 1, j])
-            value = max(low + (x - i) * (high - low), -_DEPTH)
+            value = max(bilinear(values[k - 1], x, y), -_DEPTH)
             if value < least:
                 least, best = value, (x, y)
         lag, lane = best

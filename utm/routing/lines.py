@@ -32,3 +32,8 @@ def densified(points: NDArray, longest: float) -> NDArray:
 
 def left_of(directions: NDArray) -> NDArray:
     return np.stack([-directions[..., 1], directions[..., 0]], axis=-1)
+
+
+def runs(flags: NDArray) -> NDArray:
+    """A row `(first, end)` for each unbroken stretch of true flags."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -9,7 +9,7 @@ import reach
 from utm.model import CostMap, Tracker
 from utm.model.airspace import bounds_around
 from utm.routing.course import Course, build_course
-from utm.routing.lines import densified, simplified, stations, without_repeats
+from utm.routing.lines import densified, runs, simplified, stations, without_repeats
 from utm.routing.obstacles import Level
 from utm.routing.rasters import cost_at
 
@@ -41,7 +41,7 @@ def clear_path(guide: NDArray, level: Level, cost_map: CostMap) -> NDArray | Non
     legs = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
     blocked = np.flatnonzero(shapely.intersects(level.blocked, legs))
     near = (along[1:, None] > along[blocked] - _LEAD_M) & (along[:-1, None] < along[blocked + 1] + _LEAD_M)
-    stretches = np.flatnonzero(np.diff(near.any(axis=1), prepend=False, append=False)).reshape(-1, 2).tolist()
+    stretches = runs(near.any(axis=1)).tolist()
 
     pieces, done = [], 0
     while stretches:

@@ -1,0 +1,14 @@
+"""Lookups in a solved table, for compiled loops."""
+
+from numpy.typing import NDArray
+
+from reach.compiled import uncounted
+
+
+@uncounted
+def bilinear(table: NDArray, x: float, y: float) -> float:
+    """The value at a place given in cells, which must lie on the table."""
+    i, j = min(int(x), table.shape[0] - 2), min(int(y), table.shape[1] - 2)
+    low = table[i, j] + (y - j) * (table[i, j + 1] - table[i, j])
+    high = table[i + 1, j] + (y - j) * (table[i + 1, j + 1] - table[i + 1, j])
+    return low + (x - i) * (high - low)
