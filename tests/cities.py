@@ -44,7 +44,7 @@ class Run:
         self.dispatcher = Dispatcher(scenario, self.airspace, trackers, flights, highways=highways)
         self.dispatcher.serve(flights, events)
         self.plan, self.airspace = self.dispatcher.plan, self.dispatcher.airspace
-        self.tracks = fly(self.plan, scenario.wind, scenario.seed)
+        self.tracks = fly(self.plan, scenario, self.airspace, self.dispatcher.way_on)
         self.audit = audit(self.tracks, self.airspace, scenario.policy, self.plan)
         self.totals = totals(self.plan, self.tracks, self.audit)
 

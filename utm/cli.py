@@ -24,7 +24,10 @@ app = typer.Typer(
 @app.command()
 def run(
     scenario: Annotated[
-        str, typer.Argument(help="A TOML file, or a bundled scenario: san-francisco, helsinki, bay-area.")
+        str,
+        typer.Argument(
+            help="A TOML file, or a bundled scenario: san-francisco, san-francisco-raid, helsinki, bay-area."
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     settings: Settings = None,

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reach import BackendError
 from reach.kernel.cuda import require_cupy
@@ -14,6 +15,7 @@ from utm.formats.depots import read_depots
 from utm.formats.events import read_event
 from utm.formats.flight_list import read_flights
 from utm.formats.layers import read_airspace
+from utm.formats.raid import raid_corners
 from utm.model import Airspace, Event, Flight, Scenario
 from utm.model.airspace import Bounds, bounds_around
 from utm.planning import generate_flights
@@ -28,14 +30,19 @@ def read_inputs(scenario: Scenario, warn: Callable[[str], None]) -> tuple[Airspa
     widest += max(each.max_accel_m_s2 for each in scenario.vehicles.values()) * scenario.policy.intruder_s**2
     surround = widest + scenario.policy.clearance_m + 500
 
+    def around(pads: NDArray) -> Bounds:
+        return bounds_around(np.vstack([pads, raid_corners(scenario.interception, frame, pads)]), margin)
+
     def area_of(flights: list[Flight]) -> Bounds:
-        return bounds_around(np.array([pad for each in flights for pad in (each.origin, each.destination)]), margin)
+        return around(np.array([pad for each in flights for pad in (each.origin, each.destination)]))
 
     if demand.path:
         flights, frame = read_flights(demand.path, scenario, warn)
         return read_airspace(scenario.layers, frame, area_of(flights), surround, warn), flights
     depots, frame = read_depots(demand.depots or (), demand.depots_crs)
-    airspace = read_airspace(scenario.layers, frame, bounds_around(depots, demand.range_m + margin), surround, warn)
+    airspace = read_airspace(
+        scenario.layers, frame, around(np.reshape(bounds_around(depots, demand.range_m), (2, 2))), surround, warn
+    )
     flights = generate_flights(scenario, airspace, depots)
     return replace(airspace, bounds=area_of(flights)), flights
 
@@ -54,6 +61,10 @@ def read_events(
             if name in names:
                 raise InputError(f"events[{number}]: {name!r} already names a flight or an aircraft. Choose another.")
             names.add(name)
+    for player in (*airspace.raid.rogues, *airspace.raid.defenders) if airspace.raid else ():
+        if player.name in names:
+            raise InputError(f"interception: {player.name!r} already names a flight or an aircraft. Choose another.")
+        names.add(player.name)
     return events
 
 
@@ -74,5 +85,5 @@ def input_paths(scenario: Scenario) -> list[Path]:
         scenario.highways.path,
         *(layer.path for layer in scenario.layers),
     )
-    paths += tuple(getattr(event, "path", None) for event in scenario.events)
+    paths += tuple(getattr(table, "path", None) for table in (*scenario.events, scenario.interception))
     return [path for path in paths if isinstance(path, Path)]

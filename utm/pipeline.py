@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,14 @@ from utm.errors import InputError
 from utm.formats import plan_file, run_folder
 from utm.formats.frame import Frame
 from utm.formats.highway_lines import read_highways
+from utm.formats.raid import read_raid
 from utm.formats.scenario_file import load_scenario
 from utm.inputs import input_paths, read_events, read_inputs, require_backend
 from utm.model import Scenario, Tracker
 from utm.planning import Dispatcher
 from utm.result import Result
 from utm.simulation import fly
+from utm.simulation.interception import intercept
 from utm.watcher import Watcher
 
 FilePath = str | os.PathLike[str]
@@ -40,7 +43,7 @@ def run(
     they are results.
     """
     log = Log(watcher or Watcher())
-    return conclude(make_plan(scenario, overrides, log, backend, out), out, log)
+    return conclude(make_plan(scenario, overrides, log, backend, out), out, log, backend)
 
 
 class Log:
@@ -77,6 +80,8 @@ def make_plan(
         scenario, source = load_scenario(os.fspath(name), overrides)
         with _blaming(source, scenario):
             airspace, flights = read_inputs(scenario, log.warn)
+            if scenario.interception:
+                airspace = replace(airspace, raid=read_raid(scenario.interception, airspace, log.warn))
             events = read_events(scenario, airspace, flights, log.warn)
             if scenario.policy.platoons and not scenario.policy.forms_platoons:
                 log.warn('No platoons form: they need policy.routing = "highways" and reservations.')
@@ -94,23 +99,29 @@ def make_plan(
     return dispatcher
 
 
-def conclude(dispatcher: Dispatcher, out: FilePath | None, log: Log) -> Result:
+def conclude(dispatcher: Dispatcher, out: FilePath | None, log: Log, backend: str = "auto") -> Result:
     """Flies, audits and writes a plan."""
     scenario, airspace, plan = dispatcher.scenario, dispatcher.airspace, dispatcher.plan
     if out is not None:
         run_folder.prepare_folder(Path(out), input_paths(scenario))
+    played = None
+    if scenario.interception and airspace.raid:
+        with log.stage("intercept"):
+            played = intercept(scenario.interception, airspace.raid, airspace, scenario.seed, backend)
+            airspace = replace(airspace, traffic=(*airspace.traffic, *played.traffic))
     with log.stage("fly"):
         if scenario.wind.blowing_m_s > scenario.wind.max_m_s:
             log.warn("wind.flown_m_s is above the wind.max_m_s that was planned for, so no safety claim holds.")
-        tracks = fly(plan, scenario.wind, scenario.seed, log.watcher.progress)
+        tracks = fly(plan, scenario, airspace, dispatcher.way_on, log.watcher.progress)
     with log.stage("audit"):
         found = audit(tracks, airspace, scenario.policy, plan)
         summary = {"format_version": run_folder.FORMAT_VERSION, "version": reach.__version__}
         summary |= {"name": scenario.name, "seed": scenario.seed, "crs": airspace.crs} | totals(plan, tracks, found)
+        summary |= {"interception": played.summary} if played else {}
         summary |= {"warnings": list(log.warnings), "credits": list(airspace.credits), "seconds": log.seconds}
-    result = Result(summary, scenario, airspace, plan, tracks, found)
+    result = Result(summary, scenario, airspace, plan, tracks, found, played)
     if out is not None:
-        _write(result, Path(out), log)
+        _write(result, plan_file.StoredPlan.of(scenario, dispatcher.airspace, plan), Path(out), log)
     return result
 
 
@@ -136,16 +147,18 @@ def _tracker(scenario: Scenario, name: str, log: Log) -> Tracker:
     return tracker
 
 
-def _write(result: Result, folder: Path, log: Log) -> None:
+def _write(result: Result, stored: plan_file.StoredPlan, folder: Path, log: Log) -> None:
+    from utm.report.interception import draw_interception
     from utm.report.map import draw_map
 
-    with run_folder.staged(folder) as scratch:
+    with run_folder.staged(folder, stale=run_folder.FILES) as scratch:
         with log.stage("write"):
             run_folder.write_table(scratch / "flights.csv", result.flights.drop(columns="geometry"))
             run_folder.write_table(scratch / "transitions.csv", result.transitions)
             run_folder.write_tracks(scratch / "tracks.parquet", result.flown, Frame(result.airspace.crs))
             run_folder.write_layers(scratch / "airspace.gpkg", result.layers())
-            stored = plan_file.StoredPlan.of(result.scenario, result.airspace, result.plan)
             plan_file.write_plan(scratch / plan_file.FILE_NAME, stored)
             draw_map(result).savefig(scratch / "map.png")
+            if result.interception:
+                draw_interception(result.interception, result.airspace).savefig(scratch / "interception.png")
         run_folder.write_summary(scratch / "summary.json", result.summary)

@@ -16,6 +16,7 @@ from utm.audit.metrics import flight_rows
 from utm.formats.frame import Frame
 from utm.formats.run_folder import track_table
 from utm.model import Airspace, FlightPlan, Plan, Prisms, Scenario, Tracks, Transition
+from utm.simulation.interception import Interception
 
 _ROUTE_TOLERANCE_M = 0.25
 _INCIDENT_COLUMNS = ["kind", "flight", "other", "t", "z", "distance_m", "duration_s"]
@@ -31,6 +32,7 @@ class Result:
     plan: Plan = field(repr=False)
     flown: Tracks = field(repr=False)
     audit: Audit = field(repr=False)
+    interception: Interception | None = field(default=None, repr=False)
 
     @cached_property
     def flights(self) -> gpd.GeoDataFrame:

@@ -188,7 +188,8 @@ def test_over_200_random_scenarios_no_vehicle_leaves_its_reservation():
         run.assert_safe()
 
         def flown_in(**wind):
-            tracks = fly(run.plan, run.scenario.wind.model_copy(update=wind), seed)  # noqa: B023
+            changes = {"wind": run.scenario.wind.model_copy(update=wind), "seed": seed}  # noqa: B023
+            tracks = fly(run.plan, run.scenario.model_copy(update=changes), run.airspace)  # noqa: B023
             return audit(tracks, run.airspace, run.scenario.policy, run.plan)  # noqa: B023
 
         for found in run.audit, flown_in(model="switching"), flown_in(model="gusts"):

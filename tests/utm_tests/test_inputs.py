@@ -36,7 +36,7 @@ def flights_from(starter, content):
         ("policy.routing=fast", "'highways', 'free' or 'direct'"),
         ("policy.altitudes_m=[]", "at least 1"),
         ("policy.altitudes_m=[50, -3]", r"altitudes_m\[1\] = -3"),
-        ("policy.avoidance=mip", 'avoidance = "none"'),
+        ("policy.avoidance=mpi", "mip"),
         ("vehicles.default.cruise_speed_m_s=40", "above max_speed_m_s"),
         ("wind.max_m_s=30", "cannot hold"),
         ("flights.path=flight.csv", "does not exist.*Did you mean 'flights.csv'"),

@@ -63,7 +63,7 @@ def test_a_vehicle_that_is_not_centred_does_not_sink():
         velocities=reference.velocities[kept],
         phases=(cruise, descent, hold, hold),
     )
-    tracks = fly(replace(run.plan, outcomes=(replace(run["a"], reference=hasty),)), run.scenario.wind, 0)
+    tracks = fly(replace(run.plan, outcomes=(replace(run["a"], reference=hasty),)), run.scenario, run.airspace)
     assert tracks.times[-1] > hasty.end and not tracks.aborted
     assert np.abs(tracks.points[tracks.modes == Mode.LANDING, :2] - (1200, 0)).max() <= 0.3
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from utm.audit.entries import intrusions
 from utm.audit.separation import encounters
-from utm.model import TRACK_TOLERANCE_M, Airspace, Plan, Policy, Prisms, Tracks, Traffic
+from utm.model import TRACK_TOLERANCE_M, Airspace, Mode, Plan, Policy, Prisms, Tracks, Traffic
 from utm.model.tracks import IN_COLUMN
 
 # Resting on a roof is not being inside the building, and flying at exactly the clearance is keeping it.
@@ -19,7 +19,10 @@ Position = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class Loss:
-    """One pair of flights that lost separation: when and where they were closest, and for how long in all."""
+    """One pair of flights that lost separation: when and where they were closest, and for how long in all.
+
+    `in_cruise` is whether any of it came while neither was in the column over a pad.
+    """
 
     flight: str
     other: str
@@ -27,6 +30,7 @@ class Loss:
     position: Position
     distance_m: float
     duration_s: float
+    in_cruise: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,9 +72,11 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
     for flight, name in enumerate(tracks.ids):
         if plan and name in planned:
             rows = tracks.rows(flight)
+            if name in tracks.released:  # from then on it has no plan to keep to
+                rows = slice(rows.start, rows.start + int(np.searchsorted(tracks.times[rows], tracks.released[name])))
             offsets = tracks.points[rows] - planned[name].reference.at(tracks.times[rows])
             sideways = np.hypot(offsets[:, 0], offsets[:, 1])
-            errors[name] = float(sideways.max())
+            errors[name] = float(sideways.max(initial=0))
             bound = plan.trackers[planned[name].flight.vehicle].bound_m
             if (outside := (sideways > bound) | (np.abs(offsets[:, 2]) > 1e-3)).any():
                 departures.append(entry(flight, "outside its tracking bound", rows.start + int(outside.argmax())))
@@ -106,6 +112,7 @@ def _losses(flown: Tracks, traffic: tuple[Traffic, ...], policy: Policy) -> tupl
             ids=(*flown.ids, *(each.name for each in traffic)),
             offsets=np.append(flown.offsets, flown.offsets[-1] + np.cumsum([len(each.points) for each in traffic])),
             platoons=np.pad(flown.platoon_numbers, (0, sum(len(each.points) for each in traffic))),
+            modes=np.pad(flown.modes, (0, sum(len(each.points) for each in traffic)), constant_values=Mode.CRUISE),
             times=np.concatenate([flown.times, *(each.times for each in traffic)]),
             points=np.concatenate([flown.points, *(each.points for each in traffic)]),
         )
@@ -114,11 +121,12 @@ def _losses(flown: Tracks, traffic: tuple[Traffic, ...], policy: Policy) -> tupl
     found = found[np.argsort(found[:, 2], kind="stable")]
     _, closest, pair = np.unique(found[:, :2], axis=0, return_index=True, return_inverse=True)
     losses = []
-    for (a, b, spare, distance, t, _), seconds in zip(
-        found[closest].tolist(), np.bincount(pair, found[:, 5]), strict=True
+    for (a, b, spare, distance, t, *_), seconds, cruising in zip(
+        found[closest].tolist(), np.bincount(pair, found[:, 5]), np.bincount(pair, found[:, 6]).tolist(), strict=True
     ):
         if spare < 0:
             rows = tracks.rows(int(a))
             x, y, z = (float(np.interp(t, tracks.times[rows], axis)) for axis in tracks.points[rows].T)
-            losses.append(Loss(tracks.ids[int(a)], tracks.ids[int(b)], t, (x, y, z), distance, float(seconds)))
+            names = tracks.ids[int(a)], tracks.ids[int(b)]
+            losses.append(Loss(*names, t, (x, y, z), distance, float(seconds), cruising > 0))
     return tuple(sorted(losses, key=lambda loss: loss.t)), len(closest) - len(losses), least

@@ -31,8 +31,10 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[dict[str, Any]
             span = tracks.rows(number_of[flight.id])
             departure, arrival = tracks.times[span][[0, -1]].tolist()
             if flight.id in tracks.aborted:
-                status, arrival = "aborted", math.nan
+                status, arrival_s, arrival = "aborted", arrival, math.nan
                 reason = "The wind kept it from its destination pad. Plan for the wind that blows: raise wind.max_m_s."
+                if arrival_s - departure >= plan.trackers[flight.vehicle].vehicle.endurance_s:
+                    reason = "Its endurance ran out while it gave way. Use reservations, or spread out the demand."
             elif outcome.failed_at is not None:
                 status, reason = "aborted", f"It failed at {outcome.failed_at} s, and landed where it could."
             elif outcome.history == "returned":
@@ -40,11 +42,12 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[dict[str, Any]
                     "aborted",
                     "An event cut it off from its destination, so it returned. Request it again.",
                 )
+            way = tracks.points[span] if flight.id in tracks.released else outcome.reference.cruise
             figures = [
                 departure,
                 arrival,
                 arrival - departure,
-                np.hypot(*np.diff(outcome.reference.cruise[:, :2], axis=0).T).sum(),
+                np.hypot(*np.diff(way[:, :2], axis=0).T).sum(),
                 outcome.reference.altitude,
                 arrival - outcome.unimpeded_s - flight.departure,
                 departure - flight.departure,
@@ -53,6 +56,7 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[dict[str, Any]
         rows.append(
             {"id": flight.id, "status": status, "reason": reason, "requested_departure_s": flight.departure}
             | {name: round(float(figure), 3) for name, figure in zip(_FLOWN_COLUMNS, figures, strict=True)}
+            | {"gave_way_s": tracks.released.get(flight.id, math.nan)}
             | {"losses_of_separation": losses[flight.id], "priority": flight.priority}
             | {"operator": flight.operator, "vehicle": flight.vehicle, "history": getattr(outcome, "history", "")}
         )
@@ -79,10 +83,12 @@ def totals(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
         "denied": statuses["denied"],
         "aborted": statuses["aborted"],
         "losses_of_separation": len(found.losses),
+        "losses_in_cruise": sum(loss.in_cruise for loss in found.losses),
         "zone_violations": flights_in(found.zone_entries),
         "building_violations": flights_in(found.building_entries),
         "clearance_violations": flights_in(found.clearance_breaches),
         "reservation_departures": flights_in(found.departures),
+        "gave_way": len(tracks.released),
         "marginal_pairs": found.marginal_pairs,
         "min_separation_m": None if least is None else math.floor(least * 1000) / 1000,  # never rounded up to safe
         "max_tracking_error_m": round(max(found.tracking_errors_m.values(), default=0.0), 3),

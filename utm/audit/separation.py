@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from utm.model import Policy, Tracks
+from utm.model.tracks import IN_COLUMN
 
 # The horizontal separation, that between members of a platoon, and the vertical one.
 Limits = tuple[float, float, float]
+# For each row, its platoon and whether it is in cruise.
+Marks = tuple[NDArray, NDArray]
 _SLAB_S = 4.0
 # Heights this close to the vertical separation count as separated: layers may be exactly that far apart.
 _ROUNDING_M = 1e-6
@@ -20,13 +23,14 @@ _SLAB, _FLIGHT, _FIRST, _LAST, _LOW, _HIGH = 0, 1, 2, 3, 4, 7
 def encounters(tracks: Tracks, ours: int, policy: Policy, resolution: float) -> tuple[NDArray, float]:
     """The pairs that come within `resolution` of their limit while vertically close, and the least distance of any.
 
-    A row is `(flight, other, spare distance, distance, time, seconds in loss)`, for one pair and one slab.
-    Tracks after the first `ours` are other traffic, whose meetings with each other are not our affair.
+    A row is `(flight, other, spare distance, distance, time, seconds in loss, those in cruise)`, for one pair and one
+    slab. Tracks after the first `ours` are other traffic, whose meetings with each other are not our affair.
     """
     boxes = _boxes(tracks.offsets, tracks.times, tracks.points)
     boxes = boxes[np.lexsort((boxes[:, _LOW], boxes[:, _SLAB]))]
     limits = float(policy.separation_m), float(policy.member_separation_m), policy.vertical_separation_m - _ROUNDING_M
-    return _sweep(boxes, ours, tracks.times, tracks.points, tracks.platoon_numbers, limits, resolution)
+    marks = tracks.platoon_numbers, ~np.isin(tracks.modes, IN_COLUMN)
+    return _sweep(boxes, ours, tracks.times, tracks.points, marks, limits, resolution)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -54,7 +58,7 @@ def _boxes(offsets: NDArray, times: NDArray, points: NDArray) -> NDArray:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _sweep(
-    boxes: NDArray, ours: int, times: NDArray, points: NDArray, platoons: NDArray, limits: Limits, resolution: float
+    boxes: NDArray, ours: int, times: NDArray, points: NDArray, marks: Marks, limits: Limits, resolution: float
 ) -> tuple[NDArray, float]:
     found, least = [0.0][:0], np.inf
     notice, vertical = max(limits[0], limits[1]) + resolution, limits[2]
@@ -70,12 +74,13 @@ def _sweep(
                 continue
             if min(a[_FLIGHT], b[_FLIGHT]) >= ours:
                 continue
-            nearest, spare, distance, when, seconds = _approach(a, b, times, points, platoons, limits)
+            nearest, spare, distance, when, seconds, cruising = _approach(a, b, times, points, marks, limits)
             least = min(least, nearest)
             if spare < resolution:
-                for number in min(a[_FLIGHT], b[_FLIGHT]), max(a[_FLIGHT], b[_FLIGHT]), spare, distance, when, seconds:
+                first, second = min(a[_FLIGHT], b[_FLIGHT]), max(a[_FLIGHT], b[_FLIGHT])
+                for number in first, second, spare, distance, when, seconds, cruising:
                     found.append(number)
-    return np.array(found).reshape(-1, 6), least
+    return np.array(found).reshape(-1, 7), least
 
 
 @numba.njit(cache=True, error_model="numpy", inline="always")
@@ -88,11 +93,12 @@ def _relative(times: NDArray, points: NDArray, i: int, j: int, axis: int, now: f
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _approach(
-    a: NDArray, b: NDArray, times: NDArray, points: NDArray, platoons: NDArray, limits: Limits
-) -> tuple[float, float, float, float, float]:
-    """The least distance; the least to spare, with its distance and time; and the seconds in loss."""
+    a: NDArray, b: NDArray, times: NDArray, points: NDArray, marks: Marks, limits: Limits
+) -> tuple[float, float, float, float, float, float]:
+    """The least distance; the least to spare, with its distance and time; the seconds in loss; those in cruise."""
     i, j, least, when, seconds = int(a[_FIRST]), int(b[_FIRST]), np.inf, 0.0, 0.0
-    spare, tightest, vertical = np.inf, np.inf, limits[2]
+    spare, tightest, vertical, cruising = np.inf, np.inf, limits[2], 0.0
+    platoons, in_cruise = marks
     while i < a[_LAST] and j < b[_LAST]:
         horizontal = limits[1] if platoons[i] and platoons[i] == platoons[j] else limits[0]
         now = max(times[i], times[j], a[_SLAB] * _SLAB_S)
@@ -113,9 +119,10 @@ def _approach(
             if distance < horizontal:
                 depth = max(horizontal**2 - (x + dx * nearest) ** 2 - (y + dy * nearest) ** 2, 0.0)
                 half = math.sqrt(depth / closing) if closing > 1e-18 else np.inf
-                seconds += max(min(last, nearest + half) - max(first, nearest - half), 0.0)
+                lost = max(min(last, nearest + half) - max(first, nearest - half), 0.0)
+                seconds, cruising = seconds + lost, cruising + lost * (in_cruise[i] and in_cruise[j])
         if times[i + 1] <= times[j + 1]:
             i += 1
         else:
             j += 1
-    return least, spare, tightest, when, seconds
+    return least, spare, tightest, when, seconds, cruising

@@ -1,6 +1,7 @@
-"""Tracking games that are solved once and kept on disk."""
+"""Games that are solved once and kept on disk."""
 
 import io
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,19 @@ from reach.storage import cached
 def solved(name: str, system: reach.System, grid: reach.Grid, error_axes: int, **options: Any) -> NDArray:
     """The converged values for the error in the first axes. `name` must tell this system from every other."""
 
-    def solve() -> bytes:
-        error = reach.shapes.ball([0] * error_axes, 0, dims=range(error_axes))
+    error = reach.shapes.ball([0] * error_axes, 0, dims=range(error_axes))
+    return kept(
+        f"{name} {grid} {options}",
+        lambda: reach.tracking_game(system, grid, error, backend="cpu", **options).values.astype(float),
+    )
+
+
+def kept(key: str, compute: Callable[[], NDArray]) -> NDArray:
+    """The array that `compute` returns. `key` must hold everything that it depends on."""
+
+    def build() -> bytes:
         file = io.BytesIO()
-        np.save(file, reach.tracking_game(system, grid, error, backend="cpu", **options).values.astype(float))
+        np.save(file, compute())
         return file.getvalue()
 
-    return np.load(io.BytesIO(cached(f"{name} {grid} {options} {reach.__version__}", solve)))
+    return np.load(io.BytesIO(cached(f"{key} {reach.__version__}", build)))

@@ -16,6 +16,8 @@ DEMOS = {
     "platoon-intruder": "A platoon evades an intruder and forms up again.",
     "platoon-change": "Two vehicles change highways: platoons of 4 and 3 end as 2 and 5.",
     "platoon-malfunction": "A member fails and reverses, and the others evade it and close up.",
+    "avoidance": "The integer program against pairwise avoidance, for 3 to 8 Dubins vehicles.",
+    "interception": "Four defenders against four attackers, by the 4D game and by path defence.",
 }
 
 

@@ -12,6 +12,7 @@ from utm.formats.frame import Frame
 from utm.formats.layers import read_airspace
 from utm.model import Airspace, Closure, Event, Fault, Flight, Intruder, Layer, Scenario, Traffic, Urgent
 from utm.model.event_keys import EventTable, FaultEvent, IntruderEvent, TrafficEvent, ZoneEvent
+from utm.model.interception_keys import InterceptionKeys
 
 _FASTEST_TRAFFIC_M_S, _LONGEST_TRACK_S = 350, 86_400
 
@@ -21,14 +22,7 @@ def read_event(
 ) -> Event:
     frame = Frame(airspace.crs)
     if isinstance(table, ZoneEvent):
-        if table.path:
-            layer = Layer(role="zones", path=table.path, radius_m=table.radius_m)
-            shape = shapely.union_all(read_airspace([layer], frame, airspace.bounds, 3000, warn).zones.shapes)
-        else:
-            centre = _project(frame, [table.center], f"{place}.center")[0]
-            shape = shapely.Point(centre).buffer(1.003 * (table.radius_m or 0))  # sides outside the true circle
-        if not shape.intersects(shapely.box(*airspace.bounds)):
-            raise InputError(f"{place}: the zone lies outside the flights' area. Check that longitude comes first.")
+        shape = read_area(table, place, airspace, warn)
         lower, upper, closes = table.floor_m or -math.inf, table.height_m or math.inf, table.until_s
         known = table.at_s - table.notice_s
         return Closure(
@@ -49,21 +43,41 @@ def read_event(
             raise InputError(f"{place}.track lasts over a day or is far from the flights. Check the columns' order.")
         seconds = np.arange(times[0], times[-1] + 1)
         points = np.column_stack([np.interp(seconds, times, axis) for axis in corners.T])
-        known_at = -math.inf if table.notice_s is None else times[0] - table.notice_s
-        return Traffic(table.name, float(known_at), int(times[0]), points, table.radius_m)
+        known_at = -math.inf if table.notice_s is None or not table.announced else times[0] - table.notice_s
+        return Traffic(table.name, float(known_at), int(times[0]), points, table.radius_m, table.announced)
     if isinstance(table, FaultEvent):
         return Fault(table.at_s, table.flight)
     if isinstance(table, IntruderEvent):
         if table.duration_s > scenario.policy.intruder_s:
             warn(f"{place} lasts longer than policy.intruder_s, so flights that evade it may meet others or obstacles.")
-        x, y = _project(frame, [table.position], f"{place}.position")[0].tolist()
-        if not shapely.contains_xy(shapely.box(*airspace.bounds), x, y):
-            raise InputError(f"{place}.position lies outside the flights' area. Check that longitude comes first.")
-        return Intruder(table.name, table.at_s, table.duration_s, (x, y), table.altitude_m, table.speed_m_s)
+        position = locate(table.position, f"{place}.position", airspace)
+        return Intruder(table.name, table.at_s, table.duration_s, position, table.altitude_m, table.speed_m_s)
     flight = make_flight(
         scenario, airspace, place, table.id, table.origin, table.destination, table.at_s, table.vehicle
     )
     return Urgent(table.at_s, flight)
+
+
+def read_area(
+    table: ZoneEvent | InterceptionKeys, place: str, airspace: Airspace, warn: Callable[[str], None]
+) -> shapely.Geometry:
+    frame = Frame(airspace.crs)
+    if table.path:
+        layer = Layer(role="zones", path=table.path, radius_m=table.radius_m)
+        shape = shapely.union_all(read_airspace([layer], frame, airspace.bounds, 3000, warn).zones.shapes)
+    else:
+        centre = _project(frame, [table.center], f"{place}.center")[0]
+        shape = shapely.Point(centre).buffer(1.003 * (table.radius_m or 0))  # sides outside the true circle
+    if not shape.intersects(shapely.box(*airspace.bounds)):
+        raise InputError(f"{place}: the zone lies outside the flights' area. Check that longitude comes first.")
+    return shape
+
+
+def locate(lonlat: tuple[float, float], place: str, airspace: Airspace) -> tuple[float, float]:
+    x, y = _project(Frame(airspace.crs), [lonlat], place)[0].tolist()
+    if not shapely.contains_xy(shapely.box(*airspace.bounds), x, y):
+        raise InputError(f"{place} lies outside the flights' area. Check that longitude comes first.")
+    return x, y
 
 
 def make_flight(

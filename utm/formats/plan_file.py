@@ -23,7 +23,10 @@ FILE_NAME = "plan.npz"
 # Names and fields of these types are part of the format.
 _TYPES = {
     name: getattr(model, name)
-    for name in ("Airspace", "Closure", "Denial", "Features", "Flight", "FlightPlan", "Prisms", "Reference", "Traffic")
+    for name in (
+        *("Airspace", "Closure", "Denial", "Features", "Flight", "FlightPlan"),
+        *("Player", "Prisms", "Raid", "Reference", "Traffic"),
+    )
 }
 
 

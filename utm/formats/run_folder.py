@@ -19,7 +19,16 @@ from utm.formats.frame import Frame
 from utm.model import Mode, Tracks
 
 FORMAT_VERSION = 1
-FILES = ("flights.csv", "tracks.parquet", "airspace.gpkg", "transitions.csv", "plan.npz", "map.png", "summary.json")
+FILES: tuple[str, ...] = (
+    "flights.csv",
+    "tracks.parquet",
+    "airspace.gpkg",
+    "transitions.csv",
+    "plan.npz",
+    "map.png",
+    "summary.json",
+)
+FILES += ("interception.png",)
 _ROWS_AT_ONCE = 1_000_000
 # A spreadsheet would run such text as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -38,14 +47,16 @@ def prepare_folder(folder: Path, inputs: Collection[Path] = ()) -> None:
 
 
 @contextmanager
-def staged(folder: Path, last: str = "summary.json") -> Iterator[Path]:
+def staged(folder: Path, last: str = "summary.json", stale: Collection[str] = ()) -> Iterator[Path]:
     """Yields a scratch folder whose files move into `folder` once all are complete.
 
-    The file `last` goes first and comes last, so a folder that has it holds the files of one whole run.
+    The file `last` goes first and comes last, so a folder that has it holds the files of one whole run. Files named in
+    `stale` are an earlier run's, and go if this one has none.
     """
     with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
         yield Path(scratch)
-        (folder / last).unlink(missing_ok=True)
+        for name in last, *(name for name in stale if not Path(scratch, name).exists()):
+            (folder / name).unlink(missing_ok=True)
         for path in sorted(Path(scratch).iterdir(), key=lambda path: path.name == last):
             path.replace(folder / path.name)
 

@@ -129,6 +129,8 @@ def _suggest_key(place: tuple[int | str, ...], kind: object) -> str:
             return suggest(str(place[-1]), table.model_fields)
     tables = {name: found[0] for name, field in Scenario.model_fields.items() if (found := _tables(field.annotation))}
     here, word = tables[str(place[0])] if len(place) > 1 else Scenario, str(place[-1])
+    if len(place) > 3 and place[1] in here.model_fields:
+        return suggest(word, _tables(here.model_fields[str(place[1])].annotation)[0].model_fields)
     if word in Scenario.model_fields:
         return "It belongs at the top of the file, before any [table]."
     if homes := [name for name, table in tables.items() if word in table.model_fields]:
@@ -160,5 +162,6 @@ def _resolve_paths(scenario: Scenario, source: Path) -> Scenario:
             "layers": layers,
             "events": events,
             "highways": resolved(scenario.highways, "path", "highways"),
+            "interception": resolved(scenario.interception, "path", "interception"),
         }
     )

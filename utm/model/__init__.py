@@ -5,6 +5,7 @@ from utm.model.events import Closure, Event, Fault, Intruder, Traffic, Urgent
 from utm.model.flight import Flight
 from utm.model.plan import CostMap, Denial, FlightPlan, Plan, Reference, Tracker
 from utm.model.platoons import Role, Transition
+from utm.model.raid import Player, Raid
 from utm.model.scenario import Layer, Policy, Scenario, Vehicle, Wind
 from utm.model.tracks import TRACK_TOLERANCE_M, Mode, Tracks
 
@@ -23,8 +24,10 @@ __all__ = [
     "Layer",
     "Mode",
     "Plan",
+    "Player",
     "Policy",
     "Prisms",
+    "Raid",
     "Reference",
     "Role",
     "Scenario",

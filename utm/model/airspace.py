@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from utm.model.events import Closure, Traffic
+from utm.model.raid import Raid
 
 Bounds = tuple[float, float, float, float]
 
@@ -67,6 +68,7 @@ class Airspace:
     credits: tuple[str, ...] = ()
     closures: tuple[Closure, ...] = ()
     traffic: tuple[Traffic, ...] = ()
+    raid: Raid | None = None
 
     @cached_property
     def population_spread_m(self) -> float:

@@ -36,6 +36,7 @@ class TrafficEvent(Table):
     track: Annotated[tuple[tuple[Second, Number, Number, NotNegative], ...], Field(min_length=2)]
     radius_m: Annotated[Number, Field(ge=0, le=5000)] = 50
     notice_s: Annotated[Second, Field(ge=0)] | None = None
+    announced: bool = True
 
 
 class UrgentEvent(Table):

@@ -25,13 +25,17 @@ class Closure:
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """An aircraft on a known track, with a point for each second from `start`. Flights keep `radius` extra from it."""
+    """An aircraft that does not give way, with a point for each second from `start`.
+
+    Flights keep `radius` extra from it. If it is not `announced`, only tactical avoidance sees it.
+    """
 
     name: str
     known: float
     start: int
     points: NDArray = field(repr=False)
     radius: float
+    announced: bool = True
 
     @property
     def times(self) -> NDArray:

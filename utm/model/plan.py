@@ -115,7 +115,10 @@ class CostMap:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`outcomes` has an entry for each request, in the order requested. `highways` are polylines."""
+    """`outcomes` has an entry for each request, in the order requested. `highways` are polylines.
+
+    `unreserved` are the flights for which an event left no free way.
+    """
 
     outcomes: tuple[FlightPlan | Denial, ...]
     trackers: Mapping[str, Tracker]
@@ -124,6 +127,7 @@ class Plan:
     reach_solves: int = 0
     now: float = -np.inf
     transitions: tuple[Transition, ...] = ()
+    unreserved: frozenset[str] = frozenset()
 
     @property
     def accepted(self) -> list[FlightPlan]:

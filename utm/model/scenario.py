@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AwareDatetime, Field, field_validator, model_validator
 
 from utm.model.event_keys import EventTable
+from utm.model.interception_keys import InterceptionKeys
 from utm.model.keys import NotNegative, Number, Positive, Second, Table
 
 LayerRole = Literal["buildings", "zones", "population", "water", "airports", "cost"]
@@ -116,12 +117,6 @@ class Policy(Table):
     def _ascending(cls, value: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(value)))
 
-    @model_validator(mode="after")
-    def _available(self) -> Self:
-        if self.avoidance != "none":
-            raise ValueError('this release has no tactical avoidance; set avoidance = "none"')
-        return self
-
 
 class Wind(Table):
     model: Literal["none", "steady", "gusts", "switching", "worst"] = "gusts"
@@ -182,6 +177,7 @@ class Scenario(Table):
     highways: Highways = Highways()
     area: Area = Area()
     events: tuple[EventTable, ...] = ()
+    interception: InterceptionKeys | None = None
 
     @field_validator("vehicles")
     @classmethod

@@ -1,5 +1,6 @@
 """What was flown."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -11,7 +12,7 @@ TRACK_TOLERANCE_M = 0.1
 
 
 class Mode(IntEnum):
-    """What a vehicle does from a sample until the next. The last three are roles in cruise."""
+    """What a vehicle does from a sample until the next. Those after `LANDING` stand in for `CRUISE`."""
 
     CLIMB = 0
     CRUISE = 1
@@ -21,6 +22,8 @@ class Mode(IntEnum):
     LEADER = 5
     FOLLOWER = 6
     FAULTY = 7
+    AVOIDING = 8
+    REJOINING = 9
 
 
 IN_COLUMN = (Mode.CLIMB, Mode.DESCENT, Mode.HOLD, Mode.LANDING)
@@ -28,7 +31,10 @@ IN_COLUMN = (Mode.CLIMB, Mode.DESCENT, Mode.HOLD, Mode.LANDING)
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """Flight `k` has the rows from `offsets[k]` to `offsets[k + 1]`: at least two, in order of time."""
+    """Flight `k` has the rows from `offsets[k]` to `offsets[k + 1]`: at least two, in order of time.
+
+    `released` says when tactical avoidance first took a flight off its plan.
+    """
 
     ids: tuple[str, ...] = field(repr=False)
     offsets: NDArray = field(repr=False)
@@ -37,6 +43,7 @@ class Tracks:
     modes: NDArray = field(repr=False)
     aborted: frozenset[str] = frozenset()
     platoons: NDArray | None = field(default=None, repr=False)
+    released: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     @property
     def platoon_numbers(self) -> NDArray:

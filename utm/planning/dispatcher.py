@@ -12,10 +12,11 @@ from utm.model import (
     Flight,
     FlightPlan,
     Intruder,
+    Reference,
     Traffic,
     Urgent,
 )
-from utm.planning.diversion import diversions, way_down
+from utm.planning.diversion import diversions, fresh_start, way_down
 from utm.planning.faults import draw_faults
 from utm.planning.ledger import Ledger
 from utm.planning.ordering import in_order
@@ -57,12 +58,22 @@ class Dispatcher(Ledger):
             return self._reroute([each for each in live if self._exposure(each, [event])])
         if isinstance(event, Traffic):
             self.airspace = replace(self.airspace, traffic=(*self.airspace.traffic, event))
+            if not event.announced:
+                return []
             self._reservations.keep_clear_of(event)
             return self._reroute([each for each in live if self._conflicts(each)])
         if isinstance(event, Fault):
             return [self._fail(each) for each in live if each.flight.id == event.flight and each.failed_at is None]
         if isinstance(event, Intruder):
             return self._evade(event, live)
+        return self._put_first(event, live)
+
+    def way_on(self, planned: FlightPlan, place: tuple[float, float, float], now: int) -> Reference | None:
+        """A new, unreserved way from a point in the air, for a vehicle that cannot get back to its route."""
+        closures = tuple(each for each in self.airspace.closures if each.known <= now <= each.closes)
+        return fresh_start(planned, place, now, closures, self._router, Reservations(self.scenario.policy))
+
+    def _put_first(self, event: Urgent, live: list[FlightPlan]) -> list[str]:
         waiting = [each for each in live if each.reference.start >= self.now and each.history != "urgent"]
         for each in waiting:
             self._reservations.release(each.flight.id)
@@ -108,7 +119,7 @@ class Dispatcher(Ledger):
             intruder, start, [(each, self._bare_trackers[each.flight.vehicle]) for each in live], policy
         )
         self.now += intruder.duration
-        traffic = Traffic(intruder.name, start, start, chase.track, 0.0)
+        traffic = Traffic(intruder.name, start, start, chase.track, 0.0, announced=False)
         self.airspace = replace(self.airspace, traffic=(*self.airspace.traffic, traffic))
         router = Router(self.scenario, self.airspace, self._bare_trackers, self._cost_map, (), self._router.highways)
         evaders = [each for each in live if each.flight.id in chase.evasions]

@@ -15,7 +15,7 @@ from utm.model import Closure, Flight, FlightPlan, Reference, Tracker
 from utm.model.flight import Point
 from utm.planning.router import Closures, Router
 from utm.reservations import Reservations
-from utm.routing.obstacles import ZONE_HEADROOM_M, Obstacles, Pad, grow
+from utm.routing.obstacles import ZONE_HEADROOM_M, Level, Obstacles, Pad, grow
 from utm.routing.router import find_course
 
 # Seconds after the news at which to try braking, and the longest hover.
@@ -110,6 +110,24 @@ def way_down(
     return replace(planned, history="faulty")
 
 
+def fresh_start(
+    planned: FlightPlan,
+    place: tuple[float, float, float],
+    now: int,
+    closures: Closures,
+    router: Router,
+    reservations: Reservations,
+) -> Reference | None:
+    """From rest at the free point nearest to `place`, to where the flight was going to land."""
+    old, (*stop, height) = planned.reference, place
+    level = router.obstacles(planned.flight.vehicle, closures).at(height)
+    if shapely.intersects_xy(level.blocked, *stop):
+        stop = _way_out(level, stop)[1].tolist()
+    motion, goal = (np.array([[*stop, height]]), np.zeros((1, 2))), tuple(old.points[-1, :2].tolist())
+    at_rest = replace(old, start=now, phases=(0, 0, 0, 0))
+    return _onward(replace(planned.flight, destination=goal), at_rest, motion, closures, router, reservations)
+
+
 def left_at(highway: tuple[int, int] | None, t: int) -> tuple[int, int] | None:
     return (highway[0], min(highway[1], t)) if highway and highway[0] < t else None
 
@@ -131,11 +149,15 @@ def _out_of(motion: Motion, closures: Closures, router: Router, flight: Flight, 
     level = router.obstacles(flight.vehicle, closures).at(height)
     if not shapely.intersects_xy(level.blocked, *stop):
         return motion
-    rim = grow(level.shapes, level.distances + _WAY_OUT_M).boundary
-    way = shapely.get_coordinates(shapely.shortest_line(shapely.Point(stop), rim))
+    way = _way_out(level, stop)
     lasting = router.obstacles(flight.vehicle).at(height)
     course = find_course(way, lasting, router.cost_map, tracker) if lasting.misses(way) else None
     return _joined(motion, course.points[1:], course.velocities[1:]) if course else None
+
+
+def _way_out(level: Level, point: Sequence[float]) -> NDArray:
+    rim = grow(level.shapes, level.distances + _WAY_OUT_M).boundary
+    return shapely.get_coordinates(shapely.shortest_line(shapely.Point(point), rim))
 
 
 def _joined(motion: Motion, ahead: NDArray, velocities: NDArray) -> Motion:

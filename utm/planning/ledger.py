@@ -47,14 +47,17 @@ class Ledger:
         self._router = Router(scenario, airspace, self.trackers, self._cost_map, expected, highways)
         self._reservations = Reservations(scenario.policy, backend)
         self._formation = Formation(scenario.policy, self.outcomes, self._reservations.first_free)
-        for traffic in airspace.traffic:
+        for traffic in (each for each in airspace.traffic if each.announced):
             self._reservations.keep_clear_of(traffic)
 
     @property
     def plan(self) -> Plan:
         plan = Plan(tuple(self.outcomes.values()), self.trackers, self._cost_map, self._router.highways)
         transitions = replay(plan.accepted, self.scenario.policy.forms_platoons)
-        return replace(plan, reach_solves=self._reservations.reach_solves, now=self.now, transitions=transitions)
+        plan = replace(plan, reach_solves=self._reservations.reach_solves, now=self.now, transitions=transitions)
+        if self.scenario.policy.avoidance == "none" or self.now == -math.inf:
+            return plan
+        return replace(plan, unreserved=frozenset(each.flight.id for each in plan.accepted if self._is_crowded(each)))
 
     def restore(self, outcomes: Sequence[FlightPlan | Denial], now: float) -> None:
         self.now = now
@@ -98,9 +101,16 @@ class Ledger:
     def _exposure(self, planned: FlightPlan, closures: Sequence[Closure]) -> int:
         return exposure(planned.reference, closures, self._tracker(planned).radius_m, self.now)
 
-    def _conflicts(self, planned: FlightPlan) -> bool:
+    def _is_crowded(self, planned: FlightPlan) -> bool:
+        """Members of a platoon are close on purpose, unless an event has changed the flight since it joined."""
+        in_platoon = self.scenario.policy.forms_platoons and planned.highway and not planned.history
+        if in_platoon and self.scenario.policy.member_separation_m < self.scenario.policy.separation_m:
+            return False
+        return self._conflicts(planned, whole=True)
+
+    def _conflicts(self, planned: FlightPlan, whole: bool = False) -> bool:
         """Whether the rest of a reserved flight meets any other reservation."""
-        flown = int(max(self.now - planned.reference.start, 0))
+        flown = 0 if whole else int(max(self.now - planned.reference.start, 0))
         tracker, rest = self._tracker(planned), planned.reference.points[flown:]
         with self._reservations.without(planned.flight.id):
             return not self._reservations.is_free(tracker, planned.reference.start + flown, rest)

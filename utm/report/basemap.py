@@ -27,7 +27,7 @@ def slide() -> tuple[Figure, Axes]:
     return figure, figure.add_axes((0.015, 0.065, 0.63, 0.915), facecolor=_LAND, xticks=[], yticks=[])
 
 
-def _fill(axes: Axes, shapes: NDArray, label: str, **style: Any) -> list[Any]:
+def fill(axes: Axes, shapes: NDArray, label: str, **style: Any) -> list[Any]:
     """Draws polygons with their holes, and returns their legend entry if there are any."""
     rings = shapely.get_rings(shapely.orient_polygons(shapely.get_parts(shapes)))
     if not len(rings):
@@ -62,12 +62,12 @@ def draw_ground(figure: Figure, axes: Axes, scenario: Scenario, airspace: Airspa
     buildings = airspace.buildings
     tall = buildings.upper + scenario.policy.clearance_m > scenario.policy.altitudes_m[0]
     return [
-        *_fill(axes, airspace.water.shapes, "Water", facecolor="#d3e6f2", edgecolor="#7fa6bf", linewidth=0.7),
-        *_fill(axes, airspace.airports.shapes, "Airport area", fill=False, edgecolor="#9a6a2f", linestyle="--"),
-        *_fill(axes, buildings.shapes[~tall], "Building", facecolor="#cfccc6", linewidth=0),
-        *_fill(axes, buildings.shapes[tall], "Tall building", facecolor="#6b6760", linewidth=0),
-        *_fill(axes, airspace.zones.shapes, "Closed zone", facecolor="#e5393544", edgecolor=RED, hatch="////"),
-        *_fill(
+        *fill(axes, airspace.water.shapes, "Water", facecolor="#d3e6f2", edgecolor="#7fa6bf", linewidth=0.7),
+        *fill(axes, airspace.airports.shapes, "Airport area", fill=False, edgecolor="#9a6a2f", linestyle="--"),
+        *fill(axes, buildings.shapes[~tall], "Building", facecolor="#cfccc6", linewidth=0),
+        *fill(axes, buildings.shapes[tall], "Tall building", facecolor="#6b6760", linewidth=0),
+        *fill(axes, airspace.zones.shapes, "Closed zone", facecolor="#e5393544", edgecolor=RED, hatch="////"),
+        *fill(
             axes,
             Prisms().plus(airspace.closures).shapes,
             "Temporary zone",

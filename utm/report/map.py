@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from utm.report.basemap import INK, PANEL, RED, STYLE, caption, draw_ground, frame, slide
+from utm.report.basemap import INK, PANEL, RED, STYLE, caption, draw_ground, fill, frame, slide
 from utm.report.verdict import verdict
 from utm.result import Result
 
@@ -40,6 +40,8 @@ def _draw_traffic(figure: Figure, axes: Axes, result: Result) -> list[Any]:
     for number, traffic in enumerate(result.airspace.traffic):
         line = axes.plot(*traffic.points[:, :2].T, color=INK, linestyle="-.", linewidth=1.5, label="Other aircraft")
         legend += line * (number == 0)
+    if raid := result.airspace.raid:
+        legend += fill(axes, np.array([raid.area]), "Protected area", facecolor="#8fd6a4", edgecolor=_GREEN, zorder=3)
     flights, altitudes = result.flights, result.scenario.policy.altitudes_m
     routes = flights[flights.status != "denied"].sort_values("altitude_m", kind="stable")
     weight = float(np.clip(12 / np.sqrt(max(len(routes), 1)), 0.22, 1.6))
@@ -96,6 +98,8 @@ def _draw_panel(figure: Figure, result: Result, legend: list[Any]) -> None:
         lines.append(f"Closest pass {summary['min_separation_m']:,.1f} m, mean delay {summary['mean_delay_s']:.1f} s")
     if policy.forms_platoons and summary["platoon_share"] is not None:
         lines[0] = f"Highways, {summary['platoon_share']:.0%} of the way in platoons"
+    if policy.avoidance != "none":
+        lines.append(f"Avoidance ({policy.avoidance}): {summary['gave_way']:,} flights gave way")
     if summary["warnings"]:
         lines.append("Read the warnings in summary.json")
     figure.text(PANEL, 0.725, "\n".join(lines), va="top", linespacing=1.5)

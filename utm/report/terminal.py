@@ -9,13 +9,14 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 from rich.table import Table
 from rich.text import Text
 
-from utm.report.verdict import verdict
+from utm.report.verdict import raid_verdict, verdict
 from utm.watcher import Watcher
 
 if TYPE_CHECKING:
     from utm.result import Result
 
 _STAGES = {"read": "Reading", "plan": "Planning", "fly": "Flying", "audit": "Auditing", "write": "Writing"}
+_STAGES |= {"intercept": "Defending"}
 
 
 class TerminalWatcher(Watcher):
@@ -61,12 +62,15 @@ def print_summary(console: Console, result: "Result", out: Path) -> None:
         ("Least separation", f"{figure('min_separation_m', 'm')} (limit {result.scenario.policy.separation_m:g} m)"),
         ("Largest tracking error", f"{figure('max_tracking_error_m', 'm')} (bound {figure('tracking_bound_m', 'm')})"),
         ("Mean delay", figure("mean_delay_s", "s")),
+        *[("Left their plan to give way", f"{summary['gave_way']:,}")] * (result.scenario.policy.avoidance != "none"),
         ("Run time", f"{sum(summary['seconds'].values()):.0f} s"),
     ):
         table.add_row(label, text)
     console.print(table)
     clean, sentence = verdict(summary)
     console.print(Text(sentence, "green") if clean else Panel(Text(sentence), title="ATTENTION", style="bold red"))
+    if raid := summary.get("interception"):
+        console.print(Text(raid_verdict(raid), "bold red" if raid["through"] else ""))
     if count := len(summary["warnings"]):
         console.print(Text(f"Read the {count} warning{'s' * (count > 1)} above before you rely on this.", "yellow"))
     console.print(Text(f"Results are in {out}"), soft_wrap=True)

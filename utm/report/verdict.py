@@ -22,3 +22,11 @@ def verdict(summary: Mapping[str, Any]) -> tuple[bool, str]:
     if not summary["flown"]:
         return False, "Nothing flew: every flight was denied."
     return True, "No loss of separation, and no zone or building entered."
+
+
+def raid_verdict(raid: Mapping[str, Any]) -> str:
+    lasting = "" if raid["bound_holds_s"] is None else f" in the first {raid['bound_holds_s']} s"
+    return (
+        f"At most {raid['bound']} of {raid['rogues']} rogue drones could get through{lasting}. "
+        f"{raid['through']} did, {raid['captured']} were captured and {raid['held_off']} held off."
+    )

@@ -15,6 +15,7 @@ from reach.compiled import inlined, uncounted
 from utm.control import dubins
 from utm.control.law import Law, feedback, worst_wind
 from utm.control.limits import STEPS_PER_SECOND
+from utm.model import Tracker
 
 _DT = 1 / STEPS_PER_SECOND
 
@@ -24,6 +25,12 @@ class Airframe(NamedTuple):
     max_accel: float
     climb_rate: float
     bound: float
+
+
+def airframe_of(tracker: Tracker) -> Airframe:
+    vehicle = tracker.vehicle
+    limits = vehicle.max_speed_m_s, vehicle.max_accel_m_s2, vehicle.climb_rate_m_s, tracker.bound_m
+    return Airframe(*map(float, limits))
 
 
 def advance(law: Any, airframe: Airframe, state: NDArray, goal: Any, wind: Any) -> None:
@@ -38,7 +45,7 @@ def _compiled_advance(law, airframe, state, goal, wind):  # type: ignore[no-unty
 
 
 @inlined
-def _limited(x: float, y: float, most: float) -> tuple[float, float]:
+def limited(x: float, y: float, most: float) -> tuple[float, float]:
     size = x * x + y * y
     scale = most / math.sqrt(size) if size > most * most else 1.0
     return x * scale, y * scale
@@ -52,12 +59,12 @@ def _multirotor(law: Law, airframe: Airframe, state: NDArray, goal: Any, wind: A
     if adversary > 0:
         (way_x, peril_x), (way_y, peril_y) = worst_wind(law, error_x, slip_x), worst_wind(law, error_y, slip_y)
         wind_x, wind_y = (adversary * way_x, 0.0) if peril_x >= peril_y else (0.0, adversary * way_y)
-    accel_x, accel_y = _limited(
+    accel_x, accel_y = limited(
         goal[4] + law.accel * feedback(law, error_x, slip_x),
         goal[5] + law.accel * feedback(law, error_y, slip_y),
         airframe.max_accel,
     )
-    air_x, air_y = _limited(state[2] + accel_x * _DT, state[3] + accel_y * _DT, airframe.max_speed)
+    air_x, air_y = limited(state[2] + accel_x * _DT, state[3] + accel_y * _DT, airframe.max_speed)
     state[0] += ((state[2] + air_x) / 2 + wind_x) * _DT
     state[1] += ((state[3] + air_y) / 2 + wind_y) * _DT
     state[2], state[3] = air_x, air_y

@@ -1,4 +1,4 @@
-"""Flies all accepted flights. Without tactical avoidance they do not react to each other, so they run in parallel."""
+"""Flies all accepted flights."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -7,36 +7,53 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.compiled import THREADS
-from utm.model import FlightPlan, Mode, Plan, Role, Tracks, Wind
+from utm.model import Airspace, FlightPlan, Mode, Plan, Role, Scenario, Tracks
 from utm.model.tracks import IN_COLUMN
-from utm.simulation.dynamics import Airframe
+from utm.simulation.dynamics import airframe_of
 from utm.simulation.flight import PATIENCE_S, fly_one
-from utm.simulation.wind import wind_series
+from utm.simulation.tactical import Flown, Replan, fly_together
+from utm.simulation.wind import adversary_of, wind_series
 
 
-def fly(plan: Plan, wind: Wind, seed: int, report: Callable[[float], None] = lambda share: None) -> Tracks:
+def fly(
+    plan: Plan,
+    scenario: Scenario,
+    airspace: Airspace,
+    replan: Replan | None = None,
+    report: Callable[[float], None] = lambda share: None,
+) -> Tracks:
+    if scenario.policy.avoidance == "none":
+        return _as_tracks(plan, _fly_apart(plan, scenario, report))
+    return _as_tracks(plan, fly_together(plan, scenario, airspace, replan, report))
+
+
+def _fly_apart(plan: Plan, scenario: Scenario, report: Callable[[float], None]) -> Flown:
+    """Without tactical avoidance flights do not react to each other, so they run in parallel."""
+
     def fly_flight(planned: FlightPlan) -> tuple[NDArray, bool]:
         reference, tracker = planned.reference, plan.trackers[planned.flight.vehicle]
-        vehicle = tracker.vehicle
-        limits = vehicle.max_speed_m_s, vehicle.max_accel_m_s2, vehicle.climb_rate_m_s, tracker.bound_m
         track, landed = fly_one(
             *(reference.points, reference.velocities, reference.phases, reference.shelters),
-            Airframe(*map(float, limits)),
+            airframe_of(tracker),
             tracker.law,
-            wind_series(wind, seed, planned.flight.id, reference.duration + PATIENCE_S),
-            float(wind.blowing_m_s) if wind.model == "worst" else 0.0,
+            wind_series(scenario.wind, scenario.seed, planned.flight.id, reference.duration + PATIENCE_S),
+            adversary_of(scenario.wind),
         )
         track[:, 0] += reference.start
         return track, landed
 
-    accepted = plan.accepted
-    tracks, aborted = [], set()
+    accepted, flown = plan.accepted, Flown()
     with ThreadPoolExecutor(THREADS) as pool:
         for planned, (track, landed) in zip(accepted, pool.map(fly_flight, accepted), strict=True):
-            tracks.append(track)
+            flown.tracks.append(track)
             if not landed:
-                aborted.add(planned.flight.id)
-            report(len(tracks) / len(accepted))
+                flown.aborted.add(planned.flight.id)
+            report(len(flown.tracks) / len(accepted))
+    return flown
+
+
+def _as_tracks(plan: Plan, flown: Flown) -> Tracks:
+    accepted, tracks = plan.accepted, flown.tracks
     times, points, modes = (
         np.concatenate([track[:, columns] for track in (np.empty((0, 5)), *tracks)]) for columns in (0, slice(1, 4), 4)
     )
@@ -44,7 +61,8 @@ def fly(plan: Plan, wind: Wind, seed: int, report: Callable[[float], None] = lam
     number_of = {planned.flight.id: number for number, planned in enumerate(accepted)}
     for change in plan.transitions:
         first, end = offsets[number_of[change.flight] :][:2]
-        after = slice(first + np.searchsorted(times[first:end], change.t), end)
+        # A flight that gives way is out of its platoon for good.
+        after = slice(*first + np.searchsorted(times[first:end], [change.t, flown.released.get(change.flight, np.inf)]))
         platoons[after] = change.platoon
         role = Mode.CRUISE if change.after == Role.FREE else Mode[change.after.name]
         modes[after] = np.where(np.isin(modes[after], IN_COLUMN), modes[after], role)
@@ -54,6 +72,7 @@ def fly(plan: Plan, wind: Wind, seed: int, report: Callable[[float], None] = lam
         times=times,
         points=points,
         modes=modes.astype(np.int8),
-        aborted=frozenset(aborted),
+        aborted=frozenset(flown.aborted),
         platoons=platoons,
+        released=flown.released,
     )

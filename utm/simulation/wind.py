@@ -27,6 +27,11 @@ def wind_series(wind: Wind, seed: int, flight_id: str, seconds: int) -> NDArray:
     return np.hstack([smooth[:-1], np.diff(smooth, axis=0)])
 
 
+def adversary_of(wind: Wind) -> float:
+    """The strength of the wind that does react."""
+    return float(wind.blowing_m_s) if wind.model == "worst" else 0.0
+
+
 def _smooth(wind: Wind, random: np.random.Generator, seconds: int) -> NDArray:
     bearing = np.radians(wind.from_deg)
     downwind = -np.array([np.sin(bearing), np.cos(bearing)])

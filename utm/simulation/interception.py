@@ -1,0 +1,65 @@
+"""A scenario's raid, played on its map. The players then fly amid the ordinary traffic, which they ignore."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from utm.games import Arena, Defense, Duels, Outcome, PathDefense, play
+from utm.model import Airspace, Player, Raid, Traffic
+from utm.model.interception_keys import InterceptionKeys
+
+
+@dataclass(frozen=True, eq=False)
+class Interception:
+    keys: InterceptionKeys = field(repr=False)
+    raid: Raid = field(repr=False)
+    defense: Defense = field(repr=False)
+    outcome: Outcome
+
+    @property
+    def traffic(self) -> tuple[Traffic, ...]:
+        outcome = self.outcome
+
+        def flown(player: Player, places: NDArray, last: int) -> Traffic:
+            seconds = np.arange(max(math.ceil(outcome.times[last]), 1) + 1)
+            x, y = (np.interp(seconds, outcome.times, axis) for axis in places.T)
+            points = np.column_stack([x, y, np.full(len(x), self.keys.altitude_m)])
+            return Traffic(player.name, self.keys.at_s, self.keys.at_s, points, 0.0, announced=False)
+
+        return (
+            *(flown(each, outcome.attackers[:, a], outcome.ends[a]) for a, each in enumerate(self.raid.rogues)),
+            *(flown(each, outcome.defenders[:, d], -1) for d, each in enumerate(self.raid.defenders)),
+        )
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        outcome, rogues, defenders = self.outcome, self.raid.rogues, self.raid.defenders
+        lasts = [self.defense.holds_for(rogues[a], defenders[d]) for d, a in outcome.matching.items()]
+        guards = {a: defenders[d].name for d, a in outcome.matching.items()}
+        return {
+            "method": self.keys.method,
+            "rogues": len(rogues),
+            "matched": len(outcome.matching),
+            "bound": outcome.bound,
+            "bound_holds_s": None if min(lasts, default=math.inf) == math.inf else math.floor(min(lasts)),
+            **{fate.replace(" ", "_"): outcome.fates.count(fate) for fate in ("through", "captured", "held off")},
+            "fates": [
+                {"name": each.name, "fate": fate, "matched_to": guards.get(a)}
+                | {"t": round(self.keys.at_s + float(outcome.times[end]), 1)}
+                for a, (each, fate, end) in enumerate(zip(rogues, outcome.fates, outcome.ends, strict=True))
+            ],
+        }
+
+
+def intercept(keys: InterceptionKeys, raid: Raid, airspace: Airspace, seed: int, backend: str) -> Interception:
+    """Only buildings are obstacles: a rogue obeys no zone, and a defender is excused from them."""
+    buildings = airspace.buildings
+    near = buildings.tree.query(shapely.box(*raid.bounds))
+    obstacles = shapely.union_all(buildings.shapes[near[buildings.upper[near] >= keys.altitude_m]])
+    arena = Arena(raid.bounds, raid.area, obstacles, keys.capture_m, fine_detail=True)
+    defense: Defense = Duels(arena, keys.nodes, backend) if keys.method == "game" else PathDefense(arena)
+    return Interception(keys, raid, defense, play(defense, raid.rogues, raid.defenders, keys.duration_s, seed))
