@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 from utm.errors import InputError
 
 if TYPE_CHECKING:
+    from utm.checking import check
     from utm.exporter import export
+    from utm.inspection import inspect
     from utm.network import place_network
     from utm.pipeline import run
     from utm.planner import Planner
     from utm.result import Result
 
-__all__ = ["InputError", "Planner", "Result", "export", "place_network", "run"]
+__all__ = ["InputError", "Planner", "Result", "check", "export", "inspect", "place_network", "run"]
 _HOMES = {"run": "pipeline", "Result": "result", "Planner": "planner", "export": "exporter", "place_network": "network"}
+_HOMES |= {"check": "checking", "inspect": "inspection"}
 
 
 def __getattr__(name: str) -> Any:

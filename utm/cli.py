@@ -1,6 +1,7 @@
 """The `utm` command. Exit status: 0 the run finished, 2 bad input, 1 anything else."""
 
 import io
+import json
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -44,6 +45,59 @@ def run(
     with watcher.bars:
         result = pipeline.run(scenario, out, overrides=parse_settings(settings or ()), backend=backend, watcher=watcher)
     print_summary(Console(highlight=False), result, out)
+
+
+@app.command()
+def check(
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or a bundled scenario.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for check.png.")] = Path(),
+    settings: Settings = None,
+) -> None:
+    """Report every problem of a scenario and draw what was read, without planning."""
+    from utm import checking
+    from utm.formats.scenario_file import parse_settings
+
+    found = checking.check(scenario, out, overrides=parse_settings(settings or ()))
+    _print_warnings(found.warnings)
+    if found.picture:
+        counts = ", ".join(f"{count:,} {what}" for what, count in found.understood.items() if count)
+        print(f"Read: {counts}. It is drawn in {found.picture}")
+    if found.errors:
+        raise InputError("\n".join(found.errors))
+    print("Nothing stops a run." + " Read the warnings first." * bool(found.warnings))
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A map layer, a zone file or a flight list.")],
+    role: Annotated[str, typer.Option(help="buildings, zones, population, water, airports, cost, flights or pads.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print every item, as JSON.")] = False,
+    layer: Annotated[str | None, typer.Option(help="Which of the file's layers.")] = None,
+    crs: Annotated[str | None, typer.Option(help="Its CRS, if it states none.")] = None,
+    height: Annotated[str | None, typer.Option(help="The column of heights.")] = None,
+    value: Annotated[str | None, typer.Option(help="The column of people or costs.")] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other key of its table. Repeatable.")
+    ] = None,
+) -> None:
+    """Show what is understood of one input file."""
+    from utm import inspection
+    from utm.formats.scenario_file import nested, parse_settings
+    from utm.report.terminal import print_inspection
+
+    given = {"layer": layer, "crs": crs, "height": height, "value": value}
+    keys = nested({key: each for key, each in given.items() if each is not None} | parse_settings(settings or ()))
+    found = inspection.inspect(file, role, keys)
+    _print_warnings(found["warnings"])
+    if as_json:
+        print(json.dumps(found, allow_nan=False))
+    else:
+        print_inspection(found)
+
+
+def _print_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
 
 
 @app.command()
@@ -111,7 +165,7 @@ def main() -> None:
     try:
         app(prog_name="utm")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(*(f"Error: {line}" for line in str(error).splitlines()), sep="\n", file=sys.stderr)
         sys.exit(2)
     except (OSError, MemoryError) as error:
         print(f"Error: the run could not finish: {error!r}", file=sys.stderr)

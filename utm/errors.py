@@ -1,7 +1,10 @@
 """The one error that users are expected to meet."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+Warn = Callable[[str], None]
 
 
 class InputError(ValueError):
@@ -14,3 +17,21 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(word, options, n=1, cutoff=0.55):
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from: {', '.join(options)}." if options else "There are none to choose from."
+
+
+class Problems:
+    """Collects errors, so that one attempt reports them all."""
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.messages += str(error).splitlines()
+
+    def raise_any(self) -> None:
+        if self.messages:
+            raise InputError("\n".join(self.messages))

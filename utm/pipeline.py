@@ -15,10 +15,8 @@ from utm.control import design_tracker
 from utm.errors import InputError
 from utm.formats import plan_file, run_folder
 from utm.formats.frame import Frame
-from utm.formats.highway_lines import read_highways
-from utm.formats.raid import read_raid
 from utm.formats.scenario_file import load_scenario
-from utm.inputs import input_paths, read_events, read_inputs, require_backend
+from utm.inputs import blamed, read_inputs, require_backend
 from utm.model import Scenario, Tracker
 from utm.planning import Dispatcher
 from utm.result import Result
@@ -77,25 +75,17 @@ def make_plan(
 ) -> Dispatcher:
     with log.stage("read"):
         require_backend(backend)
-        scenario, source = load_scenario(os.fspath(name), overrides)
+        scenario, source = load_scenario(os.fspath(name), overrides, log.warn)
         with _blaming(source, scenario):
-            airspace, flights = read_inputs(scenario, log.warn)
-            if scenario.interception:
-                airspace = replace(airspace, raid=read_raid(scenario.interception, airspace, log.warn))
-            events = read_events(scenario, airspace, flights, log.warn)
-            if scenario.policy.platoons and not scenario.policy.forms_platoons:
-                log.warn('No platoons form: they need policy.routing = "highways" and reservations.')
-            drawn = scenario.highways
-            highways = read_highways(drawn.path, drawn.layer, drawn.crs, airspace) if drawn.path else ()
-            if highways and scenario.policy.routing != "highways":
-                log.warn('highways.path is not used unless policy.routing is "highways".')
+            inputs = read_inputs(scenario, log.warn)
+        scenario = inputs.scenario
         if out is not None:
-            run_folder.prepare_folder(Path(out), input_paths(scenario))
+            run_folder.prepare_folder(Path(out), list(scenario.paths().values()))
     with log.stage("plan"), _blaming(source, scenario):
         trackers = {vehicle: _tracker(scenario, vehicle, log) for vehicle in scenario.vehicles}
-        dispatcher = Dispatcher(scenario, airspace, trackers, flights, backend, highways)
+        dispatcher = Dispatcher(scenario, inputs.airspace, trackers, inputs.flights, backend, inputs.highways)
         if with_flights:
-            dispatcher.serve(flights, events, log.watcher.progress)
+            dispatcher.serve(inputs.flights, inputs.events, log.watcher.progress)
     return dispatcher
 
 
@@ -103,7 +93,7 @@ def conclude(dispatcher: Dispatcher, out: FilePath | None, log: Log, backend: st
     """Flies, audits and writes a plan."""
     scenario, airspace, plan = dispatcher.scenario, dispatcher.airspace, dispatcher.plan
     if out is not None:
-        run_folder.prepare_folder(Path(out), input_paths(scenario))
+        run_folder.prepare_folder(Path(out), list(scenario.paths().values()))
     played = None
     if scenario.interception and airspace.raid:
         with log.stage("intercept"):
@@ -127,13 +117,10 @@ def conclude(dispatcher: Dispatcher, out: FilePath | None, log: Log, backend: st
 
 @contextmanager
 def _blaming(source: Path, scenario: Scenario) -> Iterator[None]:
-    """An error that names no input file is about the scenario's own keys."""
     try:
         yield
     except InputError as error:
-        if str(error).startswith(tuple(map(str, input_paths(scenario)))):
-            raise
-        raise InputError(f"{source}: {error}") from error
+        raise InputError(blamed(str(error), source, scenario)) from error
 
 
 def _tracker(scenario: Scenario, name: str, log: Log) -> Tracker:

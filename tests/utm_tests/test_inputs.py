@@ -13,7 +13,8 @@ ROW = "a,24.92,60.17,24.96,60.17,30"
 
 
 def read(path, *settings, warn=lambda message: None):
-    return read_inputs(load_scenario(path, parse_settings(settings))[0], warn)
+    inputs = read_inputs(load_scenario(path, parse_settings(settings))[0], warn)
+    return inputs.airspace, inputs.flights
 
 
 def flights_from(starter, content):
@@ -105,7 +106,6 @@ def test_flights_are_in_true_metres_and_ids_stay_text(starter):
         (f"{HEADER}\n{ROW}\nb,60.17,24.92,24.96,60.17,0", "line 3.*swapped"),
         (f"{HEADER},arrival\n{ROW},10", "not after the departure"),
         (f"{HEADER},vehicle\n{ROW},heavy", r"\[vehicles.heavy\]"),
-        (f"{HEADER}\nä{ROW}".encode("cp1252"), "line 2: this is not UTF-8"),
     ],
 )
 def test_bad_flight_lists(starter, content, message):

@@ -51,7 +51,7 @@ def test_heights_with_units_and_missing_heights(read):
 
 
 def test_zone_limits_that_are_not_understood_close_the_zone(read):
-    columns = {"low": ["30", None, "FL10", "90"], "top": ["120", None, "50", "60"]}
+    columns = {"low": ["30", None, "low", "90"], "top": ["120", None, "50", "60"]}
     zones = read("zones", [BLOCK] * 4, columns, floor="low", height="top")
     assert zones.lower.tolist() == [30, -np.inf, -np.inf, -np.inf] and zones.upper.tolist() == [
         120,

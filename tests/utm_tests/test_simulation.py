@@ -79,7 +79,7 @@ def test_thinned_tracks_stay_within_their_tolerance():
     random = np.random.default_rng(0)
     for _ in range(50):
         flown, track = random.normal(0, 0.08, (21, 3)).cumsum(axis=0), np.zeros((21, 5))
-        count = flight._record(flown, 7, 1, track, 0)
+        count = flight.record(flown, 7, 1, track, 0)
         times, x, y = np.vstack([track[:count, :3], [8, *flown[-1, :2]]]).T
         steps = np.linspace(7, 8, 21)
         assert (

@@ -46,7 +46,8 @@ class Bay:
 
 def place() -> Bay:
     scenario, _ = load_scenario(SCENARIOS / "bay-area.toml")
-    airspace, flights = read_inputs(scenario, lambda message: None)
+    inputs = read_inputs(scenario, lambda message: None)
+    airspace, flights = inputs.airspace, inputs.flights
     cost_map, level = build_cost_map(airspace, scenario), Obstacles(airspace, _MARGIN_M, 0).at(100)
     lines = connect([(flight.origin, flight.destination) for flight in flights], cost_map, level)
     return Bay(scenario, airspace, cost_map, flights[0].origin, {each.id: each.destination for each in flights}, lines)

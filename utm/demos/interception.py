@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 
-from utm.games import Defense, Duels, PathDefense, play, winning_pairs
+from utm.games import Duels, PathDefense, play, winning_pairs
 from utm.games.published import ARENA, ATTACKERS, DEFENDERS
 from utm.report.interception import draw_arena, draw_play, key_to_marks, shade_wins
 
@@ -16,13 +16,13 @@ _SECONDS = 4.0
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
     figure, cases = Figure(figsize=(15, 10.5), dpi=100, layout="constrained"), []
-    methods = (
+    methods: Any = (
         ("4D game", 4, lambda: Duels(ARENA, 45, backend, keep=False)),
         ("path defence", 3, lambda: PathDefense(ARENA)),
     )
     for (method, published, build), row in zip(methods, figure.subplots(2, 3), strict=True):
         start = time.perf_counter()
-        defense: Defense = build()
+        defense = build()
         wins = winning_pairs(defense, ATTACKERS, DEFENDERS)
         seconds = time.perf_counter() - start
         outcome = play(defense, ATTACKERS, DEFENDERS, _SECONDS)

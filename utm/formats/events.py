@@ -63,7 +63,7 @@ def read_area(
 ) -> shapely.Geometry:
     frame = Frame(airspace.crs)
     if table.path:
-        layer = Layer(role="zones", path=table.path, radius_m=table.radius_m)
+        layer = Layer(role="zones", path=table.path, radius_m=table.radius_m)  # only its outlines count
         shape = shapely.union_all(read_airspace([layer], frame, airspace.bounds, 3000, warn).zones.shapes)
     else:
         centre = _project(frame, [table.center], f"{place}.center")[0]

@@ -1,23 +1,24 @@
 """A network of highways that the user drew."""
 
-from pathlib import Path
-
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from utm.errors import InputError
+from utm.errors import InputError, Warn
 from utm.formats.frame import Frame
-from utm.formats.vectors import localise, read_vectors
+from utm.formats.vectors import Source, localise, read_vectors
 from utm.model import Airspace
+from utm.model.scenario import Highways
 
 # An end that was drawn this near another line was meant to meet it.
 _SNAP_M = 10.0
 
 
-def read_highways(path: Path, layer: str | None, crs: str | None, airspace: Airspace) -> tuple[NDArray, ...]:
+def read_highways(keys: Highways, airspace: Airspace, warn: Warn) -> tuple[NDArray, ...]:
     """The lines within the area, split wherever they meet or cross."""
-    features = read_vectors(path, layer, crs)
+    path = keys.path
+    assert path
+    features = read_vectors(Source(path, keys.layer, keys.crs, role="highways"), warn)
     if len(odd := features.index[~features.geom_type.isin(["LineString", "MultiLineString"])]):
         raise InputError(f"{path}, {odd[0]}: a highway must be a line. Remove what is not.")
     shapes, *_ = localise(features, Frame(airspace.crs), airspace.bounds)

@@ -28,7 +28,9 @@ def raid_corners(keys: InterceptionKeys | None, frame: Frame, pads: NDArray) -> 
     """What the mapped area must take in besides the pads. A place far from them is left for `read_raid` to refuse."""
     if keys is None:
         return np.empty((0, 2))
-    points = frame.project(np.array([each.position for each in (*keys.rogues, *keys.defenders)]))
+    points = frame.project(
+        np.array([each.position for each in keys.rogues] + [each.position for each in keys.defenders])
+    )
     if keys.center:
         points = np.vstack([points, frame.project(np.array([keys.center])) + np.outer([-1, 1], [keys.radius_m] * 2)])
     return _arena(points, keys) if (np.abs(points - pads.mean(axis=0)) < _FURTHEST_M).all() else np.empty((0, 2))

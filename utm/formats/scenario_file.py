@@ -3,17 +3,21 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from utm.errors import InputError, suggest
+from utm.errors import InputError, Problems, Warn, suggest
 from utm.formats.bundled import find_scenario
+from utm.formats.complaints import advice, complaints, dotted, place_of
 from utm.formats.text import read_text
 from utm.model import Scenario
 from utm.model.event_keys import EventTable
 
+Keys = TypeVar("Keys", bound=BaseModel)
+_QUOTED_PATH = re.compile(r'\b(?:path|terrain|pads|depots|scenario)\s*=\s*"[^"\n]*"')
 # Choosing one source of flights drops the other.
 _DISPLACES = {
     "flights.path": ("count", "per_hour"),
@@ -31,21 +35,62 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"--set {setting}: write KEY=VALUE, such as --set policy.separation_m=40.")
         try:
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             overrides[key] = text
     return overrides
 
 
-def load_scenario(name: str | Path, overrides: Mapping[str, Any] | None = None) -> tuple[Scenario, Path]:
+def load_scenario(
+    name: str | Path, overrides: Mapping[str, Any] | None = None, warn: Warn = lambda message: None
+) -> tuple[Scenario, Path]:
     """The scenario, with its paths resolved and known to exist, and the file it came from."""
+    problems = Problems()
+    scenario, path = load_what_can_be(name, overrides or {}, warn, problems)
+    problems.raise_any()
+    assert scenario
+    return scenario, path
+
+
+def load_what_can_be(
+    name: str | Path, overrides: Mapping[str, Any], warn: Warn, problems: Problems
+) -> tuple[Scenario | None, Path]:
+    """Notes the keys at fault, and goes on without them if it can."""
     path = find_scenario(name)
+    document = _overridden({"name": path.stem} | read_toml(path, warn), overrides)
+    for attempt in range(4):  # a table that has lost a key may then be at fault itself
+        try:
+            return _resolve_paths(Scenario.model_validate(document), path, problems), path
+        except ValidationError as error:
+            problems.messages += [f"{path}: {line}" for line in complaints(error, overrides) if not attempt]
+            _drop(document, [place_of(problem)[0] for problem in error.errors()])
+    return None, path
+
+
+def read_toml(path: Path, warn: Warn) -> dict[str, Any]:
+    # In a path, a backslash is a Windows separator and not the start of an escape.
+    text = _QUOTED_PATH.sub(lambda match: re.sub(r"\\\\|\\(?!u[0-9A-Fa-f]{4})", "/", match[0]), read_text(path, warn))
     try:
-        document: dict[str, Any] = {"name": path.stem} | tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        return tomllib.loads(text)
+    except RecursionError as error:
+        raise InputError(f"{path}: it is nested too deeply. Check the brackets.") from error
+    except ValueError as error:
         raise InputError(
-            f"{path}: {error}. This must be TOML: put text in straight quotes, and write paths with forward slashes."
+            f"{path}: {error}. This must be TOML: put text in straight quotes, and write decimals with a point."
         ) from error
-    return _resolve_paths(_validated(document, overrides or {}, path), path), path
+
+
+def parse_table(table: type[Keys], keys: Mapping[str, Any]) -> Keys:
+    """One table's keys by themselves."""
+    try:
+        return table.model_validate(keys)
+    except ValidationError as error:
+        lines = (
+            f"unknown key {each['loc'][0]}. {suggest(str(each['loc'][0]), table.model_fields)}"
+            if each["type"] == "extra_forbidden"
+            else f"{'.'.join(map(str, each['loc']))}: {advice(each)}.".lstrip(": ")
+            for each in error.errors()
+        )
+        raise InputError("\n".join(f"{keys.get('path', 'the table')}: {line}" for line in lines)) from error
 
 
 def override(scenario: Scenario, overrides: Mapping[str, Any], source: Path) -> Scenario:
@@ -63,15 +108,47 @@ def parse_event(keys: Mapping[str, Any]) -> EventTable:
 
 
 def _validated(document: dict[str, Any], overrides: Mapping[str, Any], path: Path) -> Scenario:
+    try:
+        return Scenario.model_validate(_overridden(document, overrides))
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in complaints(error, overrides))) from error
+
+
+def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys as tables within tables."""
+    return _overridden({}, settings)
+
+
+def _overridden(document: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in overrides.items():
-        _assign(document, key, value)
+        _assign(document, key, deepcopy(value))
         for other in _DISPLACES.get(key, ()):
             if f"flights.{other}" not in overrides:
                 document["flights"].pop(other, None)
-    try:
-        return Scenario.model_validate(document)
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in _complaints(error, overrides))) from error
+    return document
+
+
+def _drop(document: dict[str, Any], places: list[tuple[Any, ...]]) -> None:
+    """Takes out what is at each place or, if nothing is, what should have held it."""
+    gone = object()
+    for place in places:
+        holder, key, item = None, None, document
+        for part in place[: 3 if place[0] in ("layers", "events", "vehicles") else 2]:
+            try:
+                holder, key, item = item, part, item[part]
+            except (KeyError, IndexError, TypeError):
+                break
+        if isinstance(holder, dict | list):
+            holder[key] = gone  # type: ignore[index]
+
+    def swept(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: swept(value) for key, value in item.items() if value is not gone}
+        return [swept(each) for each in item if each is not gone] if isinstance(item, list) else item
+
+    kept = swept(document)
+    document.clear()
+    document.update(kept)
 
 
 def _assign(document: dict[str, Any], key: str, value: Any) -> None:
@@ -87,81 +164,22 @@ def _assign(document: dict[str, Any], key: str, value: Any) -> None:
         ) from error
 
 
-def _complaints(error: ValidationError, overrides: Mapping[str, Any]) -> list[str]:
-    lines: dict[str, str] = {}
-    for problem in error.errors():
-        place = problem["loc"][:2] if problem["loc"][:2] == ("flights", "depots") else problem["loc"]
-        kind = place[2] if place[0] == "events" and len(place) > 2 else None  # pydantic puts the event's type here
-        place = (*place[:2], *place[3:]) if kind else place
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
-        if any(earlier.startswith(f"{key}[") for earlier in lines):
-            continue  # the list is short only because an entry was refused
-        source = f"{key} (from --set)" if key in overrides else key
-        if problem["type"] == "extra_forbidden":
-            lines[key] = f"unknown key {source}. {_suggest_key(place, kind)}"
-        elif problem["type"] == "missing":
-            example = ' Add a [flights] table with path = "flights.csv".' if key == "flights" else " Add it."
-            lines[key] = f"{key} is missing.{example}"
-        elif key == "flights.depots":
-            lines[key] = f"{source}: give the path of a file of points, or a list of [longitude, latitude]."
-        elif key in ("layers", "events"):
-            lines[key] = f"{key}: start each one with [[{key}]], in double brackets."
-        elif problem["type"].startswith("union_tag"):
-            lines[key] = f'{key}: give it a type of "zone", "traffic", "urgent", "intruder" or "fault".'
-        else:
-            given = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r}"
-            advice = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-            advice = advice.replace("a valid tuple", "a list in square brackets").replace("Tuple", "the list")
-            lines[key] = f"{source}{given}: {advice}."
-    return list(lines.values())
-
-
-def _tables(annotation: Any) -> list[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return [annotation]
-    return [table for inner in get_args(annotation) for table in _tables(inner)]
-
-
-def _suggest_key(place: tuple[int | str, ...], kind: object) -> str:
-    """The nearest key in the same table, unless the very same key belongs in another."""
-    for table in _tables(EventTable):
-        if kind in get_args(table.model_fields["type"].annotation):
-            return suggest(str(place[-1]), table.model_fields)
-    tables = {name: found[0] for name, field in Scenario.model_fields.items() if (found := _tables(field.annotation))}
-    here, word = tables[str(place[0])] if len(place) > 1 else Scenario, str(place[-1])
-    if len(place) > 3 and place[1] in here.model_fields:
-        return suggest(word, _tables(here.model_fields[str(place[1])].annotation)[0].model_fields)
-    if word in Scenario.model_fields:
-        return "It belongs at the top of the file, before any [table]."
-    if homes := [name for name, table in tables.items() if word in table.model_fields]:
-        return f"It belongs under {' or '.join('vehicles.NAME' if name == 'vehicles' else name for name in homes)}."
-    return suggest(word, here.model_fields)
-
-
-def _resolve_paths(scenario: Scenario, source: Path) -> Scenario:
-    def resolved(table: Any, field: str, key: str) -> Any:
-        given = getattr(table, field, None)
-        if not isinstance(given, Path):
-            return table
-        path = (source.parent / Path(str(given).replace("\\", "/")).expanduser()).resolve()
-        if not path.exists():
-            beside = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
-            hint = suggest(path.name, beside) if beside else ""
-            raise InputError(
-                f"{source}: {key}.{field} = {str(given)!r}, but {path} does not exist. "
+def _resolve_paths(scenario: Scenario, source: Path, problems: Problems) -> Scenario:
+    """A layer or an event whose file is missing is left out."""
+    document, missing = as_document(scenario), []
+    for way, given in scenario.paths().items():
+        try:
+            path = (source.parent / Path(str(given).replace("\\", "/")).expanduser()).resolve()
+            beside = None if path.exists() else [each.name for each in path.parent.glob("*")]
+        except (OSError, ValueError, RuntimeError):
+            path, beside = given, []
+        if beside is not None:
+            hint = suggest(path.name, beside)
+            problems.messages.append(
+                f"{source}: {dotted(way)} = {str(given)!r}, but {path} does not exist. "
                 f"Paths are relative to the scenario file. {hint if hint.startswith('Did') else ''}".strip()
             )
-        return table.model_copy(update={field: path})
-
-    flights = resolved(resolved(scenario.flights, "path", "flights"), "depots", "flights")
-    layers = tuple(resolved(layer, "path", f"layers[{number}]") for number, layer in enumerate(scenario.layers))
-    events = tuple(resolved(event, "path", f"events[{number}]") for number, event in enumerate(scenario.events))
-    return scenario.model_copy(
-        update={
-            "flights": flights,
-            "layers": layers,
-            "events": events,
-            "highways": resolved(scenario.highways, "path", "highways"),
-            "interception": resolved(scenario.interception, "path", "interception"),
-        }
-    )
+            missing += [way[:-1]] * (way[0] != "flights")
+        _assign(document, dotted(way), path)
+    _drop(document, missing)
+    return Scenario.model_validate(document)

@@ -1,67 +1,107 @@
 """Opens one vector file, in any CRS, and brings the part near the flights into the local frame."""
 
-import json
-import warnings
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
+import pyarrow
+import pyarrow.parquet
 import shapely
 from numpy.typing import NDArray
-from pyogrio.errors import DataLayerError, DataSourceError
-from pyproj import CRS, Transformer
-from pyproj.exceptions import CRSError
+from pyproj import Transformer
 
-from utm.errors import InputError, suggest
-from utm.formats.frame import LONLAT, Frame
-from utm.formats.text import column_key, read_table, read_text
+from utm.errors import InputError, Warn, suggest
+from utm.formats import gis, limits
+from utm.formats.frame import Frame, checked_crs
+from utm.formats.geojson import read_geojson
+from utm.formats.kml import read_kml
+from utm.formats.shape_tables import read_shape_table
+from utm.formats.tables import WORKBOOKS
+from utm.formats.text import column_key, read_text
 from utm.model.airspace import Bounds
 
-_POINT_COLUMNS = (("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude"))
-_POINT_COLUMNS += (("longitude_deg", "latitude_deg"), ("x", "y"))  # type: ignore[assignment]
+_BATCH = 2000
+JSON = (".geojson", ".json")
 
 
-def read_vectors(
-    path: Path, layer: str | None = None, crs: str | None = None, value: str | None = None
-) -> gpd.GeoDataFrame:
-    """Every feature, in a known CRS. The index names each one's place in the file. `value` is a column of numbers."""
+@dataclass(frozen=True)
+class Source:
+    """`value` is a column of numbers, and `columns` are all that the scenario names."""
+
+    path: Path
+    layer: str | None = None
+    crs: str | None = None
+    encoding: str | None = None
+    role: str = ""
+    value: str | None = None
+    columns: tuple[str, ...] = ()
+
+
+def read_vectors(source: Source, warn: Warn, document: Any = None) -> gpd.GeoDataFrame:
+    """Every feature, in a known CRS. The index names each one's place in the file. `document` is JSON already read."""
+    path, suffix = source.path, source.path.suffix.lower()
+    if document is not None or suffix in JSON:
+        document = document or limits.parse_json(read_text(path, warn, source.encoding), path)
+        features = read_geojson(document, path)
+    elif suffix in (".csv", ".tsv", ".txt", ".xls", ".ods", *WORKBOOKS):
+        features = read_shape_table(path, source.layer, source.encoding, source.value, warn)
+    elif suffix in (".kml", ".kmz"):
+        features = read_kml(path, warn, source.encoding)
+    elif suffix in (".parquet", ".geoparquet"):
+        features = _read_parquet(path)
+    elif suffix in (".zip", *gis.SIGNATURES):
+        features = gis.read_gis(path, source.layer, source.role, source.encoding, source.columns, warn)
+    else:
+        limits.require_file(path)
+        raise InputError(f"{path}: not a vector file of a kind that is read. Save it as GeoPackage or GeoJSON.")
+    return with_crs(features, source)
+
+
+def with_crs(features: gpd.GeoDataFrame, source: Source) -> gpd.GeoDataFrame:
+    shapes = features.geometry.to_numpy()
+    points, rows = shapely.get_coordinates(shapes, return_index=True)
+    if not (usable := np.isfinite(points).all(axis=1)).all():
+        raise InputError(f"{source.path}, {features.index[rows[~usable][0]]}: a coordinate is not a number. Mend it.")
+    bounds = np.append(points.min(axis=0), points.max(axis=0)) if len(points) else None
+    return features.set_crs(checked_crs(features.crs, source.crs, bounds, source.path), allow_override=True)
+
+
+def _read_parquet(path: Path) -> gpd.GeoDataFrame:
+    limits.require_file(path)
     try:
-        features = (
-            _read_points(path, value) if path.suffix.lower() in (".csv", ".tsv", ".txt") else _read_file(path, layer)
-        )
+        facts = pyarrow.parquet.read_metadata(path)
+        limits.require_count(path, facts.num_rows, limits.FEATURES, "features")
+        size = sum(facts.row_group(k).total_byte_size for k in range(facts.num_row_groups))
+        limits.require_count(path, size, limits.UNPACKED_BYTES, "bytes when unpacked")
+        return gis.numbered(gpd.read_parquet(path))
     except InputError:
         raise
-    except (DataSourceError, DataLayerError, ValueError, OSError) as error:
-        raise InputError(
-            f"{path}: not a vector file that can be opened ({error}). Save it as GeoPackage or GeoJSON."
-        ) from error
-    if crs:
-        try:
-            features = features.set_crs(CRS.from_user_input(crs), allow_override=True)
-        except CRSError as error:
-            raise InputError(f'{path}: crs = {crs!r} is not known. Give a code such as "EPSG:4326".') from error
-    known = features.crs is not None and "undefined" not in features.crs.name.lower()
-    if not known or not (features.crs.is_geographic or features.crs.is_projected):
-        raise InputError(
-            f"{path}: the file does not say what its coordinates mean. Add a crs key to the layer, such as crs = "
-            '"EPSG:4326" for longitude and latitude.'
-        )
-    if features.crs.is_geographic and (np.abs(features.total_bounds) > [360, 90.001, 360, 90.001]).any():
-        raise InputError(
-            f"{path}: the coordinates reach {features.total_bounds.round(3).tolist()}, which cannot be longitude and "
-            "latitude. Check their order, or give the layer's real system in its crs key."
-        )
-    return features
+    except (pyarrow.ArrowException, shapely.errors.ShapelyError, ValueError, OSError, RuntimeError) as error:
+        raise InputError(f"{path}: not a GeoParquet file that can be opened ({error}). Export it again.") from error
+
+
+def optional_column(features: gpd.GeoDataFrame, *keys: str) -> pd.Series | None:
+    """The first column that is there, by its `column_key`. Features may each spell it their own way."""
+    for key in keys:
+        if names := [name for name in features.columns if column_key(name) == key and name != features.geometry.name]:
+            cells = features[names[0]]
+            for name in names[1:]:
+                cells = cells.where(cells.notna().to_numpy(), features[name].to_numpy())
+            return cells
+    return None
 
 
 def find_column(features: gpd.GeoDataFrame, name: str, path: Path, key: str) -> pd.Series:
-    columns = [str(column) for column in features.columns if column != features.geometry.name]
-    matches = [name] if name in columns else [column for column in columns if column_key(column) == column_key(name)]
-    if len(matches) != 1:
+    cells = optional_column(features, column_key(name))
+    if cells is None:
+        columns = [str(column) for column in features.columns if column != features.geometry.name]
         raise InputError(f"{path}: {key} names the column {name!r}, which is not there. {suggest(name, columns)}")
-    return features[matches[0]]
+    return cells.where(features[name].isna().to_numpy(), features[name].to_numpy()) if name in features else cells
 
 
 def localise(features: gpd.GeoDataFrame, frame: Frame, window: Bounds) -> tuple[NDArray, NDArray, NDArray]:
@@ -80,62 +120,32 @@ def localise(features: gpd.GeoDataFrame, frame: Frame, window: Bounds) -> tuple[
     # Cutting first matters: far outside its zone a projection folds over.
     cutter, shapes = shapely.multipolygons(frames), shapely.force_2d(features.geometry.to_numpy())
     rows = np.unique(shapely.STRtree(shapes).query(frames)[1])
-    shapes = _valid(shapes[rows])
-    whole = shapely.area(shapes)
-    shapely.prepare(cutter)
-    crossing = ~shapely.contains(cutter, shapes)
-    shapes[crossing] = shapely.intersection(shapes[crossing], cutter)
-    shares = np.divide(shapely.area(shapes), whole, out=np.ones(len(shapes)), where=whole > 0)
-    kept = ~shapely.is_empty(shapes)
+    shapes, shares = shapes[rows], np.ones(len(rows))
+    boxes = shapely.bounds(shapes)
+    crossing = ((boxes[:, :2] < (west, south)) | (boxes[:, 2:] > (east, north))).any(axis=1)
+    whole = repaired(shapes[crossing])
+    shapes[crossing], areas = shapely.intersection(whole, cutter), shapely.area(whole)
+    shares[crossing] = np.divide(shapely.area(shapes[crossing]), areas, out=np.ones(len(areas)), where=areas > 0)
     # An edge that is straight in the file's CRS is curved in ours.
-    shapes = shapely.segmentize(shapes[kept], (north - south) * 100 / (window[3] - window[1]))
-    local = gpd.GeoSeries(shapes, crs=features.crs).to_crs(frame.crs).to_numpy()
-    return _valid(np.array(local, object)), rows[kept], shares[kept]
+    longest = (north - south) * 100 / (window[3] - window[1])
+    large = np.hypot(*(boxes[:, 2:] - boxes[:, :2]).T) > longest
+    shapes[large] = shapely.segmentize(repaired(shapes[large]), longest)
+    kept = ~shapely.is_empty(shapes)
+    local = gpd.GeoSeries(shapes[kept], crs=features.crs).to_crs(frame.crs).to_numpy()
+    return repaired(np.array(local, object)), rows[kept], shares[kept]
 
 
-def _valid(shapes: NDArray) -> NDArray:
+def repaired(shapes: NDArray) -> NDArray:
+    """Shapely lets go of the GIL, so a city's worth of footprints is shared out among threads."""
+    if len(shapes) < 2 * _BATCH:
+        return _repaired(shapes)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return np.concatenate(list(pool.map(_repaired, np.array_split(shapes, len(shapes) // _BATCH))))
+
+
+def _repaired(shapes: NDArray) -> NDArray:
+    shapes = shapes.copy()
     broken = ~shapely.is_valid(shapes)
     # "structure" keeps the area where a ring overlaps itself, which the default would turn into a hole.
     shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
     return shapes
-
-
-def _read_file(path: Path, layer: str | None) -> gpd.GeoDataFrame:
-    source: Path | bytes = path
-    if path.suffix.lower() in (".geojson", ".json"):
-        source = read_text(path).encode()
-        document = json.loads(source)
-        listed = document.get("features") if isinstance(document, dict) else None
-        for number, feature in enumerate(listed if isinstance(listed, list) else [], 1):
-            if not isinstance(feature, dict) or feature.get("type") != "Feature":  # GDAL would skip it in silence
-                raise InputError(
-                    f'{path}, feature {number}: this is not GeoJSON. Each feature needs "type": "Feature".'
-                )
-    if path.suffix.lower() in (".parquet", ".geoparquet"):
-        features = gpd.read_parquet(path)
-    else:
-        names = [name for name, geometry in pyogrio.list_layers(source) if geometry]
-        if not names:
-            raise InputError(f"{path}: the file has no geometry. Give a file of shapes, such as GeoPackage or GeoJSON.")
-        if (layer is None and len(names) > 1) or (layer is not None and layer not in names):
-            raise InputError(
-                f"{path}: the file has the layers {', '.join(map(repr, names))}. Name one in the layer key, "
-                "and repeat the [[layers]] table for each other one that you need."
-            )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # what cannot be mended comes back without geometry, and is reported
-            features = gpd.read_file(source, layer=layer, on_invalid="fix")
-    return features.set_axis([f"feature {number}" for number in range(1, len(features) + 1)])
-
-
-def _read_points(path: Path, value: str | None) -> gpd.GeoDataFrame:
-    table = read_table(path)
-    pair = next((pair for pair in _POINT_COLUMNS if set(pair) <= set(table.columns)), None)
-    if pair is None:
-        raise InputError(f"{path}: a table of points needs the columns lon and lat, or x and y with a crs key.")
-    x, y = ([table.number(line, column, "a coordinate") for line in table.rows] for column in pair)
-    cells = pd.DataFrame(list(table.rows.values()), [f"line {line}" for line in table.rows], table.columns)
-    cells = cells[[name for name in table.columns if name not in ("", "geometry")]]
-    if value and (column := column_key(value)) in table.columns:
-        cells[column] = [table.number(line, column, "its value", may_group=True) for line in table.rows]
-    return gpd.GeoDataFrame(cells, geometry=gpd.points_from_xy(x, y), crs=None if pair == ("x", "y") else LONLAT)

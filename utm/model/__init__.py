@@ -3,10 +3,11 @@
 from utm.model.airspace import Airspace, Features, Prisms
 from utm.model.events import Closure, Event, Fault, Intruder, Traffic, Urgent
 from utm.model.flight import Flight
+from utm.model.layer_keys import Layer
 from utm.model.plan import CostMap, Denial, FlightPlan, Plan, Reference, Tracker
 from utm.model.platoons import Role, Transition
 from utm.model.raid import Player, Raid
-from utm.model.scenario import Layer, Policy, Scenario, Vehicle, Wind
+from utm.model.scenario import Policy, Scenario, Vehicle, Wind
 from utm.model.tracks import TRACK_TOLERANCE_M, Mode, Tracks
 
 __all__ = [

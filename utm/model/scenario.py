@@ -8,44 +8,23 @@ from pydantic import AwareDatetime, Field, field_validator, model_validator
 from utm.model.event_keys import EventTable
 from utm.model.interception_keys import InterceptionKeys
 from utm.model.keys import NotNegative, Number, Positive, Second, Table
+from utm.model.layer_keys import Layer, ZoneKind
 
-LayerRole = Literal["buildings", "zones", "population", "water", "airports", "cost"]
-
-
-class Layer(Table):
-    role: LayerRole
-    path: Path
-    layer: str | None = None
-    crs: str | None = None
-    where: dict[str, str | list[str]] = Field(default_factory=dict)
-    height: str | None = None
-    floor: str | None = None
-    value: str | None = None
-    default_height_m: Positive = 30
-    radius_m: Positive | None = None
-    skip_broken: bool = False
-    credit: str | None = None
-
-    @model_validator(mode="after")
-    def _keys_suit_role(self) -> Self:
-        roles = {
-            "height": ("buildings", "zones"),
-            "default_height_m": ("buildings",),
-            "floor": ("zones",),
-            "value": ("population", "cost"),
-        }
-        for key in sorted(self.model_fields_set & roles.keys()):
-            if self.role not in roles[key]:
-                raise ValueError(f"{key} applies only to {' and '.join(roles[key])}; remove it")
-        if self.role in roles["value"] and self.value is None:
-            raise ValueError(f'a {self.role} layer needs value = "<the column that holds its numbers>"')
-        return self
+MOST_FLIGHTS = 1_000_000
 
 
 class Flights(Table):
     path: Path | None = None
-    count: Annotated[int, Field(gt=0, le=10_000_000)] | None = None
-    per_hour: Positive | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    day_first: bool | None = None
+    pads: Path | None = None
+    pads_name: str | None = None
+    pads_layer: str | None = None
+    pads_crs: str | None = None
+    count: Annotated[int, Field(gt=0, le=MOST_FLIGHTS)] | None = None
+    per_hour: Annotated[Number, Field(gt=0, le=MOST_FLIGHTS)] | None = None
     depots: Path | tuple[tuple[Number, Number], ...] | None = None
     depots_crs: str | None = None
     range_m: Annotated[Number, Field(ge=200, le=100_000)] = 6000
@@ -97,6 +76,7 @@ class Policy(Table):
     platoon_separation_m: Annotated[Number, Field(gt=0, le=5000)] | None = None
     platoon_wait_s: Annotated[Number, Field(ge=0, le=3600)] = 60
     intruder_s: Annotated[Second, Field(ge=0, le=30)] = 0
+    enter_zones: tuple[ZoneKind, ...] = ("no_restriction", "class_g")
     max_delay_s: Annotated[Number, Field(ge=0, le=86_400)] = 900
 
     @property
@@ -183,6 +163,16 @@ class Scenario(Table):
     @classmethod
     def _never_empty(cls, value: dict[str, Vehicle]) -> dict[str, Vehicle]:
         return value or {"default": Vehicle()}
+
+    def paths(self) -> dict[tuple[str | int, ...], Path]:
+        """Every input file, by the way to its key."""
+        tables: dict[tuple[str | int, ...], Any] = {
+            (name,): getattr(self, name) for name in ("flights", "highways", "interception")
+        }
+        tables |= {(name, k): each for name in ("layers", "events") for k, each in enumerate(getattr(self, name))}
+        return {
+            (*way, key): path for way, table in tables.items() for key, path in table or () if isinstance(path, Path)
+        }
 
     @property
     def default_vehicle(self) -> str | None:

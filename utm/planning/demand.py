@@ -6,11 +6,18 @@ from numpy.typing import NDArray
 
 from utm.errors import InputError
 from utm.model import Airspace, Flight, Scenario
+from utm.model.scenario import Flights
 
 _SHORTEST_M = 150.0
-# Nobody orders to a spot this close to a closed zone.
-_ZONE_GAP_M = 30.0
+# Nobody orders to a spot this close to a closed zone, or to a wall.
+_ZONE_GAP_M, _WALL_GAP_M = 30.0, 0.5
 _ROUNDS = 200
+
+
+def expected_seconds(demand: Flights) -> float:
+    """A time by which the last order has all but surely come."""
+    count = demand.count or max(round(demand.per_hour or 0), 1)
+    return (count + 10 * count**0.5 + 20) * 3600 / (demand.per_hour or count)
 
 
 def generate_flights(scenario: Scenario, airspace: Airspace, depots: NDArray) -> list[Flight]:
@@ -70,4 +77,6 @@ def _homes(airspace: Airspace, count: int, random: np.random.Generator) -> NDArr
     usable[shapely.STRtree(airspace.water.shapes).query(points, "intersects")[0]] = False
     near, zones = airspace.zones.tree.query(points, "dwithin", _ZONE_GAP_M)
     usable[near[airspace.zones.lower[zones] <= 0]] = False
+    near, buildings = airspace.buildings.tree.query(points, "dwithin", _WALL_GAP_M)
+    usable[near[~shapely.intersects(airspace.buildings.shapes[buildings], points[near])]] = False
     return places[usable]

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from numpy.typing import NDArray
 
-from utm.model import Airspace, CostMap, Prisms, Scenario
+from utm.model import Airspace, CostMap, Scenario
 
 _LAND, INK, RED = "#f7f5f0", "#22262b", "#c62828"
 _COST = LinearSegmentedColormap.from_list("cost", [_LAND, "#f3e2bb", "#e2b07a"])
@@ -60,16 +60,20 @@ def draw_ground(figure: Figure, axes: Axes, scenario: Scenario, airspace: Airspa
         bar.ax.minorticks_off()
         bar.ax.set_title(f"Cost per metre over land (water {scenario.cost.water:g})", loc="left", fontsize=11)
     buildings = airspace.buildings
+    overhead = airspace.zones.lower > scenario.policy.altitudes_m[-1]
     tall = buildings.upper + scenario.policy.clearance_m > scenario.policy.altitudes_m[0]
     return [
         *fill(axes, airspace.water.shapes, "Water", facecolor="#d3e6f2", edgecolor="#7fa6bf", linewidth=0.7),
         *fill(axes, airspace.airports.shapes, "Airport area", fill=False, edgecolor="#9a6a2f", linestyle="--"),
         *fill(axes, buildings.shapes[~tall], "Building", facecolor="#cfccc6", linewidth=0),
         *fill(axes, buildings.shapes[tall], "Tall building", facecolor="#6b6760", linewidth=0),
-        *fill(axes, airspace.zones.shapes, "Closed zone", facecolor="#e5393544", edgecolor=RED, hatch="////"),
+        *fill(axes, airspace.zones.shapes[overhead], "Zone above", fill=False, edgecolor="#c6282866", linewidth=0.6),
+        *fill(
+            axes, airspace.zones.shapes[~overhead], "Closed zone", facecolor="#e5393544", edgecolor=RED, hatch="////"
+        ),
         *fill(
             axes,
-            Prisms().plus(airspace.closures).shapes,
+            np.fromiter({id(each.shape): each.shape for each in airspace.closures}.values(), object),
             "Temporary zone",
             facecolor="#e5393522",
             edgecolor=RED,

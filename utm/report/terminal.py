@@ -1,7 +1,7 @@
 """Progress bars and the closing table."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.panel import Panel
@@ -74,3 +74,19 @@ def print_summary(console: Console, result: "Result", out: Path) -> None:
     if count := len(summary["warnings"]):
         console.print(Text(f"Read the {count} warning{'s' * (count > 1)} above before you rely on this.", "yellow"))
     console.print(Text(f"Results are in {out}"), soft_wrap=True)
+
+
+def print_inspection(found: dict[str, Any], most_items: int = 15) -> None:
+    console, items = Console(highlight=False, markup=False), found["items"]
+    for key, figure in found.items():
+        if key not in ("items", "warnings") and figure is not None:
+            figure = len(figure) if key == "parts" else figure
+            console.print(f"{key:11}{[round(each, 5) for each in figure] if key == 'bounds' else figure}")
+    table = Table(
+        *(columns := list(items[0]) if items else []), caption=f"{min(most_items, len(items))} of {len(items):,}"
+    )
+    for item in items[:most_items]:
+        table.add_row(
+            *(Text(f"{cell:.9g}" if isinstance(cell := item.get(key), float) else str(cell)) for key in columns)
+        )
+    console.print(table)

@@ -77,7 +77,7 @@ def list_options(
     options, objections = [], []
     for altitude in altitudes:
         level = obstacles.at(altitude)
-        if objection := _objection(flight, altitude, obstacles, pads):
+        if objection := pad_objection(flight, altitude, obstacles, start):
             objections.append(objection)
             continue
         least = least_duration(leg_lengths(guide_at(level)).sum(), tracker)
@@ -86,10 +86,11 @@ def list_options(
     return sorted(options, key=lambda option: option.least_s) or objections[-1]()
 
 
-def _objection(
-    flight: Flight, altitude: float, obstacles: Obstacles, pads: tuple[Pad, Pad]
+def pad_objection(
+    flight: Flight, altitude: float, obstacles: Obstacles, start: Pad | None = None
 ) -> Callable[[], str] | None:
     """If a pad rules the altitude out, a function that words why."""
+    pads = start or obstacles.pad(flight.origin), obstacles.pad(flight.destination)
     for end, point, pad in zip(("origin", "destination"), (flight.origin, flight.destination), pads, strict=True):
         if altitude >= pad.ceiling:
             return partial("The {} pad {}".format, end, pad.trouble)
