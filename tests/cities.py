@@ -46,7 +46,7 @@ class Run:
         self.plan, self.airspace = self.dispatcher.plan, self.dispatcher.airspace
         self.tracks = fly(self.plan, scenario, self.airspace, self.dispatcher.way_on)
         self.audit = audit(self.tracks, self.airspace, scenario.policy, self.plan)
-        self.totals = totals(self.plan, self.tracks, self.audit)
+        self.totals = totals(self.plan, self.tracks, self.audit, scenario.policy)
 
     def __getitem__(self, name):
         return next(outcome for outcome in self.plan.outcomes if outcome.flight.id == name)

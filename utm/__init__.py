@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from utm.network import place_network
     from utm.pipeline import run
     from utm.planner import Planner
+    from utm.rendering import render
     from utm.result import Result
+    from utm.studies import study
 
-__all__ = ["InputError", "Planner", "Result", "check", "export", "inspect", "place_network", "run"]
+__all__ = ["InputError", "Planner", "Result", "check", "export", "inspect", "place_network", "render", "run", "study"]
 _HOMES = {"run": "pipeline", "Result": "result", "Planner": "planner", "export": "exporter", "place_network": "network"}
-_HOMES |= {"check": "checking", "inspect": "inspection"}
+_HOMES |= {"check": "checking", "inspect": "inspection", "render": "rendering", "study": "studies"}
 
 
 def __getattr__(name: str) -> Any:

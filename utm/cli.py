@@ -48,6 +48,45 @@ def run(
 
 
 @app.command()
+def study(
+    study: Annotated[str, typer.Argument(help="A TOML file, or a bundled study: capacity, highways.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results. A study goes on from them.")],
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Local processes. By default, one for each core.")] = None,
+) -> None:
+    """Run scenario keys against seeds, and compare them."""
+    from rich.console import Console
+
+    from utm import studies
+    from utm.report.terminal import TerminalWatcher
+
+    watcher = TerminalWatcher(Console(stderr=True, highlight=False))
+    with watcher.bars:
+        found = studies.study(study, out, scheduler=scheduler, workers=workers, watcher=watcher)
+    print(
+        f"{found.performed:,} runs made and {found.reused:,} reused. {found.verdict}", f"Results are in {out}", sep="\n"
+    )
+    if found.failed == len(found.results):
+        raise typer.Exit(1)
+
+
+@app.command()
+def render(
+    source: Annotated[str, typer.Argument(help="The folder of a run or a demo, or a demo's name.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .gif or an .mp4.")],
+    seconds: Annotated[float, typer.Option(help="The length of a run's film.")] = 15,
+    fps: Annotated[float, typer.Option(help="Its frames a second.")] = 12,
+    start: Annotated[float | None, typer.Option(help="The second of the run to start at.")] = None,
+    end: Annotated[float | None, typer.Option(help="The second to end at.")] = None,
+) -> None:
+    """Make a film of a run or a demo."""
+    from utm import rendering
+
+    rendering.render(source, out, seconds=seconds, fps=fps, start=start, end=end)
+    print(f"Wrote {out}")
+
+
+@app.command()
 def check(
     scenario: Annotated[str, typer.Argument(help="A TOML file, or a bundled scenario.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for check.png.")] = Path(),

@@ -1,5 +1,6 @@
 """Everything that a scenario refers to, read and checked before any long work."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -117,7 +118,8 @@ def _surround(scenario: Scenario, problems: Problems) -> float:
         with problems.noted():
             room = vehicle.max_accel_m_s2 * scenario.policy.intruder_s**2
             widest = max(widest, bound_ceiling(vehicle, scenario.wind.max_m_s, name) + room)
-    return widest + scenario.policy.clearance_m + 500
+    # In whole steps, so that the runs of a study mostly read the same window.
+    return 1000 * math.ceil((widest + scenario.policy.clearance_m + 500) / 1000)
 
 
 def _read_events(

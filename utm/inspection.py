@@ -45,7 +45,7 @@ def inspect(path: str | os.PathLike[str], role: str, keys: Mapping[str, Any] | N
 def _flights(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
     problems = Problems()
     with problems.noted():
-        listed = read_list(parse_table(Flights, keys), None, warn, problems)
+        listed = read_list(parse_table(Flights, keys, keys["path"]), None, warn, problems)
     problems.raise_any()
     pads = np.array([(each.origin, each.destination) for each in listed.flights]).reshape(-1, 2)
     items = [
@@ -61,9 +61,8 @@ def _flights(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
 def _layer(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
     # A layer of these roles must name its column of values. Here that can wait until the columns are known.
     unnamed = role in _VALUES and "value" not in keys
-    layer = parse_table(
-        Layer, keys | {"role": "water" if role in _PLAIN else role} | ({"value": "?"} if unnamed else {})
-    )
+    keys |= {"role": "water" if role in _PLAIN else role} | ({"value": "?"} if unnamed else {})
+    layer = parse_table(Layer, keys, keys["path"])
     layer = layer.model_copy(update={"value": None}) if unnamed else layer
     features = read_features(layer, warn)
     if unnamed and not layer.is_raster:
@@ -126,5 +125,6 @@ def _zone(volume: Volume) -> dict[str, Any]:
 def _areas(shapes: NDArray) -> NDArray:
     """On the ellipsoid, by way of a projection that keeps areas."""
     long = shapely.length(shapes) > 0.1
-    shapes = np.where(long, shapely.segmentize(np.where(long, shapes, None), 0.01), shapes)
+    shapes = shapes.copy()
+    shapes[long] = shapely.segmentize(shapes[long], 0.01)
     return gpd.GeoSeries(shapes, crs=LONLAT).to_crs(EQUAL_AREA).area.to_numpy().round(2)

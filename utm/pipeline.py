@@ -15,6 +15,7 @@ from utm.control import design_tracker
 from utm.errors import InputError
 from utm.formats import plan_file, run_folder
 from utm.formats.frame import Frame
+from utm.formats.provenance import provenance
 from utm.formats.scenario_file import load_scenario
 from utm.inputs import blamed, read_inputs, require_backend
 from utm.model import Scenario, Tracker
@@ -45,12 +46,13 @@ def run(
 
 
 class Log:
-    """Keeps a run's warnings and times for its summary, and passes them on."""
+    """Keeps a run's warnings, its times and the hashes of its inputs as they were read, and passes the news on."""
 
     def __init__(self, watcher: Watcher) -> None:
         self.watcher = watcher
         self.seconds: dict[str, float] = {}
         self.warnings: list[str] = []
+        self.provenance: dict[str, Any] = {}
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -73,12 +75,24 @@ def make_plan(
     out: FilePath | None = None,
     with_flights: bool = True,
 ) -> Dispatcher:
+    require_backend(backend)
+    scenario, source = load_scenario(os.fspath(name), overrides, log.warn)
+    return plan_scenario(scenario, source, log, backend, out, with_flights)
+
+
+def plan_scenario(
+    scenario: Scenario,
+    source: Path,
+    log: Log,
+    backend: str = "auto",
+    out: FilePath | None = None,
+    with_flights: bool = True,
+) -> Dispatcher:
     with log.stage("read"):
-        require_backend(backend)
-        scenario, source = load_scenario(os.fspath(name), overrides, log.warn)
         with _blaming(source, scenario):
             inputs = read_inputs(scenario, log.warn)
         scenario = inputs.scenario
+        log.provenance = provenance(scenario)
         if out is not None:
             run_folder.prepare_folder(Path(out), list(scenario.paths().values()))
     with log.stage("plan"), _blaming(source, scenario):
@@ -106,7 +120,9 @@ def conclude(dispatcher: Dispatcher, out: FilePath | None, log: Log, backend: st
     with log.stage("audit"):
         found = audit(tracks, airspace, scenario.policy, plan)
         summary = {"format_version": run_folder.FORMAT_VERSION, "version": reach.__version__}
-        summary |= {"name": scenario.name, "seed": scenario.seed, "crs": airspace.crs} | totals(plan, tracks, found)
+        summary |= {"name": scenario.name, "seed": scenario.seed, "crs": airspace.crs} | totals(
+            plan, tracks, found, scenario.policy
+        )
         summary |= {"interception": played.summary} if played else {}
         summary |= {"warnings": list(log.warnings), "credits": list(airspace.credits), "seconds": log.seconds}
     result = Result(summary, scenario, airspace, plan, tracks, found, played)
@@ -137,6 +153,7 @@ def _tracker(scenario: Scenario, name: str, log: Log) -> Tracker:
 def _write(result: Result, stored: plan_file.StoredPlan, folder: Path, log: Log) -> None:
     from utm.report.interception import draw_interception
     from utm.report.map import draw_map
+    from utm.report.page import run_page
 
     with run_folder.staged(folder, stale=run_folder.FILES) as scratch:
         with log.stage("write"):
@@ -146,6 +163,10 @@ def _write(result: Result, stored: plan_file.StoredPlan, folder: Path, log: Log)
             run_folder.write_layers(scratch / "airspace.gpkg", result.layers())
             plan_file.write_plan(scratch / plan_file.FILE_NAME, stored)
             draw_map(result).savefig(scratch / "map.png")
+            # A plan that was opened from disk holds its map itself, so today's files say nothing about it.
+            origins = log.provenance or provenance(result.scenario, hashed=False)
+            run_folder.write_summary(scratch / "provenance.json", origins)
+            (scratch / "report.html").write_text(run_page(result, origins), "utf-8")
             if result.interception:
                 draw_interception(result.interception, result.airspace).savefig(scratch / "interception.png")
         run_folder.write_summary(scratch / "summary.json", result.summary)

@@ -108,7 +108,10 @@ class Result:
                 closes_s=[each.closes if each.closes < np.inf else np.nan for each in self.airspace.closures],
             ),
             "traffic": self._frame(
-                {"name": [each.name for each in self.airspace.traffic]},
+                {
+                    key: [getattr(each, key.removesuffix("_s")) for each in self.airspace.traffic]
+                    for key in ("name", "start_s")
+                },
                 [shapely.linestrings(each.points) for each in self.airspace.traffic],
             ),
             "highways": self.highways,

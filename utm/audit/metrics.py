@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from utm.audit.exposure import reserved_volume, route_figures
 from utm.audit.findings import Audit, Entry
-from utm.model import Denial, Plan, Tracks
+from utm.model import Denial, FlightPlan, Plan, Policy, Tracks
 
-# A flight overflies the people within half of this to either side.
-_SWATH_M = 100.0
 _FLOWN_COLUMNS = (
     *("departure_s", "arrival_s", "duration_s", "distance_m", "altitude_m"),
-    *("delay_s", "ground_delay_s", "max_tracking_error_m"),
+    *("delay_s", "ground_delay_s", "max_tracking_error_m", "alone_s", "alone_m"),
 )
 
 
@@ -52,18 +51,25 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[dict[str, Any]
                 arrival - outcome.unimpeded_s - flight.departure,
                 departure - flight.departure,
                 found.tracking_errors_m[flight.id],
+                *(outcome.alone or (outcome.unimpeded_s, outcome.reference.length)),
             ]
         rows.append(
             {"id": flight.id, "status": status, "reason": reason, "requested_departure_s": flight.departure}
             | {name: round(float(figure), 3) for name, figure in zip(_FLOWN_COLUMNS, figures, strict=True)}
-            | {"gave_way_s": tracks.released.get(flight.id, math.nan)}
+            | {"held_up_by": "; ".join(causes(outcome, tracks)), "gave_way_s": tracks.released.get(flight.id, math.nan)}
             | {"losses_of_separation": losses[flight.id], "priority": flight.priority}
             | {"operator": flight.operator, "vehicle": flight.vehicle, "history": getattr(outcome, "history", "")}
         )
     return rows
 
 
-def totals(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
+def causes(outcome: FlightPlan | Denial, tracks: Tracks) -> list[str]:
+    """Who or what stood in a flight's quickest way, in the plan or in the air."""
+    tactical = tracks.causes.get(outcome.flight.id)
+    return list(dict.fromkeys([*getattr(outcome, "causes", ()), *[tactical] * bool(tactical)]))  # type: ignore[list-item]
+
+
+def totals(plan: Plan, tracks: Tracks, found: Audit, policy: Policy) -> dict[str, Any]:
     rows = flight_rows(plan, tracks, found)
     statuses = Counter(row["status"] for row in rows)
 
@@ -71,11 +77,16 @@ def totals(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
         figures = [row[column] for row in rows if row["status"] == "arrived"]
         return round(float(statistic(figures)), 3) if figures else None
 
+    def beyond_alone(column: str, alone: str) -> float | None:
+        total, least = (over_arrivals(np.sum, name) for name in (column, alone))
+        return round(total / least - 1, 4) if total and least else None
+
     def flights_in(entries: tuple[Entry, ...]) -> int:
         return len({entry.flight for entry in entries})
 
     starts, ends = np.sort(tracks.times[tracks.offsets[:-1]]), np.sort(tracks.times[tracks.offsets[1:] - 1])
     airborne = np.arange(1, len(starts) + 1) - np.searchsorted(ends, starts, side="right")
+    strays = {*tracks.released, *(entry.flight for entry in found.departures)}
     least = found.min_separation_m
     return {
         "requested": len(rows),
@@ -83,21 +94,29 @@ def totals(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
         "denied": statuses["denied"],
         "aborted": statuses["aborted"],
         "losses_of_separation": len(found.losses),
+        "time_in_loss_s": round(sum(loss.duration_s for loss in found.losses), 3),
         "losses_in_cruise": sum(loss.in_cruise for loss in found.losses),
         "zone_violations": flights_in(found.zone_entries),
         "building_violations": flights_in(found.building_entries),
         "clearance_violations": flights_in(found.clearance_breaches),
         "reservation_departures": flights_in(found.departures),
+        "conformance": math.floor(1e4 * (1 - len(strays) / len(tracks.ids))) / 1e4 if tracks.ids else None,
         "gave_way": len(tracks.released),
         "marginal_pairs": found.marginal_pairs,
         "min_separation_m": None if least is None else math.floor(least * 1000) / 1000,  # never rounded up to safe
         "max_tracking_error_m": round(max(found.tracking_errors_m.values(), default=0.0), 3),
         "tracking_bound_m": round(max(plan.trackers[each.flight.vehicle].bound_m for each in plan.outcomes), 3),
         "mean_delay_s": over_arrivals(np.mean, "delay_s"),
+        "p95_delay_s": over_arrivals(_p95, "delay_s"),
         "max_delay_s": over_arrivals(np.max, "delay_s"),
         "mean_duration_s": over_arrivals(np.mean, "duration_s"),
         "mean_distance_m": over_arrivals(np.mean, "distance_m"),
-        **_route_figures(plan, tracks),
+        "mean_ground_delay_s": over_arrivals(np.mean, "ground_delay_s"),
+        "duration_vs_alone": beyond_alone("duration_s", "alone_s"),
+        "detour_vs_alone": beyond_alone("distance_m", "alone_m"),
+        **{f"delay_by_{column}": _delay_by(rows, column) for column in ("operator", "priority")},
+        **route_figures(plan, tracks),
+        "reserved_km3_s": reserved_volume(plan, policy),
         "peak_airborne": int(airborne.max(initial=0)),
         "manoeuvring_flights": sum(planned.manoeuvres for planned in plan.accepted),
         **{
@@ -108,35 +127,22 @@ def totals(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
     }
 
 
-def _route_figures(plan: Plan, tracks: Tracks) -> dict[str, float | None]:
-    """Along the planned routes, which leave out the wind's wobble."""
-    flown = straight = together = people = 0.0
-    density, sizes = plan.cost_map.people_per_km2, _company(plan)
-    for number, planned in enumerate(plan.accepted):
-        points, span = planned.reference.points[:, :2], tracks.rows(number)
-        steps, seconds = np.hypot(*np.diff(points, axis=0).T), planned.reference.start + np.arange(len(points) - 1)
-        flown, straight = flown + steps.sum(), straight + math.dist(planned.flight.origin, planned.flight.destination)
-        if sizes:
-            rows = np.searchsorted(tracks.times[span], seconds).clip(max=span.stop - span.start - 1)
-            pairs = zip(tracks.platoon_numbers[span][rows].tolist(), seconds.tolist(), strict=True)
-            together += steps[[sizes[pair] > 1 for pair in pairs]].sum()
-        if density is not None:
-            nodes = np.rint((points[:-1] - plan.cost_map.corner) / plan.cost_map.cell).astype(int)
-            people += density[tuple(nodes.clip(0, np.subtract(density.shape, 1)).T)] @ steps * _SWATH_M / 1e6
-    return {
-        "detour": round(float(flown / straight - 1), 4) if flown else None,
-        "platoon_share": round(float(together / flown), 4) if flown else None,
-        "mean_people_overflown": round(float(people) / len(plan.accepted)) if flown and density is not None else None,
-    }
+def _p95(delays: Any) -> float:
+    """The least delay that 95% of the flights do not pass."""
+    return float(np.quantile(delays, 0.95, method="inverted_cdf"))
 
 
-def _company(plan: Plan) -> Counter[tuple[int, int]]:
-    """How many members each platoon has in each second."""
-    sizes: Counter[tuple[int, int]] = Counter()
-    since: dict[str, tuple[int, int]] = {}
-    for change in plan.transitions:
-        platoon, start = since.get(change.flight, (0, 0))
-        if platoon:
-            sizes.update((platoon, second) for second in range(start, int(change.t)))
-        since[change.flight] = change.platoon, int(change.t)
-    return sizes
+def _delay_by(rows: list[dict[str, Any]], column: str) -> dict[str, dict[str, float | None]]:
+    groups: dict[Any, list[dict[str, Any]]] = {}
+    for row in rows:
+        groups.setdefault(row[column], []).append(row)
+    figures = {}
+    for name, group in sorted(groups.items()):
+        delays = [row["delay_s"] for row in group if row["status"] == "arrived"]
+        statistics: dict[str, Any] = {"mean_s": np.mean, "p95_s": _p95, "max_s": max}
+        figures[name if isinstance(name, str) else f"{name:.15g}"] = {
+            "requested": len(group),
+            "flown": len(delays),
+            **{key: round(float(statistic(delays)), 3) if delays else None for key, statistic in statistics.items()},
+        }
+    return figures

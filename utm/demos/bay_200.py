@@ -23,4 +23,5 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
         cities.draw_case(axes, airspace, trips, cases[-1])
         cities.draw_close_up(axes, cases[-1], _CITIES[2], 900, (0.62, 0.76, 0.37, 0.235))
     figure.savefig(folder / "bay-200.png")
+    cities.film_case(airspace, trips, cases[1], folder / "bay-200.gif")
     return {f"bound_in_{_WIND}_m_s": cities.bounds_for(_WIND), "cases": [case.figures for case in cases]}

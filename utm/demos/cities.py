@@ -3,10 +3,12 @@
 import time
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
@@ -15,6 +17,7 @@ from utm.audit import audit
 from utm.control.car import Car, CarTracker, track_car
 from utm.model import Airspace, CostMap, Mode, Policy, Tracker, Tracks, Vehicle
 from utm.model.flight import Point
+from utm.report.animation import animate
 from utm.reservations.lanes import BEND_M, LanePlanner
 from utm.routing import Guides, Obstacles
 from utm.routing.rasters import grid_over
@@ -56,6 +59,7 @@ def bounds_for(wind: int) -> dict[str, Any]:
 class Case:
     figures: dict[str, Any]
     tracks: list[NDArray] = field(repr=False)
+    times: list[NDArray] = field(repr=False)
 
 
 def run_case(airspace: Airspace, trips: list[tuple[Point, Point]], wind: int, spacing: int, backend: str) -> Case:
@@ -91,7 +95,7 @@ def run_case(airspace: Airspace, trips: list[tuple[Point, Point]], wind: int, sp
         "min_separation_m": round(found.min_separation_m or np.inf, 1),
         "max_tracking_error_m": round(float(max(errors)), 2),
     }
-    return Case(figures, tracks)
+    return Case(figures, tracks, times)
 
 
 def _route(airspace: Airspace, bound: float, origin: Point, goal: Point) -> NDArray:
@@ -115,6 +119,13 @@ def draw_case(axes: Any, airspace: Airspace, trips: list[tuple[Point, Point]], c
     west, south, east, north = airspace.bounds
     title = "Wind {wind_m_s} m/s, arrivals {spacing_s} s apart\n{on_schedule} on time, any others early"
     axes.set(xlim=(west, east), ylim=(south, north), aspect="equal", title=title.format(**case.figures))
+
+
+def film_case(airspace: Airspace, trips: list[tuple[Point, Point]], case: Case, path: Path) -> None:
+    axes = Figure(figsize=(7, 7), dpi=80).add_subplot()
+    draw_case(axes, airspace, trips, case)
+    axes.collections[0].set_alpha(0.1)
+    animate(axes, [np.column_stack(each) for each in zip(case.times, case.tracks, strict=True)], path)
 
 
 def draw_close_up(axes: Any, case: Case, centre: Point, half_width: float, place: tuple[float, ...]) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 import reach
 from reach import plots, shapes
+from utm.report.animation import animate
 from utm.reservations.dubins import Car, CarTracker, Mission, SequentialPlanner, evasion_room, meet_intruder, track_car
 
 MISSIONS = (
@@ -141,6 +142,8 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     flights, hunter, figures["intruder"] = with_intruder(backend)
     axes = _draw(next(panels), "Tracking, with an intruder (black)", flights, 0.15)
     axes.plot(*hunter[1][:, :2].T, color="black", marker="o", markevery=[0])
+    scene = _draw(Figure(figsize=(6, 6), dpi=80).add_subplot(), "Tracking, with an intruder", flights, 0.15)
+    animate(scene, [np.column_stack(each) for each in (*flights, hunter)], folder / "four-vehicles.gif")
     figures["tracking_bound"] = {"computed": round(tracker_for(WINDY).bound, 4), "published": PUBLISHED_BOUND}
     figure.supxlabel(
         "Dots are starts and circles goals. Lines are flown in the worst wind. Shading is reserved at t = -0.8."

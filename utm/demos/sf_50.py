@@ -43,4 +43,5 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
             cities.draw_case(axes, airspace, trips, cases[-1])
             cities.draw_close_up(axes, cases[-1], _GOALS[0], 450, (0.02, 0.56, 0.42, 0.42))
     figure.savefig(folder / "sf-50.png")
+    cities.film_case(airspace, trips, cases[1], folder / "sf-50.gif")
     return {f"bound_in_{wind}_m_s": cities.bounds_for(wind) for wind in (6, 11)} | {"cases": [c.figures for c in cases]}

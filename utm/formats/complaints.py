@@ -41,6 +41,10 @@ def _tables(annotation: Any) -> list[type[BaseModel]]:
     return [table for inner in get_args(annotation) for table in _tables(inner)]
 
 
+def keys_beside(table: type[BaseModel], place: tuple[Any, ...]) -> list[str]:
+    return list((_tables(table.model_fields[place[0]].annotation)[0] if len(place) > 1 else table).model_fields)
+
+
 def _suggest_key(place: tuple[int | str, ...], kind: object) -> str:
     """The nearest key in the same table, unless the very same key belongs in another."""
     for table in _tables(EventTable):

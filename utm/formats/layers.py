@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -24,6 +25,7 @@ from utm.formats.zones.placing import Setting, place_zones
 from utm.formats.zones.volumes import VOLUME
 from utm.model import Airspace, Closure, Features, Layer, Prisms
 from utm.model.airspace import Bounds
+from utm.reuse import reused
 
 _AIRPORT_RADIUS_M = 3000.0
 
@@ -41,7 +43,11 @@ def read_airspace(
     parts, closures, faults = defaultdict(list), list[Closure](), problems or Problems()
     for layer in layers:
         with faults.noted():
-            part, timed = _read_layer(layer, frame, _widened(bounds, surround_m), setting or Setting(), warn)
+            window, own = _widened(bounds, surround_m), setting if setting and layer.role == "zones" else Setting()
+            read = partial(_read_noting, layer, frame, window, own)
+            part, timed, warnings = reused((repr(layer), frame.crs, window, own), read)
+            for warning in warnings:
+                warn(warning)
             parts[layer.role].append(part)
             closures += timed
     if problems is None:
@@ -90,6 +96,13 @@ def _matching(cells: pd.Series, wanted: str | list[str]) -> NDArray:
 
 def _widened(bounds: Bounds, margin: float) -> Bounds:
     return bounds[0] - margin, bounds[1] - margin, bounds[2] + margin, bounds[3] + margin
+
+
+def _read_noting(
+    layer: Layer, frame: Frame, window: Bounds, setting: Setting
+) -> tuple[Prisms | Features, list[Closure], list[str]]:
+    warnings: list[str] = []
+    return *_read_layer(layer, frame, window, setting, warnings.append), warnings
 
 
 def _read_layer(

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pyogrio
 
 from utm.errors import InputError
 from utm.formats.frame import Frame
@@ -28,7 +29,7 @@ FILES: tuple[str, ...] = (
     "map.png",
     "summary.json",
 )
-FILES += ("interception.png",)
+FILES += ("report.html", "provenance.json", "interception.png")
 _ROWS_AT_ONCE = 1_000_000
 # A spreadsheet would run such text as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -69,7 +70,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     def as_text(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
-    table.map(as_text).to_csv(path, index=False, lineterminator="\n")
+    table.map(as_text).rename(columns=as_text).to_csv(path, index=False, lineterminator="\n")
 
 
 def track_table(tracks: Tracks, frame: Frame, rows: slice = slice(None)) -> pa.Table:
@@ -101,3 +102,41 @@ def write_layers(path: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
     for name, layer in layers.items():
         if len(layer):
             layer.to_file(path, layer=name, driver="GPKG")
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    with _reading(folder / "summary.json"):
+        summary = json.loads((folder / "summary.json").read_text("utf-8"))
+        if summary["format_version"] <= FORMAT_VERSION:
+            return summary
+    raise InputError(f"{folder}: format version {summary['format_version']} is newer than this release. Upgrade it.")
+
+
+def read_tracks(folder: Path) -> list[np.ndarray]:
+    """Each flight's rows of (t, x, y, z), on the whole seconds."""
+    with _reading(folder / "tracks.parquet"):
+        parts, owners = [np.empty((0, 4))], [np.empty(0, object)]
+        for batch in pq.ParquetFile(folder / "tracks.parquet").iter_batches(columns=["flight", "t", "x", "y", "z"]):
+            whole = batch.filter(batch["t"].to_numpy() % 1 == 0)
+            parts.append(np.column_stack([whole[name].to_numpy() for name in "txyz"]))
+            owners.append(whole["flight"].to_numpy(zero_copy_only=False))
+        rows, names = np.concatenate(parts), np.concatenate(owners)
+        return np.split(rows, np.flatnonzero(names[1:] != names[:-1]) + 1) if len(rows) else []
+
+
+def read_other_traffic(folder: Path) -> list[np.ndarray]:
+    with _reading(folder / "airspace.gpkg"):
+        if "traffic" not in pyogrio.list_layers(folder / "airspace.gpkg")[:, 0]:
+            return []
+        lines = gpd.read_file(folder / "airspace.gpkg", layer="traffic")
+        points = (np.array(line.coords) for line in lines.geometry)
+        starts = lines.get("start_s", ())
+        return [np.column_stack([t + np.arange(len(each)), each]) for t, each in zip(starts, points, strict=False)]
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path}: it is missing or damaged ({error}). Run the scenario again.") from error

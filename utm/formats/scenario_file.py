@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from utm.errors import InputError, Problems, Warn, suggest
 from utm.formats.bundled import find_scenario
-from utm.formats.complaints import advice, complaints, dotted, place_of
+from utm.formats.complaints import advice, complaints, dotted, keys_beside, place_of
 from utm.formats.text import read_text
 from utm.model import Scenario
 from utm.model.event_keys import EventTable
@@ -56,7 +56,7 @@ def load_what_can_be(
 ) -> tuple[Scenario | None, Path]:
     """Notes the keys at fault, and goes on without them if it can."""
     path = find_scenario(name)
-    document = _overridden({"name": path.stem} | read_toml(path, warn), overrides)
+    document = overridden({"name": path.stem} | read_toml(path, warn), overrides)
     for attempt in range(4):  # a table that has lost a key may then be at fault itself
         try:
             return _resolve_paths(Scenario.model_validate(document), path, problems), path
@@ -79,18 +79,18 @@ def read_toml(path: Path, warn: Warn) -> dict[str, Any]:
         ) from error
 
 
-def parse_table(table: type[Keys], keys: Mapping[str, Any]) -> Keys:
+def parse_table(table: type[Keys], keys: Mapping[str, Any], source: Path) -> Keys:
     """One table's keys by themselves."""
     try:
         return table.model_validate(keys)
     except ValidationError as error:
         lines = (
-            f"unknown key {each['loc'][0]}. {suggest(str(each['loc'][0]), table.model_fields)}"
+            f"unknown key {dotted(each['loc'])}. {suggest(str(each['loc'][-1]), keys_beside(table, each['loc']))}"
             if each["type"] == "extra_forbidden"
             else f"{'.'.join(map(str, each['loc']))}: {advice(each)}.".lstrip(": ")
             for each in error.errors()
         )
-        raise InputError("\n".join(f"{keys.get('path', 'the table')}: {line}" for line in lines)) from error
+        raise InputError("\n".join(f"{source}: {line}" for line in lines)) from error
 
 
 def override(scenario: Scenario, overrides: Mapping[str, Any], source: Path) -> Scenario:
@@ -109,20 +109,20 @@ def parse_event(keys: Mapping[str, Any]) -> EventTable:
 
 def _validated(document: dict[str, Any], overrides: Mapping[str, Any], path: Path) -> Scenario:
     try:
-        return Scenario.model_validate(_overridden(document, overrides))
+        return Scenario.model_validate(overridden(document, overrides))
     except ValidationError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in complaints(error, overrides))) from error
 
 
 def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Dotted keys as tables within tables."""
-    return _overridden({}, settings)
+    return overridden({}, settings)
 
 
-def _overridden(document: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(document: dict[str, Any], overrides: Mapping[str, Any], displace: bool = True) -> dict[str, Any]:
     for key, value in overrides.items():
         _assign(document, key, deepcopy(value))
-        for other in _DISPLACES.get(key, ()):
+        for other in _DISPLACES.get(key, ()) if displace else ():
             if f"flights.{other}" not in overrides:
                 document["flights"].pop(other, None)
     return document

@@ -66,6 +66,10 @@ class Reference:
         return self.points[self.phases[0] : self.phases[1] + 1]
 
     @property
+    def length(self) -> float:
+        return float(np.hypot(*np.diff(self.cruise[:, :2], axis=0).T).sum())
+
+    @property
     def altitude(self) -> float:
         return float(self.cruise[0, 2])
 
@@ -85,6 +89,7 @@ class FlightPlan:
 
     `history` is what an event did to the plan: "replanned", "diverted", "evaded", "returned" home, "faulty", or
     "urgent". `highway` is when it enters and leaves the highways, and `follows` whom it follows, from when to when.
+    `alone` is the seconds and metres of its quickest way with no other traffic, and `causes` are who stood in that way.
     """
 
     flight: Flight
@@ -95,6 +100,8 @@ class FlightPlan:
     highway: tuple[int, int] | None = None
     follows: tuple[str, int, int] | None = None
     failed_at: int | None = None
+    alone: tuple[int, float] | None = None
+    causes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ IN_COLUMN = (Mode.CLIMB, Mode.DESCENT, Mode.HOLD, Mode.LANDING)
 class Tracks:
     """Flight `k` has the rows from `offsets[k]` to `offsets[k + 1]`: at least two, in order of time.
 
-    `released` says when tactical avoidance first took a flight off its plan.
+    `released` says when tactical avoidance first took a flight off its plan, and `causes` whom it then avoided.
     """
 
     ids: tuple[str, ...] = field(repr=False)
@@ -44,6 +44,7 @@ class Tracks:
     aborted: frozenset[str] = frozenset()
     platoons: NDArray | None = field(default=None, repr=False)
     released: Mapping[str, float] = field(default_factory=dict, repr=False)
+    causes: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def platoon_numbers(self) -> NDArray:

@@ -118,7 +118,7 @@ class Ledger:
     def _find(self, flight: Flight) -> FlightPlan | Denial:
         """Plans round just those closures that the flight would otherwise meet, or else waits for them to end."""
         closures: Closures = ()
-        not_before = self.now
+        not_before, waited = self.now, tuple[str, ...]()
         while True:
             options = self._router.options(flight, closures)
             found = (
@@ -132,13 +132,13 @@ class Ledger:
                     each for each in self.airspace.closures if each not in closures and self._exposure(found, [each])
                 ]
                 if not met:
-                    return found
+                    return replace(found, causes=(*waited, *(each.name for each in closures), *found.causes))
                 closures = tuple(each for each in self.airspace.closures if each in (*closures, *met))
                 continue
             reopens = min((each.closes + 1 for each in closures), default=math.inf)
             if not not_before < reopens <= flight.departure + self.scenario.policy.max_delay_s:
                 return found
-            closures, not_before = (), reopens
+            closures, not_before, waited = (), reopens, tuple(each.name for each in closures)
 
     def _in_company(
         self, alone: FlightPlan, options: list[Option], closures: Closures, not_before: float
@@ -154,5 +154,5 @@ class Ledger:
                 _, joins, leaves = planned.follows or ("", 0, 0)
                 covered = planned.highway and planned.highway[0] <= joins and leaves <= planned.highway[1]
                 if covered and self._reservations.admits_follower(planned, ahead, self.trackers[flight.vehicle]):
-                    return planned
+                    return replace(planned, alone=alone.alone, causes=(ahead.flight.id,))
         return alone

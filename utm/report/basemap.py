@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from utm.model import Airspace, CostMap, Scenario
 
 _LAND, INK, RED = "#f7f5f0", "#22262b", "#c62828"
-_COST = LinearSegmentedColormap.from_list("cost", [_LAND, "#f3e2bb", "#e2b07a"])
+COST_COLORS = LinearSegmentedColormap.from_list("cost", [_LAND, "#f3e2bb", "#e2b07a"])
 _INCHES, PANEL = (12.8, 7.2), 0.665
 # Names are text, not TeX.
 STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 12, "text.color": INK}
@@ -48,7 +48,7 @@ def draw_ground(figure: Figure, axes: Axes, scenario: Scenario, airspace: Airspa
         lowest = min(scenario.cost.land, cost.values.max() / 2)
         image = axes.imshow(
             cost.values.T,
-            _COST,
+            COST_COLORS,
             LogNorm(lowest, cost.values.max()),
             origin="lower",
             extent=(west, west + width, south, south + height),

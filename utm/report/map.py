@@ -18,7 +18,7 @@ from utm.report.verdict import verdict
 from utm.result import Result
 
 _GREEN = "#1b7a43"
-_ALTITUDES = LinearSegmentedColormap.from_list("altitudes", ["#16307a", "#1479b8", "#0f9d8a", "#7cb518"])
+ALTITUDE_COLORS = LinearSegmentedColormap.from_list("altitudes", ["#16307a", "#1479b8", "#0f9d8a", "#7cb518"])
 
 
 def draw_map(result: Result) -> Figure:
@@ -31,12 +31,22 @@ def draw_map(result: Result) -> Figure:
     return figure
 
 
+def draw_highways(axes: Axes, highways: tuple[NDArray, ...]) -> list[Any]:
+    style: dict[str, Any] = {"color": "#8e44ad", "linewidth": 7, "alpha": 0.25}
+    axes.add_collection(LineCollection(highways, capstyle="round", **style))
+    return [Line2D([], [], label="Highway", **style)] * bool(highways)
+
+
+def draw_verdict(figure: Figure, summary: dict[str, Any]) -> None:
+    figure.text(PANEL, 0.885, f"{summary['flown']:,} of {summary['requested']:,} flights flown", size=16, va="top")
+    clean, sentence = verdict(summary)
+    wrapped = textwrap.fill(sentence, 40 if len(sentence) < 110 else 55)
+    size = 12 if len(sentence) < 110 else 9
+    figure.text(PANEL, 0.83, wrapped, color=_GREEN if clean else RED, size=size, weight="bold", va="top")
+
+
 def _draw_traffic(figure: Figure, axes: Axes, result: Result) -> list[Any]:
-    legend: list[Any] = []
-    if result.plan.highways:
-        style: dict[str, Any] = {"color": "#8e44ad", "linewidth": 7, "alpha": 0.25}
-        axes.add_collection(LineCollection(result.plan.highways, capstyle="round", **style))
-        legend.append(Line2D([], [], label="Highway", **style))
+    legend = draw_highways(axes, result.plan.highways)
     for number, traffic in enumerate(result.airspace.traffic):
         line = axes.plot(*traffic.points[:, :2].T, color=INK, linestyle="-.", linewidth=1.5, label="Other aircraft")
         legend += line * (number == 0)
@@ -48,7 +58,7 @@ def _draw_traffic(figure: Figure, axes: Axes, result: Result) -> list[Any]:
     lines = LineCollection(
         [shapely.get_coordinates(line) for line in routes.geometry],
         array=np.searchsorted(altitudes, routes.altitude_m - 1e-3),
-        cmap=_ALTITUDES.resampled(max(len(altitudes), 2)),
+        cmap=ALTITUDE_COLORS.resampled(max(len(altitudes), 2)),
         norm=BoundaryNorm(np.arange(len(altitudes) + 1) - 0.5, len(altitudes)),
         linewidth=weight,
         alpha=float(np.clip(weight + 0.25, 0.5, 0.9)),
@@ -77,11 +87,7 @@ def _ends(lines: Any) -> NDArray:
 
 def _draw_panel(figure: Figure, result: Result, legend: list[Any]) -> None:
     summary, policy, wind = result.summary, result.scenario.policy, result.scenario.wind
-    figure.text(PANEL, 0.885, f"{summary['flown']:,} of {summary['requested']:,} flights flown", size=16, va="top")
-    clean, sentence = verdict(summary)
-    wrapped = textwrap.fill(sentence, 40 if len(sentence) < 110 else 55)
-    size = 12 if len(sentence) < 110 else 9
-    figure.text(PANEL, 0.83, wrapped, color=_GREEN if clean else RED, size=size, weight="bold", va="top")
+    draw_verdict(figure, summary)
     blowing = {
         "none": "No wind",
         "steady": "Steady wind",

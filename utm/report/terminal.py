@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 from rich.panel import Panel
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from utm.report.verdict import raid_verdict, verdict
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from utm.result import Result
 
 _STAGES = {"read": "Reading", "plan": "Planning", "fly": "Flying", "audit": "Auditing", "write": "Writing"}
-_STAGES |= {"intercept": "Defending"}
+_STAGES |= {"intercept": "Defending", "study": "Running"}
 
 
 class TerminalWatcher(Watcher):
@@ -80,13 +80,15 @@ def print_inspection(found: dict[str, Any], most_items: int = 15) -> None:
     console, items = Console(highlight=False, markup=False), found["items"]
     for key, figure in found.items():
         if key not in ("items", "warnings") and figure is not None:
-            figure = len(figure) if key == "parts" else figure
-            console.print(f"{key:11}{[round(each, 5) for each in figure] if key == 'bounds' else figure}")
-    table = Table(
-        *(columns := list(items[0]) if items else []), caption=f"{min(most_items, len(items))} of {len(items):,}"
-    )
+            shown = (
+                [round(each, 5) for each in figure] if key == "bounds" else len(figure) if key == "parts" else figure
+            )
+            console.print(f"{key:11}{shown}")
+    columns = [key for key in (items[0] if items else ()) if any(each.get(key) not in (None, "") for each in items)]
+    caption = f"{min(most_items, len(items))} of {len(items):,}"
+    table = Table(*(Column(key, overflow="fold") for key in columns), caption=caption, box=None, pad_edge=False)
     for item in items[:most_items]:
         table.add_row(
-            *(Text(f"{cell:.9g}" if isinstance(cell := item.get(key), float) else str(cell)) for key in columns)
+            *(Text(f"{cell:.8g}" if isinstance(cell := item.get(key), float) else str(cell)) for key in columns)
         )
     console.print(table)

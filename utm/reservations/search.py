@@ -91,6 +91,7 @@ class Reservations:
             return self._latest(flight, options, earliest, math.floor(deadline))
         best: FlightPlan | None = None
         crowded: list[tuple[Option, Course, Reference]] = []
+        ways: list[Reference] = []
 
         def most_lag(alone: Reference, gain: int) -> int:
             latest = best.reference.end - gain if best else deadline
@@ -103,6 +104,7 @@ class Reservations:
             if (course := option.course) and (
                 alone := option.reference(earliest, course)
             ).duration <= option.endurance_s:
+                ways.append(alone)
                 delay = self.first_free(alone, option.tracker, most_lag(alone, 1))
                 if delay is not None:
                     best = FlightPlan(flight, replace(alone, start=earliest + delay), alone.duration)
@@ -111,23 +113,37 @@ class Reservations:
         for option, course, alone in crowded:
             if reference := self._weave(option, course, alone, most_lag(alone, _WORTHWHILE_S if best else 0)):
                 best = FlightPlan(flight, reference, alone.duration, manoeuvres=True)
-        return best or Denial(flight, self._why_not(flight, options, earliest, patience))
+        if best is None:
+            return Denial(flight, self._why_not(flight, options, earliest, patience))
+        quickest = min(ways, key=lambda way: way.duration)
+        causes = self._in_the_way(options[0].tracker, quickest, best.reference.end - quickest.end)
+        return replace(best, alone=(quickest.duration, quickest.length), causes=causes)
+
+    def _in_the_way(self, tracker: Tracker, way: Reference, delays: int) -> tuple[str, ...]:
+        """The three that rule out the most of the first delays."""
+        owners = self._blockers(tracker, way.points, way.start, delays) if delays > 0 else np.empty(0, int)
+        return tuple(self.book.owners[k] for k, _ in Counter(owners[owners != FREE].tolist()).most_common(3))
 
     def _latest(self, flight: Flight, options: Sequence[Option], earliest: int, arrival: int) -> FlightPlan | Denial:
         """The latest departure that lands by `arrival`, and at most `max_delay_s` before it."""
         best: FlightPlan | None = None
+        ways: list[tuple[int, float]] = []
         for option in options:
             if best and arrival - option.least_s < best.reference.start + 1:
                 break
             if (course := option.course) and (alone := option.reference(0, course)).duration <= option.endurance_s:
-                last = arrival - alone.duration
+                last, ways = arrival - alone.duration, [*ways, (alone.duration, alone.length)]
                 first = max(best.reference.start + 1 if best else earliest, math.ceil(last - self.policy.max_delay_s))
                 free = np.flatnonzero(
                     self._blockers(option.tracker, alone.points, first, max(last + 1 - first, 0)) == FREE
                 )
                 if len(free):
                     best = FlightPlan(flight, replace(alone, start=first + int(free[-1])), alone.duration)
-        return best or Denial(flight, self._why_not(flight, options, earliest, math.inf))
+        return (
+            replace(best, alone=min(ways))
+            if best
+            else Denial(flight, self._why_not(flight, options, earliest, math.inf))
+        )
 
     def _blockers(self, tracker: Tracker, points: NDArray, start: int, delays: int) -> NDArray:
         horizontal = self.policy.separation_m + tracker.radius_m
@@ -188,10 +204,7 @@ class Reservations:
             return f"It cannot leave before {earliest} s, which is not {limit}, or ask for a later departure."
         if flight.arrival is not None and flight.arrival - alone.end < patience:
             patience, limit = flight.arrival - alone.end, f"that lands by {flight.arrival:g} s. Allow a later arrival"
-        owners = self._blockers(option.tracker, alone.points, alone.start, math.floor(min(patience, 86_400)) + 1)
-        names = ", ".join(
-            self.book.owners[owner] for owner, _ in Counter(owners[owners != FREE].tolist()).most_common(3)
-        )
+        names = ", ".join(self._in_the_way(option.tracker, alone, math.floor(min(patience, 86_400)) + 1))
         return (
             f"Other flights ({names}) hold the airspace, and no altitude has a slot {limit}, "
             "add altitudes, or raise this flight's priority."

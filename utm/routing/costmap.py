@@ -1,5 +1,7 @@
 """The cost of flying a metre over each place."""
 
+import hashlib
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
@@ -8,6 +10,7 @@ from scipy import ndimage
 from reach import Grid
 from utm.errors import InputError
 from utm.model import Airspace, CostMap, Scenario
+from utm.reuse import reused
 from utm.routing.rasters import burn, grid_over, polygons
 
 _CELLS_ACROSS = 300
@@ -16,6 +19,17 @@ _MOST_CELLS = 25_000_000
 
 def build_cost_map(airspace: Airspace, scenario: Scenario) -> CostMap:
     """Land costs more with every person living on it. Water and airports replace that, and `cost` layers scale it."""
+    layers = (airspace.population, airspace.water, airspace.airports, airspace.cost)
+    digest = hashlib.sha256()
+    for layer in layers:
+        digest.update(
+            b"".join([str(len(layer.shapes)).encode(), *shapely.to_wkb(layer.shapes), layer.values.tobytes()])
+        )
+    key = digest.digest(), airspace.bounds, scenario.cost, scenario.area.cell_m
+    return reused(key, lambda: _build(airspace, scenario))
+
+
+def _build(airspace: Airspace, scenario: Scenario) -> CostMap:
     west, south, east, north = airspace.bounds
     cell = scenario.area.cell_m or max(east - west, north - south) / _CELLS_ACROSS
     grid, prices = grid_over(airspace.bounds, cell), scenario.cost

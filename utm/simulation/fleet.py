@@ -75,4 +75,5 @@ def _as_tracks(plan: Plan, flown: Flown) -> Tracks:
         aborted=frozenset(flown.aborted),
         platoons=platoons,
         released=flown.released,
+        causes=flown.causes,
     )

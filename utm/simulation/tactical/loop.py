@@ -35,6 +35,7 @@ class Flown:
     tracks: list[NDArray] = field(default_factory=list)
     aborted: set[str] = field(default_factory=set)
     released: dict[str, float] = field(default_factory=dict)
+    causes: dict[str, str] = field(default_factory=dict)
 
 
 def fly_together(
@@ -54,7 +55,8 @@ class _Loop:
         threshold = 0.25 * policy.separation_m + 2
         self.rules = Rules(float(policy.separation_m), policy.vertical_separation_m - 1e-6, threshold)
         self.walls = build_walls(airspace, policy.clearance_m, policy.altitudes_m[0])
-        count = len(self.flights) + len(self.traffic)
+        self.names = [each.flight.id for each in self.flights] + [each.name for each in self.traffic]
+        count = len(self.names)
         self.baseline = Uncoordinated(count, threshold)
         self.coordinator = Coordinator(count, threshold, urgent=threshold / 2) if policy.avoidance == "mip" else None
         self.sky, self.flown = slots.empty_sky(), Flown()
@@ -124,8 +126,9 @@ class _Loop:
         """Notes who left its plan, finds new routes for the stalled, and returns how many flights ended."""
         crafts = self.sky.crafts
         news = (crafts["status"] != slots.EMPTY) & ~crafts["on_time"] & ~crafts["noted"]
-        for number in crafts["number"][news].tolist():
-            self.flown.released[self.flights[number].flight.id] = second
+        for number, target, wary in crafts[["number", "target", "wary"]][news].tolist():
+            self.flown.released[name := self.names[number]] = second
+            self.flown.causes[name] = self.names[crafts["number"][target]] if wary else "a busy pad or a closure"
         crafts["noted"] |= news
         for slot in np.flatnonzero((crafts["status"] == slots.FLYING) & (crafts["stalled"] >= _STALLED_S)).tolist():
             self._reroute(slot, second)
@@ -134,7 +137,7 @@ class _Loop:
         done = crafts["status"] >= slots.LANDED
         if not done.any():
             return 0
-        self.flown.aborted |= {self.flights[k].flight.id for k in crafts["number"][crafts["status"] == slots.GAVE_UP]}
+        self.flown.aborted |= {self.names[k] for k in crafts["number"][crafts["status"] == slots.GAVE_UP]}
         crafts["status"][done] = slots.DOWN
         return int((crafts["kind"][done] != slots.TRAFFIC).sum())
 

@@ -1,0 +1,51 @@
+"""What a result was made from."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import reach
+import utm
+from utm.formats.complaints import dotted
+from utm.formats.scenario_file import as_document
+from utm.model import Scenario
+
+FORMAT_VERSION = 1
+
+
+def companions(path: Path) -> list[Path]:
+    """The file, and those that are read with it."""
+    if path.suffix.lower() != ".shp":
+        return [path]
+    parts = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+    return sorted(each for each in path.parent.iterdir() if each.stem == path.stem and each.suffix.lower() in parts)
+
+
+def file_hashes(path: Path) -> dict[str, str]:
+    hashes = {}
+    for each in filter(Path.is_file, companions(path)):
+        with each.open("rb") as file:
+            hashes[each.name] = hashlib.file_digest(file, "sha256").hexdigest()
+    return hashes
+
+
+@cache
+def code_hash() -> str:
+    """Tells apart two states of the source that have the same version number."""
+    digest = hashlib.sha256()
+    for package in reach, utm:
+        for path in sorted(Path(str(package.__file__)).parent.rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def provenance(scenario: Scenario, hashed: bool = True) -> dict[str, Any]:
+    """`sha256` has the hashes of each key's files."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "version": reach.__version__,
+        "code": code_hash(),
+        "scenario": as_document(scenario),
+        "sha256": {dotted(way): file_hashes(path) for way, path in scenario.paths().items() if hashed},
+    }

@@ -1,0 +1,65 @@
+"""What happens on a worker, which shares no disk with the client."""
+
+import json
+import shutil
+import threading
+from pathlib import Path
+from typing import Any
+
+from distributed import Worker, WorkerPlugin, get_worker
+
+from utm import pipeline
+from utm.errors import InputError
+from utm.formats.complaints import dotted
+from utm.formats.provenance import code_hash
+from utm.formats.scenario_file import overridden
+from utm.model import Scenario
+from utm.reuse import Store, reusing
+from utm.watcher import Watcher
+
+# Compiled kernels keep state, and each run uses the cores that it is given, so runs in one process take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Inputs(WorkerPlugin):
+    """A study's input files. The scheduler hands them to every worker, also to one that joins later."""
+
+    def __init__(self, name: str, files: dict[str, bytes]) -> None:
+        self.name, self.files, self.store = name, files, Store()
+
+    def setup(self, worker: Worker) -> None:
+        self.folder = Path(worker.local_directory, self.name)
+        for name, content in self.files.items():
+            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.folder / name).write_bytes(content)
+
+    def teardown(self, worker: Worker) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+class _Quiet(Watcher):
+    def warn(self, message: str) -> None:
+        """The summary has them."""
+
+
+def perform(text: str, plugin: str, code: str) -> dict[str, Any]:
+    """One run's `summary`, or its `error`. The scenario comes as JSON, since Dask would search a dict for tasks."""
+    if code != code_hash():
+        return {"error": "A worker has another version of reach-utm than the client. Install the same on all."}
+    inputs: Any = get_worker().plugins[plugin]
+    document = json.loads(text)
+    named = Scenario.model_validate(document).paths()
+    paths = {dotted(way): inputs.folder / path for way, path in named.items()}
+
+    def portable(message: str) -> str:
+        for path in paths.values():
+            message = message.replace(str(path), path.name)
+        return message
+
+    try:
+        with _ONE_AT_A_TIME, reusing(inputs.store):
+            scenario, log = Scenario.model_validate(overridden(document, paths, displace=False)), pipeline.Log(_Quiet())
+            summary = pipeline.conclude(pipeline.plan_scenario(scenario, Path("the scenario"), log), None, log).summary
+    except Exception as error:  # whatever it is, it must not cost the other runs
+        return {"error": portable(str(error) if isinstance(error, InputError) else repr(error))}
+    return {"summary": summary | {"warnings": [portable(each) for each in summary["warnings"]]}}
