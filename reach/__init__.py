@@ -92,6 +92,6 @@ __version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":  # Matplotlib is imported only for those who draw
-        return import_module("reach.plots")
+    if name in ("plots", "scaling"):  # Matplotlib and SciPy are imported only for those who need them
+        return import_module(f"reach.{name}")
     raise AttributeError(f"module 'reach' has no attribute {name!r}")

@@ -24,3 +24,7 @@ class GridWarning(UserWarning):
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise ReachError(f"{name}={value!r} is not known. Use one of {', '.join(map(repr, choices))}.")
+
+
+class MissingExtraError(ReachError):
+    """A method needs a library that is not installed."""

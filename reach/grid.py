@@ -97,10 +97,19 @@ class Grid:
         """Whether each state lies on the grid. Periodic axes cover every finite value."""
         return self._covers(self._in_cells(states))
 
+    def nearest(self, states: ArrayLike) -> NDArray:
+        """The nearest states that lie on the grid."""
+        return np.where(self._wraps, states, np.clip(np.asarray(states, float), self.lower, self.upper))
+
     def interpolate(self, values: NDArray, states: ArrayLike, fill: float | None = None) -> NDArray:
         """Multilinear interpolation at states of shape `(..., ndim)`. Off the grid it raises, unless given `fill`."""
         cells, covered = self._locate(states, fill)
         return np.where(covered, self._blend(values, cells), np.nan if fill is None else fill)[()]
+
+    def interpolate_each(self, stack: NDArray, states: ArrayLike) -> NDArray:
+        """The same in each of a stack of finite arrays, for the price of locating the states once."""
+        corners = self._corners(self._locate(states, None)[0])
+        return sum(weight.astype(stack.dtype) * stack[(slice(None), *node)] for node, weight in corners)
 
     def gradient(self, values: NDArray, states: ArrayLike, fill: float | None = None) -> NDArray:
         """Interpolated central differences, one-sided at the edges."""

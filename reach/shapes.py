@@ -6,7 +6,7 @@ array([ 1. , -0.5,  1. ])
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -20,11 +20,37 @@ Coordinates = Sequence[NDArray]
 Periods = Mapping[int, float]
 
 
+@dataclass(frozen=True, eq=False)
+class Rounded:
+    """The points within `radius` of a box in the axes `dims`."""
+
+    lower: NDArray
+    upper: NDArray
+    radius: float
+    dims: Sequence[int] | None
+
+    def padded(self, ndim: int) -> tuple[NDArray, NDArray, float, list[int]]:
+        """With infinite bounds along the other axes."""
+        axes, (low, high) = (
+            list(_axes(self.dims, len(self.lower), [self.lower] * ndim)),
+            np.outer([-1, 1], [np.inf] * ndim),
+        )
+        low[axes], high[axes] = self.lower, self.upper
+        return low, high, self.radius, axes
+
+
 @dataclass(frozen=True)
 class Shape:
-    """The set where `level(coordinates, periods) <= 0`."""
+    """The set where `level(coordinates, periods) <= 0`.
+
+    The other fields tell methods that work without a full grid how it was made: as an "intersection" or a "union" of
+    `pieces`, or as one ball or box.
+    """
 
     level: Callable[[Coordinates, Periods], NDArray]
+    joined: str = ""
+    pieces: tuple["Shape", ...] = ()
+    rounded: Rounded | None = field(default=None, compare=False)
 
     def on(self, grid: Grid) -> NDArray:
         """The function at every node. Balls and boxes wrap round periodic axes."""
@@ -60,7 +86,7 @@ def ball(center: ArrayLike, radius: float, dims: Sequence[int] | None = None) ->
         axes = _axes(dims, len(middle), x)
         return np.sqrt(sum(_gap(x, axis, at, periods) ** 2 for axis, at in zip(axes, middle, strict=True))) - radius
 
-    return Shape(level)
+    return Shape(level, rounded=Rounded(middle, middle, radius, dims))
 
 
 def box(lower: ArrayLike, upper: ArrayLike, dims: Sequence[int] | None = None) -> Shape:
@@ -78,7 +104,9 @@ def box(lower: ArrayLike, upper: ArrayLike, dims: Sequence[int] | None = None) -
         ]
         return np.sqrt(sum(np.maximum(e, 0) ** 2 for e in excess)) + np.minimum(reduce(np.maximum, excess), 0)
 
-    return Shape(level)
+    sides = zip(low, high, range(len(low)) if dims is None else dims, strict=False)
+    slabs = tuple(box(a, b, [axis]) for a, b, axis in sides if np.isfinite([a, b]).any()) if len(low) > 1 else ()
+    return Shape(level, "intersection" * bool(slabs), slabs, Rounded(low, high, 0.0, dims))
 
 
 def half_space(normal: ArrayLike, limit: float = 0.0, dims: Sequence[int] | None = None) -> Shape:
@@ -116,15 +144,18 @@ def implicit(function: Callable[[Coordinates], ArrayLike]) -> Shape:
 
 
 def union(*shapes: Shape) -> Shape:
-    return Shape(lambda x, periods: reduce(np.minimum, (shape.level(x, periods) for shape in shapes)))
+    return Shape(lambda x, periods: reduce(np.minimum, (shape.level(x, periods) for shape in shapes)), "union", shapes)
 
 
 def intersection(*shapes: Shape) -> Shape:
-    return Shape(lambda x, periods: reduce(np.maximum, (shape.level(x, periods) for shape in shapes)))
+    return Shape(
+        lambda x, periods: reduce(np.maximum, (shape.level(x, periods) for shape in shapes)), "intersection", shapes
+    )
 
 
 def complement(shape: Shape) -> Shape:
-    return Shape(lambda x, periods: -shape.level(x, periods))
+    opposite = {"union": "intersection", "intersection": "union", "": ""}[shape.joined]
+    return Shape(lambda x, periods: -shape.level(x, periods), opposite, tuple(map(complement, shape.pieces)))
 
 
 def offset(shape: Shape, distance: float) -> Shape:

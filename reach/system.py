@@ -41,6 +41,23 @@ class System:
         x, u, d = (np.atleast_1d(np.asarray(vector, float)) for vector in (state, control, disturbance))
         return np.ravel(np.asarray(self.dynamics(x, u, d, t), float))
 
+    def advance(self, states: ArrayLike, control: ArrayLike, disturbance: ArrayLike, t: float, step: float) -> NDArray:
+        """One Runge-Kutta step of one state or of rows of states, with the inputs held."""
+        x, u, d = (np.asarray(vector, float) for vector in (states, control, disturbance))
+
+        def rates(x: NDArray, t: float) -> NDArray:
+            if x.ndim == 1:
+                return self(x, u, d, t)
+            try:
+                return np.stack(np.broadcast_arrays(x[:, 0], *self.dynamics(x.T.copy(), u.T, d.T, t))[1:], axis=-1)
+            except (TypeError, ValueError):  # not every function that can be traced takes arrays
+                return np.array([self(*row, t) for row in zip(x, u, d, strict=True)])
+
+        a = rates(x, t)
+        b = rates(x + step / 2 * a, t + step / 2)
+        c = rates(x + step / 2 * b, t + step / 2)
+        return x + step / 6 * (a + 2 * b + 2 * c + rates(x + step * c, t + step))
+
     def hamiltonian(self, states: ArrayLike, gradient: ArrayLike, *, maximise: bool, t: float = 0) -> NDArray:
         """`gradient . f` when the control maximises it (or minimises it) and the disturbance does the opposite."""
         return self.game.play(states, t, gradient, maximise)[0]

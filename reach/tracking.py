@@ -15,6 +15,8 @@ from reach.stops import Converged
 from reach.system import System
 
 _NEAR_CAP = 0.9
+# If the values are lower at the edge by more than this factor, the set goes on beyond it.
+_EDGE_GAIN = 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +77,9 @@ def tracking_game(
     )
     values = -solution.values
     bound = float(values.min())
-    lowest = np.unravel_index(values.argmin(), grid.shape)
-    at_edge = any(lowest[axis] in (0, grid.shape[axis] - 1) for axis in range(grid.ndim) if axis not in grid.periodic)
+    interior = values[tuple(slice(None) if axis in grid.periodic else slice(1, -1) for axis in range(grid.ndim))]
+    at_edge = interior.min() > _EDGE_GAIN * bound
+    bound = float(interior.min())
     # Values only creep towards the cap, so one just below it is no bound either.
     if bound >= min(ceiling, _NEAR_CAP * size.max()) or at_edge:
         raise ReachError(

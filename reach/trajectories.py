@@ -84,7 +84,7 @@ def follow(solution: Solution, start: ArrayLike, t: float | None, disturbance: A
         if disturbance is not None:
             push = np.atleast_1d(np.asarray(disturbance(state, now) if callable(disturbance) else disturbance, float))
         times.append(sense * max(abs(now) - step, 0.0))
-        state = _runge_kutta(system, state, control, push, now, times[-1] - now)
+        state = system.advance(state, control, push, now, times[-1] - now)
         states.append(state)
         inputs.append((control, push))
 
@@ -101,11 +101,3 @@ def _target_test(solution: Solution) -> Callable[[NDArray, float], bool]:
         return bool(grid.interpolate(sample(target, grid, [t], "target")[0] if fixed is None else fixed, state) <= 0)
 
     return in_target
-
-
-def _runge_kutta(f: Callable[..., NDArray], x: NDArray, u: NDArray, d: NDArray, t: float, h: float) -> NDArray:
-    k1 = f(x, u, d, t)
-    k2 = f(x + h / 2 * k1, u, d, t + h / 2)
-    k3 = f(x + h / 2 * k2, u, d, t + h / 2)
-    k4 = f(x + h * k3, u, d, t + h)
-    return x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)

@@ -2,7 +2,13 @@
 
 from reach.systems.aircraft import air3d, dubins, plane4d
 from reach.systems.mechanical import double_integrator, integrator, pendulum
-from reach.systems.quadrotors import planar_quadrotor, relative_planar_quadrotor, tracking_axis
+from reach.systems.quadrotors import (
+    planar_quadrotor,
+    quadrotor6d,
+    quadrotor10d,
+    relative_planar_quadrotor,
+    tracking_axis,
+)
 
 __all__ = [
     "air3d",
@@ -12,6 +18,8 @@ __all__ = [
     "pendulum",
     "planar_quadrotor",
     "plane4d",
+    "quadrotor6d",
+    "quadrotor10d",
     "relative_planar_quadrotor",
     "tracking_axis",
 ]

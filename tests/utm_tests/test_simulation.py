@@ -87,3 +87,13 @@ def test_thinned_tracks_stay_within_their_tolerance():
             <= TRACK_TOLERANCE_M
         )
         assert count < 20
+
+
+def test_the_10d_quadrotor_keeps_to_its_wider_bound_unless_the_wind_is_stronger():
+    flights = [trip("a", (-900, 0), (900, 0)), trip("b", (0, -900), (0, 900)), trip("c", (900, 300), (-900, -300))]
+    fleet = {"vehicles": {"default": {"model": "quadrotor10d"}}}
+    for model in "worst", "switching":
+        run = Run(flights, wind={"model": model, "max_m_s": 4}, tables=fleet, altitudes_m=[60])
+        run.assert_safe()
+    assert run.totals["tracking_bound_m"] > 2 * 4**2 / 4.5 and run.totals["max_tracking_error_m"] > 3
+    assert Run(flights, wind={"max_m_s": 4, "flown_m_s": 12}, tables=fleet).totals["reservation_departures"] == 3

@@ -3,10 +3,10 @@
 from functools import lru_cache
 from typing import Any
 
-from utm.control import dubins, multirotor
+from utm.control import dubins, multirotor, quadrotor
 from utm.model import Tracker, Vehicle
 
-_MODELS: dict[str, Any] = {"multirotor": multirotor, "dubins": dubins}
+_MODELS: dict[str, Any] = {"multirotor": multirotor, "dubins": dubins, "quadrotor10d": quadrotor}
 
 
 def bound_ceiling(vehicle: Vehicle, wind_m_s: float, name: str = "default") -> float:

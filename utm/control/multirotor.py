@@ -14,7 +14,7 @@ import reach
 from utm.control import certificate
 from utm.control.games import solved
 from utm.control.law import Law
-from utm.control.limits import CENTRED_M, SLOWEST_M_S, SPEED_HEADROOM, STEPS_PER_SECOND
+from utm.control.limits import CENTRED_M, SPEED_HEADROOM, STEPS_PER_SECOND, speed_left
 from utm.errors import InputError
 from utm.model import Tracker, Vehicle
 
@@ -31,7 +31,7 @@ def game_values() -> NDArray:
 
 def bound_ceiling(vehicle: Vehicle, wind_m_s: float, name: str) -> float:
     wind, accel = _units(vehicle, wind_m_s)
-    _speed_left(vehicle, wind, wind_m_s, name)
+    speed_left(vehicle, wind, wind_m_s, name)
     return math.sqrt(2) * _GRID.upper[0] * wind**2 / accel
 
 
@@ -39,7 +39,7 @@ def design_tracker(vehicle: Vehicle, wind_m_s: float, name: str) -> Tracker:
     wind, accel = _units(vehicle, wind_m_s)
     law = _certified_law(wind, accel)
     error, slip = certificate.extent(law)
-    speed = _speed_left(vehicle, slip * wind, wind_m_s, name)
+    speed = speed_left(vehicle, slip * wind, wind_m_s, name)
     settling = certificate.settling_time(law, 0.9 * CENTRED_M / math.sqrt(2) / law.length)
     return Tracker(
         vehicle=vehicle,
@@ -56,18 +56,6 @@ def design_tracker(vehicle: Vehicle, wind_m_s: float, name: str) -> Tracker:
 def _units(vehicle: Vehicle, wind_m_s: float) -> tuple[float, float]:
     accel = (1 - vehicle.planning_share) * vehicle.max_accel_m_s2 / math.sqrt(2)
     return max(wind_m_s, accel / STEPS_PER_SECOND / _LONGEST_STEP), accel
-
-
-def _speed_left(vehicle: Vehicle, slip_m_s: float, wind_m_s: float, name: str) -> float:
-    """The airspeed left for the reference when each axis may need `slip_m_s` to correct for the wind."""
-    needed = math.sqrt(2) * slip_m_s
-    if vehicle.max_speed_m_s - needed < SLOWEST_M_S * SPEED_HEADROOM:
-        raise InputError(
-            f"vehicles.{name} cannot hold wind.max_m_s = {wind_m_s:g}: correcting for it takes at least "
-            f"{needed:.1f} m/s of its max_speed_m_s = {vehicle.max_speed_m_s:g}, which leaves too little to make "
-            "headway. Lower wind.max_m_s, or raise max_speed_m_s."
-        )
-    return vehicle.max_speed_m_s - needed
 
 
 def _certified_law(wind: float, accel: float) -> Law:

@@ -18,18 +18,27 @@ DEMOS = {
     "platoon-malfunction": "A member fails and reverses, and the others evade it and close up.",
     "avoidance": "The integer program against pairwise avoidance, for 3 to 8 Dubins vehicles.",
     "interception": "Four defenders against four attackers, by the 4D game and by path defence.",
+    "decomposition": "Sets of the 6D and 10D quadrotors, from their subsystems.",
+    "fastrack": "The tracking bound of the 10D quadrotor, and a flight through obstacles sensed on the way.",
+    "safe-learning": "A quadrotor learns behind a safety filter, and backs away from a fan. Needs the learning extra.",
+    "hopf": "The grid-free Hopf formula beside the grid in 2D, and alone in 12D.",
+    "neural": "A network trained on the two-aircraft game. Needs the neural extra.",
 }
 
 
 def run_demo(name: str, out: Path, backend: str = "auto") -> dict[str, Any]:
     if name not in DEMOS:
         raise InputError(f"There is no demo {name!r}. {suggest(name, DEMOS)}")
+    from reach.errors import MissingExtraError
     from utm.formats import run_folder
     from utm.inputs import require_backend
 
     require_backend(backend)
     run_folder.prepare_folder(out)
     with run_folder.staged(out, last=f"{name}.json") as scratch:
-        figures = importlib.import_module(f"utm.demos.{name.replace('-', '_')}").run(scratch, backend)
+        try:
+            figures = importlib.import_module(f"utm.demos.{name.replace('-', '_')}").run(scratch, backend)
+        except MissingExtraError as error:
+            raise InputError(str(error)) from error
         run_folder.write_summary(scratch / f"{name}.json", {"format_version": run_folder.FORMAT_VERSION, **figures})
     return figures

@@ -40,7 +40,7 @@ class Flights(Table):
 
 
 class Vehicle(Table):
-    model: Literal["multirotor", "dubins"] = "multirotor"
+    model: Literal["multirotor", "dubins", "quadrotor10d"] = "multirotor"
     cruise_speed_m_s: Annotated[Number, Field(ge=1)] = 15
     max_speed_m_s: Annotated[Number, Field(gt=0, le=150)] = 25
     max_accel_m_s2: Annotated[Number, Field(ge=0.1, le=50)] = 6

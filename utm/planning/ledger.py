@@ -24,6 +24,10 @@ from utm.reservations import Reservations, evasion
 from utm.routing import Option, build_cost_map
 
 
+def _names(closures: Closures) -> tuple[str, ...]:
+    return tuple(each.name for each in closures)
+
+
 class Ledger:
     """A flight whose take-off is before `now` is in the air, or done."""
 
@@ -132,13 +136,13 @@ class Ledger:
                     each for each in self.airspace.closures if each not in closures and self._exposure(found, [each])
                 ]
                 if not met:
-                    return replace(found, causes=(*waited, *(each.name for each in closures), *found.causes))
+                    return replace(found, causes=(*waited, *_names(closures), *found.causes))
                 closures = tuple(each for each in self.airspace.closures if each in (*closures, *met))
                 continue
             reopens = min((each.closes + 1 for each in closures), default=math.inf)
             if not not_before < reopens <= flight.departure + self.scenario.policy.max_delay_s:
                 return found
-            closures, not_before, waited = (), reopens, tuple(each.name for each in closures)
+            closures, not_before, waited = (), reopens, _names(closures)
 
     def _in_company(
         self, alone: FlightPlan, options: list[Option], closures: Closures, not_before: float

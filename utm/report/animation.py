@@ -35,7 +35,7 @@ def frames(
     ground = canvas.copy_from_bbox(figure.bbox)
     for t in times:
         up, past = np.flatnonzero((spans[:, 0] <= t) & (t <= spans[:, 1])), np.linspace(t - trail, t, _TRAIL_POINTS)
-        points = np.array([[np.interp(past, tracks[k][:, 0], axis) for axis in tracks[k].T[1:]] for k in up])
+        points = np.array([[np.interp(past, tracks[k][:, 0], axis) for axis in tracks[k].T[1:]] for k in up.tolist()])
         points = points.reshape(len(up), 3, _TRAIL_POINTS).transpose(0, 2, 1)
         shades = colors(up, points[:, -1, 2])
         tails.set(segments=list(points[..., :2]), color=shades)

@@ -68,7 +68,7 @@ def run_page(result: Result, provenance: dict[str, Any]) -> str:
 def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     """What the safety claim rests on, and why it does not hold for this run, if it does not."""
     policy, wind, roles = scenario.policy, scenario.wind, {layer.role for layer in scenario.layers}
-    dubins = any(each.model == "dubins" for each in scenario.vehicles.values())
+    unproved = any(each.model != "multirotor" for each in scenario.vehicles.values())
     voided = (
         (not policy.reservations, "Reservations are off, so nothing was planned to keep flights apart."),
         (wind.blowing_m_s > wind.max_m_s, f"The wind blew at {wind.blowing_m_s:g} m/s, more than was planned for."),
@@ -76,7 +76,7 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
         (scenario.events or scenario.interception, "Events happened, which may come too late to be planned round."),
         ("buildings" not in roles, "There is no building layer, so the run says nothing about towers or hills."),
         ("zones" not in roles, "There is no zone layer, so the run says nothing about closed airspace."),
-        (dubins, "The tracking bound of a Dubins vehicle is tried by simulation, not proved."),
+        (unproved, "The tracking bound of a Dubins vehicle or a 10D quadrotor is tried by simulation, not proved."),
     )
     members = policy.forms_platoons and policy.member_separation_m != policy.separation_m
     assumptions = [

@@ -64,7 +64,7 @@ def _title(figure: str) -> str:
 
 def _names(rows: pd.DataFrame, keys: Sequence[str]) -> list[str]:
     def word(key: str, value: Any) -> str:
-        return str(value)[:28] if isinstance(value, str) else f"{key.rpartition('.')[2]} {figure_text(value)}"
+        return str(value)[:28] if isinstance(value, str) else f"{key.removeprefix('policy.')} {figure_text(value)}"
 
     return [", ".join(word(key, row[key]) for key in keys) or "all" for row in rows.to_dict("records")]
 

@@ -1,8 +1,9 @@
 """One control step of each vehicle model, under its feedback law and the wind.
 
 `state` is (x, y, airspeed east, airspeed north) for a multirotor and (x, y, heading, unused) for a Dubins vehicle.
-`goal` is the reference's position, velocity and acceleration. `wind` is the wind's two components and then, if the
-wind is the game's own, its strength.
+Then comes the height, which is not touched here. A 10D quadrotor is like a multirotor, with its two tilts and delayed
+commands last. `goal` is the reference's position, velocity and acceleration. `wind` is the wind's two components and
+then, if the wind is the game's own, its strength.
 """
 
 import math
@@ -12,11 +13,12 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from reach.compiled import inlined, uncounted
-from utm.control import dubins
+from utm.control import dubins, quadrotor
 from utm.control.law import Law, feedback, worst_wind
 from utm.control.limits import STEPS_PER_SECOND
 from utm.model import Tracker
 
+STATE_SIZE = 9
 _DT = 1 / STEPS_PER_SECOND
 
 
@@ -35,12 +37,12 @@ def airframe_of(tracker: Tracker) -> Airframe:
 
 def advance(law: Any, airframe: Airframe, state: NDArray, goal: Any, wind: Any) -> None:
     """Updates `state` by the model that the law belongs to."""
-    (_multirotor if isinstance(law, Law) else _dubins)(law, airframe, state, goal, wind)
+    _MODELS[type(law)](law, airframe, state, goal, wind)
 
 
 @overload(advance, inline="always")
 def _compiled_advance(law, airframe, state, goal, wind):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    model = _multirotor if law.instance_class is Law else _dubins
+    model = _MODELS[law.instance_class]
     return lambda law, airframe, state, goal, wind: model(law, airframe, state, goal, wind)
 
 
@@ -91,3 +93,23 @@ def _dubins(law: dubins.Chase, airframe: Airframe, state: NDArray, goal: Any, wi
     state[0] += (speed * math.cos(state[2] + turn / 2) + wind_x) * _DT
     state[1] += (speed * math.sin(state[2] + turn / 2) + wind_y) * _DT
     state[2] += turn
+
+
+@uncounted
+def _quadrotor(law: quadrotor.Tilting, airframe: Airframe, state: NDArray, goal: Any, wind: Any) -> None:
+    east = state[0] - goal[0], state[2] - goal[2], state[5], state[6]
+    north = state[1] - goal[1], state[3] - goal[3], state[7], state[8]
+    wind_x, wind_y, adversary = wind
+    if adversary > 0:
+        way_x, way_y = quadrotor.worst_push(law, east, 0), quadrotor.worst_push(law, north, 0)
+        wind_x, wind_y = (adversary * way_x, 0.0) if abs(east[0]) >= abs(north[0]) else (0.0, adversary * way_y)
+    for axis in range(2):
+        relative, lag = north if axis else east, 5 + 2 * axis
+        own = state[axis], state[2 + axis], relative[2], relative[3]
+        after = quadrotor.stepped(
+            law, own, quadrotor.steer(law, relative, goal[4 + axis]), wind_y if axis else wind_x, 0.0
+        )
+        state[axis], state[2 + axis], state[lag], state[lag + 1] = after
+
+
+_MODELS: dict[type, Any] = {Law: _multirotor, dubins.Chase: _dubins, quadrotor.Tilting: _quadrotor}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from reach.compiled import compiled, inlined, uncounted
 from utm.control.limits import CENTRED_M, STEPS_PER_SECOND
 from utm.model import TRACK_TOLERANCE_M, Mode
-from utm.simulation.dynamics import Airframe, advance
+from utm.simulation.dynamics import STATE_SIZE, Airframe, advance
 
 # A vehicle that is not where it must be to go on down waits this long in all, and then gives up.
 PATIENCE_S = 120
@@ -36,7 +36,7 @@ def fly_one(
     """Rows `(seconds, x, y, z, mode)`, and whether it landed. A positive `adversary` is the worst wind's strength."""
     duration = len(points) - 1
     track, count = np.empty(((duration + PATIENCE_S) * STEPS_PER_SECOND + 1, 5)), 0
-    flown, state = np.empty((STEPS_PER_SECOND + 1, 3)), np.zeros(5)
+    flown, state = np.empty((STEPS_PER_SECOND + 1, 3)), np.zeros(STATE_SIZE)
     state[0], state[1], state[4] = points[0, 0], points[0, 1], points[0, 2]
     row = second = mode = 0
     while row < duration and second - row < PATIENCE_S:
@@ -91,7 +91,7 @@ def fly_steps(
     end: int,
     flown: NDArray,
 ) -> None:
-    """Some control steps of one second. `state` is the model's, then the height. `flown` gets the positions."""
+    """Some control steps of one second. `flown` gets the positions."""
     dt = 1 / STEPS_PER_SECOND
     x, y, vx, vy, ax, ay, moment = lead
     low, high, shelter, fade = heights

@@ -49,7 +49,7 @@ class Run:
 class Design:
     def __init__(self, name: str | Path, warn: Warn) -> None:
         self.path = _find_study(name)
-        document = {"name": self.path.stem} | read_toml(self.path, warn)
+        document: dict[str, Any] = {"name": self.path.stem} | read_toml(self.path, warn)
         for table in ("set", "vary"):
             document |= {table: _flat(document[table])} if isinstance(document.get(table), dict) else {}
         if isinstance(variants := document.get("variants"), dict):
@@ -106,7 +106,7 @@ def _find_study(name: str | Path) -> Path:
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads a dotted key without quotes as tables within tables."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}
     return flat

@@ -64,7 +64,7 @@ def _row(run: Run, record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _figures(summary: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in summary.items():
         if isinstance(value, dict) and (prefix or key not in _NOT_FIGURES):
             flat |= _figures(value, f"{prefix}{key}.")

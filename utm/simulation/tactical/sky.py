@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from utm.control.limits import STEPS_PER_SECOND
 from utm.model import TRACK_TOLERANCE_M, Reference, Tracker, Traffic, Wind
+from utm.simulation.dynamics import STATE_SIZE
 
 TICKS_PER_SECOND = 5
 TICK_S = 1 / TICKS_PER_SECOND
@@ -54,7 +55,7 @@ class Sky(NamedTuple):
 
 def empty_sky() -> Sky:
     rows = (np.zeros((0, 1, width)) for width in (3, 2, 4))
-    return Sky(np.zeros(0, CRAFT), np.zeros((0, 5)), *rows, np.zeros((0, STEPS_PER_SECOND + 1, 3)))  # type: ignore[call-arg]
+    return Sky(np.zeros(0, CRAFT), np.zeros((0, STATE_SIZE)), *rows, np.zeros((0, STEPS_PER_SECOND + 1, 3)))  # type: ignore[call-arg]
 
 
 def with_room(sky: Sky, slots: int, rows: int) -> Sky:

@@ -1,0 +1,145 @@
+"""What every method here returns: the lookups of a `Solution`, without the full grid."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reach.errors import ReachError, require_choice
+from reach.grid import Grid
+from reach.sets import GridSet
+from reach.shapes import Shape
+from reach.system import System
+from reach.trajectories import Trajectory
+
+EXACT, OVER, UNDER, UNVERIFIED = "exact", "over-approximation", "under-approximation", "unverified"
+_NODES_AT_ONCE = 10_000
+Lookup = Callable[[NDArray, float], NDArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """A backward problem, as `reach.solve` would be given it."""
+
+    system: System = field(repr=False)
+    target: Shape = field(repr=False)
+    horizon: float
+    aim: str
+    kind: str
+
+    def __post_init__(self) -> None:
+        require_choice("aim", self.aim, ("reach", "avoid"))
+        require_choice("kind", self.kind, ("tube", "set"))
+        if not isinstance(self.system, System) or not isinstance(self.target, Shape):
+            raise ReachError("Give a reach.System, and a target from reach.shapes: an array would need the full grid.")
+        if not 0 < self.horizon < math.inf:
+            raise ReachError(f"horizon={self.horizon} must be positive and finite.")
+
+    def check(self, grid: Grid) -> None:
+        if grid.ndim != self.system.ndim:
+            raise ReachError(f"The system has {self.system.ndim} states and the grid {grid.ndim} axes. Give one each.")
+
+
+class Estimate(ABC):
+    """The set `value <= 0`, which against the true one is as `guarantee` says, up to any grid's error. `why` explains.
+
+    An over-approximation is safe for a set to avoid, and an under-approximation for one to reach. Lookups take states
+    of shape `(..., ndim)` and a clock time `t` from `-horizon`, the default, to 0.
+    """
+
+    direction = "backward"
+
+    def __init__(self, question: Question, grid: Grid | None, guarantee: str, why: str) -> None:
+        self.question, self.grid, self.guarantee, self.why = question, grid, guarantee, why
+        self.system, self.horizon, self.aim, self.kind = question.system, question.horizon, question.aim, question.kind
+
+    def __repr__(self) -> str:
+        return f"<{self.aim} {self.kind} over {self.horizon:g}, {self.guarantee}: {self.why}>"
+
+    @abstractmethod
+    def _values(self, states: NDArray, t: float) -> NDArray:
+        """For rows of states."""
+
+    @abstractmethod
+    def _gradients(self, states: NDArray, t: float) -> NDArray: ...
+
+    def _steering(self, states: NDArray, t: float) -> NDArray:
+        """The costate that the inputs go by."""
+        return self._gradients(states, t)
+
+    def value(self, states: ArrayLike, t: float | None = None, *, fill: float | None = None) -> NDArray:
+        return self._look_up(self._values, states, t, fill)
+
+    def contains(self, states: ArrayLike, t: float | None = None, *, fill: bool | None = None) -> NDArray:
+        return self.value(states, t, fill=None if fill is None else 0.5 - fill) <= 0
+
+    def gradient(self, states: ArrayLike, t: float | None = None, *, fill: float | None = None) -> NDArray:
+        return self._look_up(self._gradients, states, t, fill)
+
+    def control(self, states: ArrayLike, t: float | None = None, *, fill: float | None = None) -> NDArray:
+        return self._look_up(lambda rows, when: self._inputs(rows, when)[0], states, t, fill)
+
+    def disturbance(self, states: ArrayLike, t: float | None = None, *, fill: float | None = None) -> NDArray:
+        return self._look_up(lambda rows, when: self._inputs(rows, when)[1], states, t, fill)
+
+    def on(self, grid: Grid, t: float | None = None) -> GridSet:
+        return GridSet(grid, self.value(grid.states, t))
+
+    def slice(self, fixed: Mapping[int, float], t: float | None = None, grid: Grid | None = None) -> GridSet:
+        """The cross-section where each axis in `fixed` has the given coordinate. `grid` is over the other axes."""
+        free = [axis for axis in range(self.system.ndim) if axis not in fixed]
+        section = grid or (self.grid.subgrid(free) if self.grid else None)
+        if section is None or section.ndim != len(free) or len(free) + len(fixed) != self.system.ndim:
+            raise ReachError(f"Fix some of the axes 0 to {self.system.ndim - 1}, and give a grid over the others.")
+        states = np.empty((*section.shape, self.system.ndim))
+        states[..., free], states[..., list(fixed)] = section.states, list(fixed.values())
+        return GridSet(section, self.value(states, t))
+
+    def rollouts(
+        self, starts: ArrayLike, steps: int = 200, disturbance: ArrayLike | None = None
+    ) -> tuple[NDArray, ...]:
+        """Times, states, controls and disturbances from rows of starts, under this control and its worst disturbance.
+
+        Beyond the grid, the inputs are those at its edge.
+        """
+        times, states = np.linspace(-self.horizon, 0, steps + 1), [np.atleast_2d(np.asarray(starts, float))]
+        step, inputs = self.horizon / steps, []
+        for t in times[:-1]:
+            u, d = self._inputs(self._held_to_grid(states[-1]), t)
+            inputs.append((u, d if disturbance is None else np.broadcast_to(disturbance, d.shape)))
+            states.append(self.system.advance(states[-1], *inputs[-1], t, step))
+        return times, np.array(states), *map(np.array, zip(*inputs, strict=True))
+
+    def trajectory(self, start: ArrayLike, *, steps: int = 200, disturbance: ArrayLike | None = None) -> Trajectory:
+        """A tube's ends as soon as it is in the target."""
+        times, *columns = self.rollouts(start, steps, disturbance)
+        states, controls, disturbances = (each[:, 0] for each in columns)
+        inside = self.question.target(states) <= 0
+        last = int(inside.argmax()) if self.kind == "tube" and inside.any() else steps
+        return Trajectory(
+            times[: last + 1], states[: last + 1], controls[:last], disturbances[:last], bool(inside[last])
+        )
+
+    def _inputs(self, states: NDArray, t: float) -> tuple[NDArray, NDArray]:
+        return self.system.optimal_inputs(states, self._steering(states, t), maximise=self.aim == "avoid", t=t)
+
+    def _held_to_grid(self, states: NDArray) -> NDArray:
+        return self.grid.nearest(states) if self.grid else states
+
+    def _look_up(self, lookup: Lookup, states: ArrayLike, t: float | None, fill: float | None) -> NDArray:
+        points, t = np.atleast_1d(np.asarray(states, float)), -self.horizon if t is None else t
+        if points.shape[-1] != self.system.ndim or not np.isfinite(points).all():
+            raise ReachError(f"Give finite states, with {self.system.ndim} coordinates along the last axis.")
+        if not -self.horizon * (1 + 1e-9) <= t <= 0:
+            raise ReachError(f"The time {t:g} is not covered. Give one from {-self.horizon:g} to 0.")
+        rows = points.reshape(-1, self.system.ndim)
+        covered = self.grid.contains(rows) if self.grid else np.ones(len(rows), bool)
+        if self.grid and fill is None:
+            self.grid.cell_of(rows[~covered])  # raises, and says what to do
+        batches = np.array_split(self._held_to_grid(rows), len(rows) // _NODES_AT_ONCE + 1)
+        found = np.concatenate([lookup(batch, t) for batch in batches])
+        found[~covered] = np.nan if fill is None else fill
+        return found.reshape(points.shape[:-1] + found.shape[1:])[()]

@@ -1,0 +1,247 @@
+"""Linear time-invariant systems, split in two by a change of basis, after Kaynama and Oishi."""
+
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import linalg, optimize
+
+from reach.errors import ReachError
+from reach.game import CONTROL, DISTURBANCE
+from reach.grid import Grid
+from reach.inputs import Ball, Product
+from reach.scaling.composite import Composite, Part, kept_times
+from reach.scaling.estimate import OVER, Question
+from reach.scaling.matrices import Linear, Matrices
+from reach.shapes import Shape, box
+from reach.solver import solve
+from reach.system import System
+
+# A change of basis that is worse conditioned than this would make the blocks' grids useless.
+_WORST_CONDITION = 100.0
+Pushes = list[tuple[int, NDArray]]
+
+
+def schur(
+    system: System,
+    grid: Grid,
+    target: Shape,
+    horizon: float,
+    *,
+    first: int | None = None,
+    kind: str = "tube",
+    accuracy: str = "very_high",
+    backend: str = "auto",
+) -> Composite:
+    """Over-approximates the states that cannot avoid a box or a ball, from two blocks of the real Schur form.
+
+    `first` is the size of the slower block, by default about half. A Sylvester equation removes the coupling. Where
+    the blocks' eigenvalues are too close for that, it is kept as a disturbance, bounded over the horizon.
+    """
+    (question := Question(system, target, horizon, "avoid", kind)).check(grid)
+    whole = _constant(system, grid)
+    form, rotation, first = _ordered_schur(whole.a, first)
+    basis = rotation.T
+    if (shear := _decoupling(form, first)) is not None:
+        basis = shear @ basis
+    moved, covering = _in_basis(whole, basis), _covering(grid, basis)
+    blocks, parts = (tuple(range(first)), tuple(range(first, grid.ndim))), []
+    for dims in blocks:
+        pushes = moved.pushes
+        if shear is None and dims == blocks[0]:
+            pushes = [*pushes, *_as_disturbance(moved, blocks[1], covering, horizon)]
+        local = covering.subgrid(dims)
+        shadow = _shadow(target, grid, basis[list(dims)], local)
+        parts.append(_solve_block(moved, pushes, dims, local, shadow, question, accuracy, backend))
+    why = "it is the intersection of the blocks' sets" + ", with their coupling as a disturbance" * (shear is None)
+    return Composite(question, grid, OVER, why, [[each] for each in parts], basis=basis)
+
+
+def riccati(
+    system: System,
+    grid: Grid,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    horizon: float,
+    *,
+    first: int | None = None,
+    accuracy: str = "very_high",
+    backend: str = "auto",
+) -> Composite:
+    """Over-approximates the states that cannot stay in a box, so all others lie in its viability kernel.
+
+    It suits systems whose `first` states are slow and the rest fast. `z2 = x2 + L x1` makes the system block
+    triangular when `A21 + L A11 - A22 L - L A12 L = 0`, and a Sylvester equation then makes it block diagonal. Each
+    control serves the block that it moves most against that block's own speed, and disturbs the other.
+    """
+    low, high = np.asarray(lower, float), np.asarray(upper, float)
+    (question := Question(system, ~box(low, high), horizon, "avoid", "tube")).check(grid)
+    if low.shape != (grid.ndim,) or not np.isfinite(high - low).all():
+        raise ReachError(f"Give the box a finite lower and upper bound for each of the {grid.ndim} states.")
+    whole = _constant(system, grid)
+    _, rotation, first = _ordered_schur(whole.a, first)
+    basis = np.eye(grid.ndim)
+    if np.linalg.cond(rotation[:first, :first]) < _WORST_CONDITION:
+        # The slow modes span the columns of [I; -L].
+        basis[first:, :first] = -rotation[first:, :first] @ np.linalg.inv(rotation[:first, :first])
+    form = basis @ whole.a @ np.linalg.inv(basis)
+    if np.abs(form[first:, :first]).max() > 1e-8 * np.abs(form).max() or (shear := _decoupling(form, first)) is None:
+        raise ReachError(f"The first {first} states are not the slow ones. List those first, or use schur().")
+    basis = shear @ basis
+    moved, covering = _in_basis(whole, basis), _covering(grid, basis)
+    blocks = tuple(range(first)), tuple(range(first, grid.ndim))
+    speeds = [1 / horizon + np.abs(np.linalg.eigvals(moved.a[np.ix_(dims, dims)])).max() for dims in blocks]
+    widths = (high - low) / 2
+    owners = [
+        int(
+            np.argmax(
+                [np.linalg.norm(g[list(dims)].T / widths[list(dims)]) / speeds[k] for k, dims in enumerate(blocks)]
+            )
+        )
+        for _, g in moved.pushes
+    ]
+    centre, half, parts = basis @ (low + high) / 2, _inner_box(np.abs(np.linalg.inv(basis)), widths), []
+    for k, dims in enumerate(blocks):
+        pushes = [
+            (player if owner == k else DISTURBANCE, g) for (player, g), owner in zip(moved.pushes, owners, strict=True)
+        ]
+        local, (middle, reach) = covering.subgrid(dims), (each[list(dims)] for each in (centre, half))
+        outside = (~box(middle - reach, middle + reach)).on(local)
+        parts.append(_solve_block(moved, pushes, dims, local, outside, question, accuracy, backend))
+    return _Owned(
+        question, grid, OVER, "each block keeps to its side of a box within the given one", [parts], basis=basis
+    ).by(owners)
+
+
+class _Owned(Composite):
+    """Each ball of controls follows only the block that counted on it."""
+
+    def by(self, owners: list[int]) -> "_Owned":
+        self._owners = owners
+        return self
+
+    def _inputs(self, states: NDArray, t: float) -> tuple[NDArray, NDArray]:
+        control, disturbance = super()._inputs(states, t)
+        for push, owner in zip(self.system.game.every_branch[0].pushes, self._owners, strict=True):
+            part = self.plans[0][owner]
+            rows = self.basis[list(part.dims)]
+            own = self.system.optimal_inputs(states, part.solution.gradient(states @ rows.T, t) @ rows, maximise=True)[
+                0
+            ]
+            if push.player == CONTROL:
+                control[:, push.slots] = own[:, push.slots]
+        return control, disturbance
+
+
+def _constant(system: System, grid: Grid) -> Matrices:
+    if system.game.time_varying or grid.periodic or grid.ndim < 2:
+        raise ReachError("Give two or more states, none periodic, whose dynamics do not change with time. See hopf().")
+    return Linear(system).at(0)
+
+
+def _ordered_schur(a: NDArray, first: int | None) -> tuple[NDArray, NDArray, int]:
+    """With the slowest eigenvalues first, as far as they can be told apart."""
+    sizes, count = np.sort(np.abs(np.linalg.eigvals(a))), len(a)
+    for size in [first] if first else sorted(range(1, count), key=lambda each: abs(each - count / 2)):
+        if size in range(1, count):
+            cut = (sizes[size - 1] + sizes[size]) / 2
+            distinct = sizes[size] - sizes[size - 1] > 1e-4 * (1 + cut)
+            slow = (lambda real, imaginary, cut=cut: abs(real + 1j * imaginary) < cut) if distinct else None
+            form, rotation = linalg.schur(a, sort=slow)[:2]
+            if not form[size, size - 1]:
+                return form, rotation, size
+    raise ReachError(f"first={first} must lie between 1 and {count - 1}, and not part two complex eigenvalues.")
+
+
+def _decoupling(form: NDArray, first: int) -> NDArray | None:
+    """The change of basis that clears the upper right block of a block triangular matrix, if a sound one does."""
+    a11, a12, a22, shear = form[:first, :first], form[:first, first:], form[first:, first:], np.eye(len(form))
+    shear[:first, first:] = x = linalg.solve_sylvester(a11, -a22, a12)
+    solves = np.isfinite(x).all() and np.allclose(a11 @ x - x @ a22, a12, atol=1e-9 * (1 + np.abs(form).max()))
+    return shear if solves and np.linalg.cond(shear) < _WORST_CONDITION else None
+
+
+def _in_basis(whole: Matrices, basis: NDArray) -> Matrices:
+    pushes = [(player, basis @ g) for player, g in whole.pushes]
+    return Matrices(basis @ whole.a @ np.linalg.inv(basis), basis @ whole.c, pushes)
+
+
+def _covering(grid: Grid, basis: NDArray) -> Grid:
+    centre, half = basis @ np.add(grid.lower, grid.upper) / 2, np.abs(basis) @ np.subtract(grid.upper, grid.lower) / 2
+    return Grid(centre - half, centre + half, 2 * max(grid.shape) - 1)
+
+
+def _as_disturbance(moved: Matrices, dims: tuple[int, ...], covering: Grid, horizon: float) -> Pushes:
+    """The second block's states, each as large as it can get from anywhere on its grid."""
+    rows, steps = list(dims), 200
+    start = np.maximum(np.abs(covering.lower), np.abs(covering.upper))[rows]
+    flows = [linalg.expm(moved.a[np.ix_(rows, rows)] * t) for t in np.linspace(0, horizon, steps + 1)]
+    rates = [
+        np.abs(f @ moved.c[rows]) + sum(np.linalg.norm(f @ g[rows], axis=1) for _, g in moved.pushes) for f in flows
+    ]
+    most = np.max(
+        [np.abs(f) @ start + gained * horizon / steps for f, gained in zip(flows, accumulate(rates), strict=True)],
+        axis=0,
+    )
+    return [(DISTURBANCE, moved.a[:, [axis]] * size) for axis, size in zip(dims, most, strict=True)]
+
+
+def _shadow(target: Shape, grid: Grid, rows: NDArray, local: Grid) -> NDArray:
+    """A polytope round the target's image, from its support in many directions. Open axes end with the grid."""
+    if target.rounded is None:
+        raise ReachError("The target must be one reach.shapes.box or ball.")
+    low, high, radius, axes = target.rounded.padded(grid.ndim)
+    # Motions leave the grid, so an axis that the target leaves open must reach well beyond it.
+    far = 1e3 * np.abs([grid.lower, grid.upper]).max()
+    low, high = low.clip(-far), high.clip(max=far)
+    open_axes = rows[:, high - low >= far]
+    level = linalg.null_space(open_axes.T, 1e-9) if open_axes.size else np.eye(local.ndim)
+    directions = np.random.default_rng(0).normal(size=(200, level.shape[1])) @ level.T
+    directions = np.vstack(
+        [directions[: 200 * bool(level.size)], rows.T, -rows.T, np.eye(local.ndim), -np.eye(local.ndim)]
+    )
+    values = np.full(local.shape, -np.ptp([local.lower, local.upper], axis=0).max())
+    for direction in (each / size for each in directions if (size := np.linalg.norm(each)) > 1e-9):
+        pull = direction @ rows
+        support = np.maximum(pull * low, pull * high).sum() + radius * np.linalg.norm(pull[axes])
+        values = np.maximum(values, sum(w * x for w, x in zip(direction, local.coordinates, strict=True)) - support)
+    return values
+
+
+def _inner_box(spread: NDArray, widths: NDArray) -> NDArray:
+    """The half-widths of greatest product whose box, back in the old basis, fits."""
+    fits = {"type": "ineq", "fun": lambda logs: 1 - spread @ np.exp(logs) / widths}
+    start = np.full(len(widths), np.log((widths / spread.sum(axis=1)).min()))
+    half = np.exp(optimize.minimize(lambda logs: -logs.sum(), start, constraints=fits).x)
+    return half / (spread @ half / widths).max()
+
+
+def _solve_block(
+    moved: Matrices,
+    pushes: Pushes,
+    dims: tuple[int, ...],
+    grid: Grid,
+    target: NDArray,
+    question: Question,
+    accuracy: str,
+    backend: str,
+) -> Part:
+    rows = list(dims)
+    a, c = (np.where(np.abs(each) > 1e-12, each, 0) for each in (moved.a[np.ix_(rows, rows)], moved.c[rows]))
+    gains = [
+        [g[rows] for who, g in pushes if who == player and np.abs(g[rows]).max() > 1e-12]
+        for player in (CONTROL, DISTURBANCE)
+    ]
+
+    def dynamics(x: Any, u: Any, d: Any, t: Any) -> Any:
+        rates = a @ x + c
+        for inputs, own in zip((u, d), gains, strict=True):
+            for g, (start, end) in zip(own, pairwise(np.cumsum([0, *(g.shape[1] for g in own)])), strict=True):
+                rates = rates + g @ inputs[start:end]
+        return rates
+
+    block = System(dynamics, len(dims), *(Product(*(Ball(np.zeros(g.shape[1]), 1) for g in own)) for own in gains))
+    keep = kept_times(question.horizon, 2 * grid.size, sweeps=False)
+    options: dict[str, Any] = {"kind": question.kind, "accuracy": accuracy, "backend": backend, "warn": False}
+    return Part(dims, solve(block, grid, target, question.horizon, aim="avoid", keep=keep, **options))
