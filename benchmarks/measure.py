@@ -16,6 +16,7 @@ def best_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
     """The shortest of some runs, and the result. A first run, which compiles, is left out."""
     result, times = work(), []
     for _ in range(repeats):
+        del result
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
 def _decorator(**options: Any) -> Callable[[Function], Function]:
@@ -19,6 +18,5 @@ def _decorator(**options: Any) -> Callable[[Function], Function]:
 
 compiled = _decorator()
 inlined = _decorator(inline="always")
-threaded = _decorator(parallel=True)
 # For small functions that allocate nothing. Counting references to their arrays would cost more than their work.
 uncounted = _decorator(_nrt=False)

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike, NDArray
+from sympy.printing.numpy import NumPyPrinter
 
 CONTROL, DISTURBANCE = 0, 1
 TIME = sympy.Symbol("t", real=True)
@@ -29,7 +30,9 @@ def state_symbols(ndim: int) -> tuple[sympy.Symbol, ...]:
 
 def vectorised(expressions: Sequence[Any], ndim: int) -> Callable[..., list[Any]]:
     """A NumPy function `(t, *x)` that returns the list of expressions."""
-    function = sympy.lambdify([TIME, *state_symbols(ndim)], list(expressions), "numpy", docstring_limit=0)
+    # Asking for "numpy" by name would import all of NumPy's subpackages, which takes longer than a small solve.
+    printer = NumPyPrinter({"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True})
+    function = sympy.lambdify([TIME, *state_symbols(ndim)], list(expressions), [{}], printer, docstring_limit=0)
 
     def quietly(*arguments: Any) -> list[Any]:
         # where() evaluates both sides; callers check what comes out.

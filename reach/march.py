@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from reach import diagnostics
 from reach.errors import ReachError
 from reach.kernel.backends import choose_engine
-from reach.kernel.layout import SLACK, Layout
+from reach.kernel.layout import SLACK, layout_of
 from reach.kernel.schedule import RESULT, buffer_count, build_schedule
-from reach.kernel.schemes import SCHEMES
+from reach.kernel.schemes import LONG_STRIDES, SCHEMES
 from reach.kernel.stage import build_stage
 from reach.problem import Problem
 from reach.regions import moves, sample
@@ -29,7 +29,7 @@ class March:
     def __init__(self, problem: Problem, kept: NDArray | None, stops: Sequence[Stop], timed: bool) -> None:
         self.problem, self.stops, grid = problem, stops, problem.grid
         self.scheme = SCHEMES[problem.accuracy]
-        self.layout = Layout(grid, self.scheme.ghosts)
+        self.layout = layout_of(grid.shape, grid.periodic, self.scheme.ghosts)
         buffers = buffer_count(self.scheme)
 
         def footprint(slices: int) -> int:
@@ -37,7 +37,14 @@ class March:
             return 4 * (buffers * self.layout.length + (others + slices) * grid.size)
 
         diagnostics.require_memory(grid, footprint(0))
-        self.elapsed = plan_steps(problem, np.empty(0) if kept is None else kept)
+        marks = np.empty(0) if kept is None else kept
+        self.elapsed = plan_steps(problem, marks)
+        # Where nothing changes with time and no arrival is timed, a step's length costs nothing but its order's error.
+        each_step = timed or any(not stop.interval(problem) for stop in stops)
+        if problem.freezes and not each_step and (long := LONG_STRIDES.get(problem.accuracy)):
+            fewer = plan_steps(problem, marks, long.stride)
+            if (len(fewer) - 1) * len(long.stages) < (len(self.elapsed) - 1) * len(self.scheme.stages):
+                self.scheme, self.elapsed = long, fewer
         self.kept = np.arange(len(self.elapsed)) if kept is None else np.searchsorted(self.elapsed, kept)
         if len(self.kept):
             self.kept = np.union1d(self.kept, [len(self.elapsed) - 1])
@@ -116,7 +123,7 @@ class March:
     def _batch_end(self, interval: float) -> int:
         problem, stages = self.problem, len(self.scheme.stages)
         floats = problem.grid.size * (moves(problem.target) + moves(problem.obstacles))
-        floats += problem.game.time_varying * stages * self.stage.coefficients.offsets(problem.grid)[-1]
+        floats += problem.game.time_varying * stages * self.stage.coefficients.offsets(problem.grid.shape)[-1]
         most = np.clip(min(_BATCH_UPDATES // (problem.grid.size * stages), _BATCH_FLOATS // max(floats, 1)), 1, 10_000)
         due = max(int(np.searchsorted(self.elapsed, self.elapsed[self.step] + interval)), self.step + 1)
         return int(min(self.step + most, due, len(self.elapsed) - 1))
@@ -129,7 +136,7 @@ class March:
 
         def tables() -> NDArray:
             at = stage_times.ravel() if problem.game.time_varying else [0.0]
-            return self.stage.coefficients.fill(self.layout, problem.discount, at)
+            return self.stage.coefficients.fill(problem.grid, self.layout, problem.discount, at)
 
         schedule = build_schedule(
             self.scheme,
@@ -159,6 +166,7 @@ class March:
 
     def _solution(self, reason: str, time_to_reach: NDArray | None) -> Solution:
         problem = self.problem
+        self.engine.keep_only(self.current)
         values = self.engine.to_host(self._values.copy())
         if not np.isfinite([values.min(), values.max()]).all():
             raise ReachError(

@@ -62,4 +62,6 @@ def sample(region: Any, grid: Grid, times: ArrayLike, name: str) -> NDArray:
 
 
 def _array(region: Any, grid: Grid) -> NDArray:
-    return region.on(grid) if isinstance(region, Shape) else np.asarray(region)
+    if isinstance(region, Shape):  # as a view, which takes no memory along the axes that the shape ignores
+        return np.broadcast_to(np.asarray(region.level(grid.coordinates, grid.periods), np.float32), grid.shape)
+    return np.asarray(region)

@@ -1,7 +1,6 @@
 """Atomic writes, and the folder in which compiled kernels are kept."""
 
 import os
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from hashlib import sha256
@@ -14,7 +13,7 @@ import platformdirs
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yields a scratch path that takes the place of `path` only if the block finishes."""
     final = Path(path)
-    scratch = final.with_name(f".{final.stem}-{uuid.uuid4().hex}{final.suffix}")
+    scratch = final.with_name(f".{final.stem}-{os.urandom(16).hex()}{final.suffix}")
     try:
         yield scratch
         scratch.replace(final)

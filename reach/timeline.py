@@ -20,7 +20,7 @@ _MOST_STEPS = 20_000_000
 _LARGEST_SUM, _LARGEST_SUM_EACH_STEP = 1_100_000, 10_000
 
 
-def plan_steps(problem: Problem, stops: NDArray) -> NDArray:
+def plan_steps(problem: Problem, stops: NDArray, stride: int = 1) -> NDArray:
     """The time solved after each step, from 0 to the horizon, including each of `stops` exactly."""
     regions = problem.target, problem.obstacles
     samples = [problem.clock(region.times) for region in regions if isinstance(region, Sampled)]
@@ -35,7 +35,7 @@ def plan_steps(problem: Problem, stops: NDArray) -> NDArray:
 
     def stable_step(elapsed: float) -> float:
         rate = _crossing_rate(problem.game, problem.grid, problem.clock(elapsed)) + problem.discount
-        step = min(longest, problem.cfl / rate if rate else math.inf)
+        step = min(longest, stride * problem.cfl / rate if rate else math.inf)
         if problem.horizon > step * _MOST_STEPS:
             raise ReachError(
                 f"A stable time step is {step:.3g}, so the horizon would take over {_MOST_STEPS:,} of them. "

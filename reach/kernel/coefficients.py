@@ -45,14 +45,13 @@ class Coefficients:
         ]
         return sum(parts[1:], parts[0]) if expression.is_Add else math.prod(parts[1:], start=parts[0])  # type: ignore
 
-    def offsets(self, grid: Grid) -> NDArray:
+    def offsets(self, shape: tuple[int, ...]) -> NDArray:
         """Where each table starts, followed by their total length."""
-        return np.cumsum([0, *(math.prod(grid.shape[axis] for axis in axes) for axes in self.axes)])
+        return np.cumsum([0, *(math.prod(shape[axis] for axis in axes) for axes in self.axes)])
 
-    def fill(self, layout: Layout, discount: float, times: Sequence[float] | NDArray) -> NDArray:
+    def fill(self, grid: Grid, layout: Layout, discount: float, times: Sequence[float] | NDArray) -> NDArray:
         """All tables end to end, in a row for each time."""
-        grid = layout.grid
-        offsets = self.offsets(grid)
+        offsets = self.offsets(grid.shape)
         rows = np.zeros((len(times), offsets[-1] + SLACK), np.float32)
         rows[:, : grid.ndim + 1] = [*(1 / grid.spacing), discount]
         entries = self._numeric(np.reshape(times, (-1,) + (1,) * grid.ndim), *grid.coordinates)

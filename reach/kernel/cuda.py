@@ -57,18 +57,21 @@ class CudaEngine:
         self.buffers = xp.zeros((buffers, layout.length), np.float32)
         self.history = xp.empty((slices, *layout.shape), np.float32)
         self._stage, self._extend = _kernels(xp, stage.program, layout.order)
-        self._geometry = self.upload(layout.geometry(stage.coefficients.offsets(layout.grid)))
+        self._geometry = self.upload(layout.geometry(stage.coefficients.offsets(layout.grid_shape)))
         rows, faces, count = layout.rows.ravel(), layout.faces, layout.shape[-1]
         self._lines = len(rows) + len(faces) * count
         self._edges = (
             *(self.upload(rows), self.upload(faces)),
             *map(np.uint32, (len(rows), len(faces), count)),
-            *map(np.int32, (layout.ghosts, layout.inner in layout.grid.periodic)),
+            *map(np.int32, (layout.ghosts, layout.inner in layout.periodic)),
         )
 
     def load(self, values: NDArray) -> None:
         self.layout.interior(self.buffers[0])[...] = self.upload(values)
         _launch(self._extend, self._lines, self.buffers[0], *self._edges)
+
+    def keep_only(self, buffer: int) -> None:
+        """The buffers are one block here, so there is nothing to free."""
 
     def upload(self, array: NDArray) -> Any:
         return self.xp.asarray(np.ascontiguousarray(array))
@@ -82,12 +85,12 @@ class CudaEngine:
             source, base, result, tables, target, obstacle, record = slots
             _launch(
                 self._stage,
-                layout.grid.size,
+                layout.size,
                 *(buffers[source], buffers[base], buffers[result], schedule.tables[tables]),
                 schedule.targets[target] if target >= 0 else buffers[source],  # not read
                 schedule.obstacles[obstacle] if obstacle >= 0 else buffers[source],
                 self._geometry,
-                *(np.int32(target >= 0), np.int32(obstacle >= 0), *scalars, np.uint32(layout.grid.size)),
+                *(np.int32(target >= 0), np.int32(obstacle >= 0), *scalars, np.uint32(layout.size)),
             )
             _launch(self._extend, self._lines, buffers[result], *self._edges)
             if record >= 0:

@@ -1,63 +1,72 @@
 """Where a grid's nodes lie in memory.
 
-Values are padded with ghost cells, and stored in rows along the `inner` axis that start on a cache line and are long
-enough for whole vectors. Masks and tables are compact, in the same axis order.
+Values are padded with ghost cells, and stored in rows along the `inner` axis that are long enough for whole
+vectors. Masks and tables are compact, in the same axis order.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.grid import Grid
-
-# Floats in a cache line and in the widest vector: the most that a load can overrun a compact array by.
-SLACK = 16
+# Floats in a cache line and in the widest vector; and the most that a pass can overrun an array by.
+_VECTOR, SLACK = 16, 64
 
 
-def _whole_vectors(count: int) -> int:
-    return -(-count // SLACK) * SLACK
+def whole_vectors(count: int) -> int:
+    return -(-count // _VECTOR) * _VECTOR
 
 
 @dataclass(frozen=True)
 class Layout:
-    grid: Grid
+    grid_shape: tuple[int, ...]
+    periodic: tuple[int, ...]
     ghosts: int
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.grid_shape)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.grid_shape)
+
+    def _pitch(self, count: int) -> int:
+        """A row's left ghosts are the last cells of the row before it."""
+        return max(whole_vectors(count), count + 2 * self.ghosts)
 
     @cached_property
     def inner(self) -> int:
         """The last axis, unless another wastes clearly fewer vector lanes."""
-        waste = [(_whole_vectors(count) + SLACK / 2) / count for count in self.grid.shape]
-        return int(np.argmin(waste)) if min(waste) < 0.85 * waste[-1] else self.grid.ndim - 1
+        waste = [(self._pitch(count) + _VECTOR / 2) / count for count in self.grid_shape]
+        return int(np.argmin(waste)) if min(waste) < 0.85 * waste[-1] else self.ndim - 1
 
     @cached_property
     def order(self) -> tuple[int, ...]:
-        return (*(axis for axis in range(self.grid.ndim) if axis != self.inner), self.inner)
+        return (*(axis for axis in range(self.ndim) if axis != self.inner), self.inner)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
         """The grid's shape in storage order."""
-        return tuple(self.grid.shape[axis] for axis in self.order)
+        return tuple(self.grid_shape[axis] for axis in self.order)
 
     @cached_property
     def padded_shape(self) -> tuple[int, ...]:
         *outer, count = self.shape
-        # A row's left ghosts are the last cells of the row before it.
-        row = _whole_vectors(max(_whole_vectors(count), count + self.ghosts) + self.ghosts)
-        return (*(each + 2 * self.ghosts for each in outer), row)
+        return (*(each + 2 * self.ghosts for each in outer), self._pitch(count))
 
     @property
     def length(self) -> int:
         """Floats in a padded array."""
-        return math.prod(self.padded_shape) + SLACK
+        return whole_vectors(math.prod(self.padded_shape)) + 2 * SLACK
 
     @cached_property
     def strides(self) -> tuple[int, ...]:
         """In storage order."""
-        return tuple(math.prod(self.padded_shape[place + 1 :]) for place in range(self.grid.ndim))
+        return tuple(math.prod(self.padded_shape[place + 1 :]) for place in range(self.ndim))
 
     @property
     def origin(self) -> int:
@@ -75,7 +84,7 @@ class Layout:
         faces = [np.empty((0, 4), np.int64)]
         for place, axis in enumerate(self.order[:-1]):
             first = np.ravel(self.rows.take(0, axis=place))
-            rest = self.strides[place], self.shape[place], axis in self.grid.periodic
+            rest = self.strides[place], self.shape[place], axis in self.periodic
             faces.append(np.stack(np.broadcast_arrays(first, *rest), axis=-1))
         return np.concatenate(faces)
 
@@ -85,21 +94,29 @@ class Layout:
 
     def inner_last(self, array: Any) -> Any:
         """A view of arrays in the grid's shape, or a stack of them, in storage order."""
-        lead = array.ndim - self.grid.ndim
+        lead = array.ndim - self.ndim
         return array.transpose(*range(lead), *(lead + axis for axis in self.order))
 
     def as_grid(self, array: Any) -> Any:
         """The inverse of `inner_last`."""
-        lead = array.ndim - self.grid.ndim
-        return array.transpose(*range(lead), *(lead + self.order.index(axis) for axis in range(self.grid.ndim)))
+        lead = array.ndim - self.ndim
+        return array.transpose(*range(lead), *(lead + self.order.index(axis) for axis in range(self.ndim)))
 
     def interior(self, padded: Any) -> Any:
         """A view of a padded array's nodes, in the grid's shape."""
-        outer = (slice(self.ghosts, -self.ghosts),) * (self.grid.ndim - 1)
-        return self.as_grid(padded[SLACK:].reshape(self.padded_shape)[(*outer, slice(self.shape[-1]))])
+        outer = (slice(self.ghosts, -self.ghosts),) * (self.ndim - 1)
+        return self.as_grid(
+            padded[SLACK : SLACK + math.prod(self.padded_shape)].reshape(self.padded_shape)[
+                (*outer, slice(self.shape[-1]))
+            ]
+        )
 
     def compact(self, stack: NDArray) -> NDArray:
         """A stack of arrays on the grid as rows that a kernel can read."""
-        rows = np.zeros((len(stack), self.grid.size + SLACK), np.float32)
+        rows = np.zeros((len(stack), self.size + SLACK), np.float32)
         rows[:, :-SLACK].reshape(len(stack), *self.shape)[...] = self.inner_last(stack)
         return rows
+
+
+# Many small solves share a few shapes, and with them what a layout has worked out.
+layout_of = lru_cache(maxsize=128)(Layout)

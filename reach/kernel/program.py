@@ -5,6 +5,7 @@ Products are fused into sums here, and nowhere else, so that every back end roun
 Leaves:
     const(number)           table(index)        a coefficient, see `Coefficients`
     near(axis, offset)      the stage's input, some nodes along an axis
+    slope(axis, side)       the left (0) or right (1) slope, where an earlier pass has worked it out
     base, target, obstacle  the value at the start of the step, and the two masks
     step, keep, cap         the stage's scalars
 """
@@ -14,7 +15,7 @@ from typing import Any
 
 Instruction = tuple[Any, ...]
 SCALARS = ("step", "keep", "cap")
-LEAVES = ("const", "table", "near", "base", "target", "obstacle", *SCALARS)
+LEAVES = ("const", "table", "near", "slope", "base", "target", "obstacle", *SCALARS)
 # Subtracting a float's bits from this gives its reciprocal to within 13%.
 RECIPROCAL_BITS = 0x7EF311C7
 

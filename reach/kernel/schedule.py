@@ -24,7 +24,7 @@ class Schedule:
 
 
 def buffer_count(scheme: Scheme) -> int:
-    return max(2, len(scheme.stages))
+    return 2 if len(scheme.stages) < 3 else 3
 
 
 def build_schedule(
@@ -46,13 +46,19 @@ def build_schedule(
         slots[:, 0, RESULT] = (current + number + 1) % 2
     else:
         # The last stage may overwrite the base, which is read only at the node being written.
-        slots[..., SOURCE], slots[..., BASE], slots[..., RESULT] = range(stages), 0, (*range(1, stages), 0)
+        between = [1 + stage % 2 for stage in range(stages - 1)]
+        slots[..., SOURCE], slots[..., BASE], slots[..., RESULT] = (0, *between), 0, (*between, 0)
+        # A stage that keeps none of the base need not fetch it.
+        unblended = [stage for stage, (keep, _) in enumerate(scheme.stages) if not keep]
+        slots[:, unblended, BASE] = slots[:, unblended, SOURCE]
     slots[..., TABLES] = np.arange(count * stages).reshape(count, stages) if len(tables) > 1 else 0
     slots[:, -1, TARGET] = np.minimum(number, len(targets) - 1)
     slots[:, -1, OBSTACLE] = np.minimum(number, len(obstacles) - 1)
+    if scheme.stride > 1:  # a long step could carry the set over a thin obstacle
+        slots[..., OBSTACLE] = slots[:, -1:, OBSTACLE]
     slots[:, -1, RECORD] = records
     scalars = np.empty((count, stages, 3), np.float32)
-    scalars[..., 0] = steps[:, None]
+    scalars[..., 0] = steps[:, None] / scheme.stride
     scalars[..., 1] = [keep for keep, _ in scheme.stages]
     scalars[..., 2] = 0 if freeze else NEUTRAL
     return Schedule(slots.reshape(-1, 7), scalars.reshape(-1, 3), tables, targets, obstacles)

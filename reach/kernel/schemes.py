@@ -1,7 +1,11 @@
-"""The numerical schemes. Each gives the left and right slopes, per cell, from consecutive differences."""
+"""The numerical schemes, each for one cell: the stretch between two nodes along an axis.
+
+From the differences across that cell and its neighbours, a scheme gives the slope at the cell's two ends. So a node's
+left slope comes from the cell behind it and its right slope from the cell ahead, and one cell serves two nodes.
+"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from reach.kernel.program import Value, if_less, rough_reciprocal
@@ -14,63 +18,50 @@ def differences(values: Sequence[Value]) -> list[Value]:
 
 
 def first_order(d: Sequence[Value]) -> Slopes:
-    return d[0], d[1]
+    return d[0], d[0]
 
 
 def eno2(d: Sequence[Value]) -> Slopes:
-    a, b, c = differences(d)
-    return d[1] + 0.5 * _smaller(a, b), d[2] - 0.5 * _smaller(b, c)
+    bend = _smaller(*differences(d))
+    return d[1] + -0.5 * bend, d[1] + 0.5 * bend
 
 
 def eno3(d: Sequence[Value]) -> Slopes:
-    second = differences(d)
-    third = differences(second)
-    # The stencil grows to whichever side is smoother; `pick[k]` is its third difference around second[k + 1].
-    pick = [_smaller(a, b) for a, b in pairwise(third)]
-    _, a, b, c, _ = second
-    left = if_less(abs(a), abs(b), 0.5 * a + (1 / 3) * pick[0], 0.5 * b - (1 / 6) * pick[1])
-    right = if_less(abs(b), abs(c), -0.5 * b - (1 / 6) * pick[1], (1 / 3) * pick[2] - 0.5 * c)
-    return d[2] + left, d[3] + right
+    _, a, b, _ = second = differences(d)
+    before, middle, after = differences(second)
+    # The stencil grows to whichever side is smoother.
+    bend, twist = (
+        _smaller(a, b),
+        _smaller(if_less(abs(a), abs(b), before, middle), if_less(abs(a), abs(b), middle, after)),
+    )
+    near, far = if_less(abs(a), abs(b), -1 / 6, 1 / 3), if_less(abs(a), abs(b), 1 / 3, -1 / 6)
+    return d[2] + -0.5 * bend + near * twist, d[2] + 0.5 * bend + far * twist
 
 
 def weno5(d: Sequence[Value]) -> Slopes:
-    """Jiang and Peng's form: a central slope, and a weighted correction for each side.
+    """Jiang and Shu's weights, which both ends share, as corrections to the middle stencil.
 
-    Smoothness is measured relative to the local slope. That makes the scheme independent of the values' unit and
+    Roughness is measured relative to its size and the slope. That makes the scheme independent of the values' unit, and
     keeps the products of weights inside float32's range.
     """
     s = differences(d)
-    third = differences(s)
-    fourth = differences(third)
-    scale = rough_reciprocal(sum(each * each for each in d[1:5]) + s[0] * s[0] + s[4] * s[4] + 1e-30)
-    bends = [(13 / 3) * each * each for each in third]
-
-    def roughness(bend: Value, tilt: Value) -> Value:
-        relative = (bend + tilt * tilt) * scale + 1e-6
-        return relative * relative
-
-    def correction(far: Value, middle: Value, near: Value, outer: Value, inner: Value) -> Value:
-        # The weights 1/far, 6/middle and 3/near over a common denominator: one division.
-        w0, w2 = middle * near, far * middle
-        return ((1 / 3) * w0 * outer + 0.5 * w2 * inner) / (w0 + 6 * (far * near) + 3 * w2)
-
-    left = correction(
-        roughness(bends[0], third[0] + 2 * s[1]),
-        roughness(bends[1], s[1] + s[2]),
-        roughness(bends[2], third[2] - 2 * s[2]),
-        fourth[0],
-        fourth[1],
+    floor = (1e-6 * d[2]) * d[2] + 1e-30
+    # Each indicator is a sum of two squares.
+    behind, ahead = (((39 / 64) * each) * each + floor for each in s[1:3])
+    tilts = s[0] + -(11 / 8) * s[1], s[2] + -(5 / 8) * s[1], s[3] + -(11 / 8) * s[2]
+    rough = [tilt * tilt + rest for tilt, rest in zip(tilts, (behind, behind, ahead), strict=True)]
+    scale = rough_reciprocal(rough[0] + rough[2])  # the middle one is at most four times this sum
+    first, middle, last = (each * each for each in (each * scale + 1e-6 for each in rough))
+    # The weights 1/first, 6/middle and 3/last, and their mirror image, over common denominators: one division.
+    early, late = middle * last, first * middle
+    shared = first * (6 * last) + Value("add", early, late)
+    lower, upper = shared + 2 * early, shared + 2 * late
+    inverse = Value("div", 1 / 3, lower * upper)
+    a, b = early * (s[0] + s[2] + -2 * s[1]), late * (s[1] + s[3] + -2 * s[2])
+    return (
+        d[2] + -(1 / 3) * s[1] + -(1 / 6) * s[2] + Value("fma", a, 1.5, b) * (upper * inverse),
+        d[2] + (1 / 6) * s[1] + (1 / 3) * s[2] - Value("fma", b, 1.5, a) * (lower * inverse),
     )
-    right = correction(
-        roughness(bends[3], third[3] - 2 * s[3]),
-        roughness(bends[2], s[2] + s[3]),
-        roughness(bends[1], third[1] + 2 * s[2]),
-        fourth[2],
-        fourth[1],
-    )
-    central = (7 / 12) * (d[2] + d[3]) - (1 / 12) * (d[1] + d[4])
-    shift = (1 / 12) * fourth[1]
-    return central - (left - shift), central + (right - shift)
 
 
 def _smaller(a: Value, b: Value) -> Value:
@@ -79,11 +70,20 @@ def _smaller(a: Value, b: Value) -> Value:
 
 @dataclass(frozen=True)
 class Scheme:
-    """`stages` lists, for each Runge-Kutta stage, the share of the step's start that it keeps and its time."""
+    """`stages` lists, for each Runge-Kutta stage, the share of the step's start that it keeps and its time.
 
-    slopes: Callable[[Sequence[Value]], Slopes]
+    A stage is an Euler step, of which `stride` make up the time step.
+    """
+
+    cell: Callable[[Sequence[Value]], Slopes]
     ghosts: int
     stages: tuple[tuple[float, float], ...]
+    stride: int = 1
+
+    def slopes(self, nodes: Sequence[Value]) -> Slopes:
+        """The left and the right one, at the middle of some nodes."""
+        d = differences(nodes)
+        return self.cell(d[:-1])[1], self.cell(d[1:])[0]
 
 
 _RK3 = ((0.0, 0.0), (3 / 4, 1.0), (1 / 3, 0.5))
@@ -92,4 +92,9 @@ SCHEMES = {
     "high": Scheme(eno3, 3, _RK3),
     "medium": Scheme(eno2, 2, ((0.0, 0.0), (0.5, 1.0))),
     "low": Scheme(first_order, 1, ((0.0, 0.0),)),
+}
+# Also of third order and as stable for each Euler step, but it goes twice as far in four stages (Spiteri and Ruuth).
+_LONG_RK3 = ((0.0, 0.0), (0.0, 0.5), (2 / 3, 1.0), (0.0, 0.5))
+LONG_STRIDES = {
+    name: replace(each, stages=_LONG_RK3, stride=2) for name, each in SCHEMES.items() if each.stages == _RK3
 }

@@ -6,31 +6,42 @@ from functools import lru_cache, reduce
 from reach.game import CONTROL, Branch, Game, Push
 from reach.kernel.coefficients import Coefficients
 from reach.kernel.program import Operand, Program, Value, flatten, if_less, maximum, minimum, sqrt
-from reach.kernel.schemes import SCHEMES, Slopes, differences
+from reach.kernel.schemes import SCHEMES, Slopes
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
+    """`program` is the whole stage. `after_cells` is the same from the slopes on, for schemes that are worth a pass."""
+
+    accuracy: str
     program: Program
+    after_cells: Program | None
     coefficients: Coefficients
 
 
 @lru_cache(maxsize=64)
 def build_stage(game: Game, accuracy: str, maximise: bool, forward: bool, upwind: bool) -> Stage:
-    scheme, tables = SCHEMES[accuracy], Coefficients(game.ndim)
-    here = Value("near", 0, 0)
-    slopes = []
-    for axis in range(game.ndim):
-        nodes = [Value("near", axis, k) if k else here for k in range(-scheme.ghosts, scheme.ghosts + 1)]
-        slopes.append(scheme.slopes(differences(nodes)))
+    scheme, tables, axes = SCHEMES[accuracy], Coefficients(game.ndim), range(game.ndim)
+    offsets = range(-scheme.ghosts, scheme.ghosts + 1)
+    slopes = [scheme.slopes([Value("near", axis * bool(k), k) for k in offsets]) for axis in axes]
+    whole, rest = _program(game, tables, slopes, maximise, forward, upwind), None
+    if scheme.ghosts > 2:
+        given = [(Value("slope", axis, 0), Value("slope", axis, 1)) for axis in axes]
+        rest = _program(game, Coefficients(game.ndim), given, maximise, forward, upwind)
+    return Stage(accuracy, whole, rest, tables)
 
+
+def _program(
+    game: Game, tables: Coefficients, slopes: list[Slopes], maximise: bool, forward: bool, upwind: bool
+) -> Program:
+    here = Value("near", 0, 0)
     flux = _Flux(tables, slopes, maximise, forward)
     own, opposing = (maximum, minimum) if maximise else (minimum, maximum)
     rate = reduce(own, (reduce(opposing, (flux.of(branch, upwind) for branch in row)) for row in game.branches))
     euler = here + Value("step") * minimum(rate - tables.discount * here, Value("cap"))
     blended = euler + Value("keep") * (Value("base") - euler)
     masked = maximum(minimum(blended, Value("target")), -Value("obstacle"))
-    return Stage(Program(game.ndim, flatten(masked), tuple(tables.axes)), tables)
+    return Program(game.ndim, flatten(masked), tuple(tables.axes))
 
 
 @dataclass

@@ -40,7 +40,7 @@ def quadrotor_tracker(
     speed: float = 0.5,
     wind: float = 0.1,
     thrust: float = 1.5 * GRAVITY,
-    nodes: tuple[int, int, int, int] = (61, 47, 17, 9),
+    nodes: tuple[int, int, int, int] = (61, 47, 15, 7),
     **options: Any,
 ) -> FaSTrack:
     """The defaults are the published case. The disturbance is the wind, and then the planner's velocity."""
@@ -54,8 +54,9 @@ def quadrotor_tracker(
     control = Box([-tilt, -tilt, 0], [tilt, tilt, thrust])
     limits, drift = np.array([wind] * 3 + [speed] * 3), speed + wind
     lift = min(THRUST_GAIN * thrust - GRAVITY, GRAVITY)
-    across = [1.7 * (drift**2 / (GRAVITY * math.tan(tilt)) + drift), 2.6 * drift, 1, 1]
+    across = [1.5 * (drift**2 / (GRAVITY * math.tan(tilt)) + drift), 2.35 * drift, 1, 1]
     half = np.array([*across, *across, 3 * drift**2 / lift, 3 * drift])
     grid = Grid(-half, half, (*nodes, *nodes, 61, 61))
-    settings: dict[str, Any] = {"tolerance": 2e-3 * drift, "window": 2.0, "max_horizon": 60.0} | options
+    # The grid's dissipation lets the values creep upward for ever, by somewhat less than this tolerance.
+    settings: dict[str, Any] = {"tolerance": 0.01 * drift, "margin": 1.5, "window": 2.0, "max_horizon": 60.0} | options
     return FaSTrack(System(dynamics, 10, control, Box(-limits, limits)), grid, [0, 4, 8], **settings)

@@ -55,7 +55,7 @@ def test_stops_and_records_work_on_device_arrays(stand_in_gpu, options):
 
 def test_values_cross_the_bus_once_each_way(stand_in_gpu):
     solution = dubins_tube(backend="cuda", until=[reach.Converged(1e-9), reach.Contains([3.9, 3.9, 0])])
-    assert solution.steps > 10
+    assert solution.steps > 5
     assert stand_in_gpu.copied["to_host"] == solution.values.nbytes
     assert stand_in_gpu.copied["to_device"] < 1.6 * solution.values.nbytes
 

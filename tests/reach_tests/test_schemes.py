@@ -3,15 +3,15 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.io import loadmat
 
 import reach
-from reach import shapes, storage
-from reach.kernel import cpu
-from reach.kernel.schemes import SCHEMES
+from reach import march, shapes, storage
+from reach.kernel import cpu, tiles
 from reach.kernel.stage import build_stage
 
 DISC = shapes.ball([0, 0], 5, dims=[0, 1])
@@ -73,15 +73,40 @@ def test_weno_does_not_depend_on_the_unit_of_the_values(scale):
     np.testing.assert_allclose(scaled / scale, plain, atol=1e-3)
 
 
-@pytest.mark.parametrize("accuracy", SCHEMES)
-def test_threads_do_not_change_the_result(accuracy, monkeypatch):
+@pytest.mark.parametrize("accuracy", ["very_high", "medium"])
+@pytest.mark.parametrize(
+    ("shape", "periodic"), [((37, 41), [0]), ((19, 23, 17), [1, 2]), ((4, 7, 13, 9), [0]), ((3, 5, 4, 14, 6), [])]
+)
+def test_threads_tiles_and_passes_do_not_change_the_result(accuracy, shape, periodic, monkeypatch):
     def solve():
-        options = {"aim": "avoid", "accuracy": accuracy, "keep": [-0.1]}
-        return reach.solve(reach.systems.air3d(), air3d_grid((65, 61, 33)), DISC, 0.2, **options).history
+        tiles.plan_sweep.cache_clear()
+        return reach.solve(system, grid, start, 0.3, aim="avoid", accuracy=accuracy, keep=[-0.1], warn=False).history
 
-    threaded = solve()
-    monkeypatch.setattr(cpu, "_THREADED_FROM", np.inf)
-    np.testing.assert_array_equal(threaded, solve())
+    grid = reach.Grid([-2] * len(shape), [2] * len(shape), shape, periodic)
+    system = reach.System(lambda x, u, d, t: np.roll(x, 1) + u[0], len(shape), reach.Box(-1, 1))
+    start = np.random.default_rng(0).normal(size=shape)
+    with monkeypatch.context() as patch:
+        patch.setattr(march, "build_stage", lambda *given: replace(build_stage(*given), after_cells=None))
+        plain = solve()
+    monkeypatch.setattr(tiles, "_TILE_FLOATS", 1)
+    monkeypatch.setattr(cpu, "_NODES_PER_THREAD", 1)
+    for threads in 1, 2, 5:
+        monkeypatch.setattr(cpu, "THREADS", threads)
+        np.testing.assert_array_equal(solve(), plain)
+
+
+def test_the_long_stride_is_of_third_order_and_jumps_no_thin_obstacle():
+    system, grid = reach.System(lambda x, u, d, t: [-x[0]], 1), reach.Grid([1], [3], 3)
+    solutions = [
+        reach.solve(system, grid, grid.axes[0] - 0.01, 1.0, aim="reach", cfl=cfl, warn=False) for cfl in (0.15, 0.075)
+    ]
+    coarse, fine = (each.values[-1] + 0.01 - 3 / np.e for each in solutions)
+    assert solutions[0].steps == 10 and np.log2(coarse / fine) == pytest.approx(3, abs=0.25)
+    line, wall = reach.Grid([0], [10], 101), shapes.box([4.96], [5.04])
+    beyond = reach.solve(
+        reach.systems.integrator(1), line, shapes.ball([2], 1), 6, aim="reach", obstacles=wall, cfl=1, warn=False
+    )
+    assert beyond.steps == 30 and beyond.contains([4.8]) and beyond.values[50:].min() > 0
 
 
 def test_the_order_of_the_axes_does_not_change_the_result():
@@ -117,7 +142,7 @@ def test_a_later_process_loads_the_kernel_from_disk(tmp_path):
         environment = os.environ | {"REACH_CACHE_DIR": str(tmp_path)}
         output = subprocess.check_output([sys.executable, "-c", script, run, nodes], env=environment)
         assert float(output) == pytest.approx(0.5, abs=0.01)
-    assert len(list(tmp_path.iterdir())) == 1
+    assert len(list(tmp_path.iterdir())) == 2  # the scheme's loop, and the system's stage
 
 
 def test_a_damaged_or_unwritable_cache_costs_only_time(tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 import reach
-from reach.compiled import THREADS
+from reach.threads import THREADS
 from utm.model import CostMap
 from utm.model.flight import Point
 from utm.routing.lines import simplified, without_repeats

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.compiled import THREADS
+from reach.threads import THREADS
 from utm.model import Airspace, FlightPlan, Mode, Plan, Role, Scenario, Tracks
 from utm.model.tracks import IN_COLUMN
 from utm.simulation.dynamics import airframe_of
