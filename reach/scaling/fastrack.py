@@ -25,9 +25,10 @@ class FaSTrack:
     """The tracking game of a `relative` system, whose disturbance is the planner's motion and the wind.
 
     `errors` are the axes that hold the error along each of the planner's axes. Each is solved with only the states that
-    it needs. `least` are the lowest bounds. `bounds` hold from a relative state of zero, and have `margin` cells added
-    for the grid and the control `step`. A grid can understate a bound, so they are tried against hostile disturbances,
-    and refused if the largest errors, `tried`, pass them. Other options go to `reach.tracking_game`.
+    it needs. `least` are the lowest bounds. `bounds` hold from a relative state of zero. They have `margin` cells added
+    for the grid, and what an error can gain while the control is held for a `step`. A grid can understate a bound, so
+    they are tried against hostile disturbances, and refused if the largest errors, `tried`, pass them. Other options go
+    to `reach.tracking_game`.
     """
 
     guarantee, why = EXACT, "each error's game is self-contained, and solved to convergence"
@@ -57,12 +58,20 @@ class FaSTrack:
             self.games.append(solved[key])
         self.least = np.array([each.bound for each in self.games])
         self.bounds = self.value(np.zeros(grid.ndim)) + margin * grid.spacing[self.errors]
+        self.bounds += step * np.array([self._fastest(k) for k in range(len(self.errors))])
         self.tried = self._try(2 * max(each.solution.horizon for each in self.games))
         if (self.tried > self.bounds).any():
             raise ReachError(
                 f"In simulation the errors reach {self.tried.round(4)}, beyond the bounds {self.bounds.round(4)}. "
                 "Refine the grid, shorten the step, or raise the margin."
             )
+
+    def _fastest(self, k: int) -> float:
+        """The greatest rate of an error inside its bound."""
+        game, outward = self.games[k].solution, np.equal(self.parts[k], self.errors[k]).astype(float)
+        inside = game.grid.states[-game.values <= self.bounds[k]]
+        rates = [game.system.hamiltonian(inside, side * outward, maximise=False) for side in (-1, 1)]
+        return float(np.max(rates, initial=0))
 
     def _try(self, seconds: float) -> NDArray:
         """Against the game's own disturbance, and ones that push the errors to and fro at many rates."""

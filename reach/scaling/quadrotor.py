@@ -11,19 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.functions import tan
 from reach.grid import Grid
 from reach.inputs import Box
 from reach.scaling.fastrack import FaSTrack
 from reach.system import System
-from reach.systems.quadrotors import D0, D1, GRAVITY, N0, THRUST_GAIN
-
-SLOW, FAST = (D1 / 2 + side * math.sqrt(D1**2 / 4 - D0) for side in (-1, 1))
-
-
-def axis_rates(x: Any, command: Any, tilt: float) -> list[Any]:
-    """Of (position, velocity, tilt, delayed command), for a command of at most `tilt`."""
-    return [x[1], GRAVITY * tan(tilt * x[2]), SLOW * (x[3] - x[2]), FAST * (N0 / D0 * command / tilt - x[3])]
+from reach.systems.quadrotors import FAST, GRAVITY, SLOW, THRUST_GAIN, axis_rates
 
 
 def relative_state(state: NDArray, place: NDArray, tilt: float) -> NDArray:

@@ -66,3 +66,12 @@ def quadrotor10d(tilt: float = math.radians(10), thrust: float = 2 * GRAVITY, wi
         return [*across(x[:4], u[0], d[0]), *across(x[4:8], u[1], d[1]), x[9] + d[2], THRUST_GAIN * u[2] - GRAVITY]
 
     return System(dynamics, 10, Box([-tilt, -tilt, 0], [tilt, tilt, thrust]), Box([-wind] * 3, [wind] * 3))
+
+
+# The 10D quadrotor's tilt follows its command through two lags in series, at these rates.
+SLOW, FAST = (D1 / 2 + side * math.sqrt(D1**2 / 4 - D0) for side in (-1, 1))
+
+
+def axis_rates(x: Any, command: Any, tilt: float) -> list[Any]:
+    """Of (position, velocity, tilt, delayed command), for a command of at most `tilt`."""
+    return [x[1], GRAVITY * tan(tilt * x[2]), SLOW * (x[3] - x[2]), FAST * (N0 / D0 * command / tilt - x[3])]

@@ -96,17 +96,17 @@ def test_threads_tiles_and_passes_do_not_change_the_result(accuracy, shape, peri
 
 
 def test_the_long_stride_is_of_third_order_and_jumps_no_thin_obstacle():
-    system, grid = reach.System(lambda x, u, d, t: [-x[0]], 1), reach.Grid([1], [3], 3)
+    system, grid = reach.System(lambda x, u, d, t: [-x[0]], 1), reach.Grid([-3], [3], 7)
     solutions = [
-        reach.solve(system, grid, grid.axes[0] - 0.01, 1.0, aim="reach", cfl=cfl, warn=False) for cfl in (0.15, 0.075)
+        reach.solve(system, grid, grid.axes[0], 1.0, aim="reach", cfl=cfl, warn=False) for cfl in (0.15, 0.075)
     ]
-    coarse, fine = (each.values[-1] + 0.01 - 3 / np.e for each in solutions)
+    coarse, fine = (each.values[-1] - 3 / np.e for each in solutions)
     assert solutions[0].steps == 10 and np.log2(coarse / fine) == pytest.approx(3, abs=0.25)
     line, wall = reach.Grid([0], [10], 101), shapes.box([4.96], [5.04])
     beyond = reach.solve(
-        reach.systems.integrator(1), line, shapes.ball([2], 1), 6, aim="reach", obstacles=wall, cfl=1, warn=False
+        reach.systems.integrator(1), line, shapes.ball([2], 1), 6, aim="reach", obstacles=wall, warn=False
     )
-    assert beyond.steps == 30 and beyond.contains([4.8]) and beyond.values[50:].min() > 0
+    assert beyond.steps == 40 and beyond.contains([4.8]) and beyond.values[50:].min() > 0
 
 
 def test_the_order_of_the_axes_does_not_change_the_result():

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 import reach
 from reach.compiled import compiled, uncounted
-from reach.scaling.quadrotor import FAST, SLOW, axis_rates
-from reach.systems.quadrotors import GRAVITY
+from reach.systems.quadrotors import FAST, GRAVITY, SLOW, axis_rates
 from utm.control.games import solved
 from utm.control.limits import CENTRED_M, SPEED_HEADROOM, STEPS_PER_SECOND, speed_left
 from utm.errors import InputError

@@ -55,7 +55,8 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
         errors.axhline(tracker.bounds[k], color=f"C{k}", linestyle=":")
     errors.axhline(PUBLISHED_M, color="black", linestyle="--", label="published bound")
     errors.set(xlabel="Seconds", ylabel="m", title="Tracking error in the worst wind. Our bounds are dotted")
-    errors.legend(ncols=4, loc="center right")
+    errors.set_ylim(0, 1)
+    errors.legend(ncols=4, loc="upper right")
     figure.savefig(folder / "fastrack.png")
     _draw_course(scene := Figure(figsize=(9, 5), dpi=80).add_subplot(), 1, "The quadrotor and its planner")
     animate(
