@@ -1,5 +1,7 @@
 """Cheapest paths by fast marching: `|grad V| = cost`, with `V = 0` at the sources."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,7 +32,7 @@ class CostField:
         start = np.clip((np.asarray(destination) - self.grid.lower) / self.grid.spacing, 0, None)
         from reach.fast_marching import descend
 
-        cells = descend(self.values.ravel(), *_lattice(self.grid), start)
+        cells = descend(self.values.ravel(), self.grid.shape, _strides(self.grid.shape), self.grid.spacing, start)
         points = cells[::-1] * self.grid.spacing + self.grid.lower
         source = self.sources[np.linalg.norm(self.sources - points[0], axis=1).argmin()]
         if np.isfinite(self.values[_around(self.grid, source, 1)]).all():
@@ -52,29 +54,32 @@ def eikonal(grid: Grid, cost: ArrayLike, sources: ArrayLike, *, until: ArrayLike
         raise ReachError("Fast marching does not wrap round. Use a grid without periodic axes, or time_to_reach.")
     if np.shape(cost) not in ((), grid.shape) or not np.min(cost) > 0:
         raise ReachError(f"Give a positive cost with no NaN, as one number or in the grid's shape {grid.shape}.")
-    costs = np.array(np.broadcast_to(cost, grid.shape), float)
-    starts = np.atleast_2d(np.asarray(sources, float))
-    values = np.full(grid.shape, np.inf)
+    from reach.fast_marching import BORDER, march  # Numba is imported only for those who need it
+
+    shape, inner = [count + 2 * BORDER for count in grid.shape], (slice(BORDER, -BORDER),) * grid.ndim
+    costs, values, wanted = np.full(shape, np.inf), np.full(shape, np.inf), np.zeros(shape, bool)
+    costs[inner], starts = cost, np.atleast_2d(np.asarray(sources, float))
     for source in starts:
-        _seed(grid, costs, source, values)
-    wanted = np.zeros(grid.shape, bool)
+        _seed(grid, costs[inner], source, values[inner])
     for point in () if until is None else np.atleast_2d(np.asarray(until, float)):
-        wanted[_around(grid, point, 1)] = True
+        wanted[inner][_around(grid, point, 1)] = True
     wanted &= np.isfinite(costs)
     costs[np.isfinite(values)] = np.inf  # keeps the march from revising the seeds
-    from reach.fast_marching import march  # Numba is imported only for those who need it
-
-    march(values.ravel(), costs.ravel(), wanted.ravel(), *_lattice(grid))
-    return CostField(grid, values, starts)
+    settled = march(values.ravel(), costs.ravel(), wanted.ravel(), _strides(shape), grid.spacing)
+    return CostField(grid, settled.reshape(shape)[inner].copy(), starts)
 
 
-def _lattice(grid: Grid) -> tuple[NDArray, NDArray, NDArray]:
-    return np.array(grid.shape), grid.size // np.cumprod(grid.shape), grid.spacing
+def _strides(shape: Sequence[int]) -> tuple[int, ...]:
+    return tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
 
 
 def _around(grid: Grid, point: ArrayLike, rings: int) -> tuple[slice, ...]:
     """The nodes of the cell that holds `point`, and some rings of nodes round them."""
-    return tuple(slice(max(node - rings, 0), node + 2 + rings) for node in grid.cell_of(point).tolist())
+    cells = ((point - np.array(grid.lower)) / grid.spacing).tolist() if np.shape(point) == (grid.ndim,) else []
+    # `cell_of` deals with the edge and with mistakes, but for one point it takes as long as a small march.
+    if not cells or not all(0 <= cell < count - 1 for cell, count in zip(cells, grid.shape, strict=True)):
+        cells = grid.cell_of(point).tolist()
+    return tuple(slice(max(int(cell) - rings, 0), int(cell) + 2 + rings) for cell in cells)
 
 
 def _seed(grid: Grid, costs: NDArray, source: NDArray, values: NDArray) -> None:

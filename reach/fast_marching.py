@@ -5,6 +5,10 @@ from numpy.typing import NDArray
 
 from reach.compiled import compiled, uncounted
 
+BORDER = 2
+# A tuple, so that the loops over axes are unrolled.
+PerAxis = tuple[int, ...]
+
 
 @uncounted
 def _sift_up(nodes: NDArray, keys: NDArray, slots: NDArray, slot: int, node: int, key: float) -> None:
@@ -28,77 +32,71 @@ def _replace_top(nodes: NDArray, keys: NDArray, slots: NDArray, size: int, node:
     nodes[slot], keys[slot], slots[node] = node, key, slot
 
 
+@uncounted
+def _upwind(settled: NDArray, node: int, stride: int) -> tuple[float, float]:
+    """The level of the lower neighbour along an axis, and its weight. Second order where two in a row are settled."""
+    behind, ahead = settled[np.uint64(node - stride)], settled[np.uint64(node + stride)]
+    near, far = min(behind, ahead), settled[np.uint64(node + (2 * stride if ahead < behind else -2 * stride))]
+    second = far <= near < np.inf
+    return near + (near - far) * (1 / 3) if second else near, 2.25 if second else 1.0
+
+
+@uncounted
+def _arrival(settled: NDArray, node: int, cost: float, strides: PerAxis, per_cell: NDArray, ranked: NDArray) -> float:
+    """Takes in the axes from the lowest level up, for as long as they are upwind."""
+    for axis in range(len(strides)):
+        level, weight = _upwind(settled, node, strides[axis])
+        ranked[0, axis], ranked[1, axis] = level, weight * per_cell[axis]
+        for slot in range(axis, 0, -1):
+            low, high, first, second = ranked[0, slot - 1], ranked[0, slot], ranked[1, slot - 1], ranked[1, slot]
+            swap = low > high
+            ranked[0, slot - 1], ranked[0, slot] = min(low, high), max(low, high)
+            ranked[1, slot - 1], ranked[1, slot] = second if swap else first, first if swap else second
+    rise, a, b, c = cost / np.sqrt(ranked[1, 0]), ranked[1, 0], 0.0, -cost * cost
+    for slot in range(1, len(strides)):
+        above, weight = ranked[0, slot] - ranked[0, 0], ranked[1, slot]
+        if rise <= above:
+            break
+        a, b, c = a + weight, b + weight * above, c + weight * above * above
+        rise = (b + np.sqrt(max(b * b - a * c, 0.0))) / a
+    return ranked[0, 0] + rise
+
+
 @compiled
-def march(values: NDArray, costs: NDArray, wanted: NDArray, shape: NDArray, strides: NDArray, cell: NDArray) -> None:
-    ndim = len(shape)
-    settled = np.zeros(len(values), np.bool_)
+def march(values: NDArray, costs: NDArray, wanted: NDArray, strides: PerAxis, cell: NDArray) -> NDArray:
+    """The settled values, from the finite ones given. The arrays have a border of `BORDER` nodes of infinite cost."""
+    settled = np.full(len(values), np.inf)
     # The front is a binary heap of nodes and their values. `slots` says where each node is in it.
-    nodes, keys, slots = np.empty(len(values), np.int64), np.empty(len(values)), np.full(len(values), -1)
+    nodes, keys, slots = np.empty(len(values), np.int64), np.empty(len(values)), np.full(len(values), -1, np.int32)
     size = waiting = 0
     for node in range(len(values)):
         waiting += wanted[node]
         if values[node] < np.inf:
             _sift_up(nodes, keys, slots, size, node, values[node])
             size += 1
-    per_cell = 1 / (cell * cell)
-    place, levels, weights = np.empty(ndim, np.int64), np.empty(ndim), np.empty(ndim)
+    per_cell, scratch = 1 / (cell * cell), np.empty((2, len(strides)))
     while size:
         node, size = nodes[0], size - 1
         _replace_top(nodes, keys, slots, size, nodes[size], keys[size])
-        settled[node] = True
+        settled[node], costs[node] = values[node], np.inf
         if wanted[node]:
             waiting -= 1
             if not waiting:
                 break
-        rest = node
-        for axis in range(ndim - 1):
-            place[axis] = np.uint32(rest) // np.uint32(strides[axis])
-            rest -= place[axis] * strides[axis]
-        place[ndim - 1] = rest
-        for move in range(2 * ndim):
-            along, side = move >> 1, 2 * (move & 1) - 1
-            other = node + side * strides[along]
-            if not 0 <= place[along] + side < shape[along] or settled[other] or costs[other] == np.inf:
-                continue
-            # The upwind neighbour along each axis, sorted by value; second order where two in a row are settled.
-            count = 0
-            for axis in range(ndim):
-                at = place[axis] + (side if axis == along else 0)
-                nearest, level, weight = np.inf, 0.0, 0.0
-                for way in -1, 1:
-                    near = other + way * strides[axis]
-                    if 0 <= at + way < shape[axis] and settled[near] and values[near] < nearest:
-                        nearest = values[near]
-                        level, weight = nearest, 1.0
-                        far = near + way * strides[axis]
-                        if 0 <= at + 2 * way < shape[axis] and settled[far] and values[far] <= nearest:
-                            level, weight = nearest + (nearest - values[far]) * (1 / 3), 2.25
-                if weight:
-                    slot = count
-                    while slot and levels[slot - 1] > level:
-                        levels[slot], weights[slot] = levels[slot - 1], weights[slot - 1]
-                        slot -= 1
-                    levels[slot], weights[slot] = level, weight * per_cell[axis]
-                    count += 1
-            rise, a, b, c = costs[other] / np.sqrt(weights[0]), weights[0], 0.0, -costs[other] * costs[other]
-            for slot in range(1, count):
-                above = levels[slot] - levels[0]
-                if rise <= above:
-                    break
-                a, b, c = a + weights[slot], b + weights[slot] * above, c + weights[slot] * above * above
-                rise = (b + np.sqrt(max(b * b - a * c, 0.0))) / a
-            if levels[0] + rise < values[other]:
-                values[other] = levels[0] + rise
-                if slots[other] < 0:
-                    slots[other], size = size, size + 1
-                _sift_up(nodes, keys, slots, slots[other], other, values[other])
-    for node in range(len(values)):
-        if not settled[node]:
-            values[node] = np.inf
+        for stride in strides:
+            for other in node - stride, node + stride:
+                if costs[np.uint64(other)] < np.inf:
+                    value = _arrival(settled, other, costs[other], strides, per_cell, scratch)
+                    if value < values[other]:
+                        values[other] = value
+                        if slots[other] < 0:
+                            slots[other], size = size, size + 1
+                        _sift_up(nodes, keys, slots, slots[other], other, value)
+    return settled
 
 
 @uncounted
-def _probe(values: NDArray, shape: NDArray, strides: NDArray, at: NDArray, slope: NDArray) -> tuple[float, int]:
+def _probe(values: NDArray, shape: PerAxis, strides: PerAxis, at: NDArray, slope: NDArray) -> tuple[float, int]:
     """The interpolated value, infinite beside a blocked node, and the cell's lowest node. Fills in `slope`."""
     ndim = len(shape)
     total, lowest = 0.0, -1
@@ -125,7 +123,7 @@ def _probe(values: NDArray, shape: NDArray, strides: NDArray, at: NDArray, slope
 
 
 @compiled
-def descend(values: NDArray, shape: NDArray, strides: NDArray, cell: NDArray, start: NDArray) -> NDArray:
+def descend(values: NDArray, shape: PerAxis, strides: PerAxis, cell: NDArray, start: NDArray) -> NDArray:
     """Half-cell steps down the gradient, and steps from node to node wherever those fail to descend."""
     ndim = len(shape)
     at, trial, slope, trial_slope = start.copy(), start.copy(), np.empty(ndim), np.empty(ndim)

@@ -71,7 +71,7 @@ class Grid:
     @cached_property
     def coordinates(self) -> tuple[NDArray, ...]:
         """The axes, shaped so that they broadcast to the grid."""
-        return tuple(np.meshgrid(*self.axes, indexing="ij", sparse=True))
+        return tuple(axis.reshape([-1 if j == k else 1 for j in range(self.ndim)]) for k, axis in enumerate(self.axes))
 
     @property
     def states(self) -> NDArray:

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -156,10 +157,12 @@ def _write(result: Result, stored: plan_file.StoredPlan, folder: Path, log: Log)
     from utm.report.page import run_page
 
     with run_folder.staged(folder, stale=run_folder.FILES) as scratch:
-        with log.stage("write"):
+        with log.stage("write"), ThreadPoolExecutor(1) as aside:
+            tracks = aside.submit(
+                run_folder.write_tracks, scratch / "tracks.parquet", result.flown, Frame(result.airspace.crs)
+            )
             run_folder.write_table(scratch / "flights.csv", result.flights.drop(columns="geometry"))
             run_folder.write_table(scratch / "transitions.csv", result.transitions)
-            run_folder.write_tracks(scratch / "tracks.parquet", result.flown, Frame(result.airspace.crs))
             run_folder.write_layers(scratch / "airspace.gpkg", result.layers())
             plan_file.write_plan(scratch / plan_file.FILE_NAME, stored)
             draw_map(result).savefig(scratch / "map.png")
@@ -169,4 +172,5 @@ def _write(result: Result, stored: plan_file.StoredPlan, folder: Path, log: Log)
             (scratch / "report.html").write_text(run_page(result, origins), "utf-8")
             if result.interception:
                 draw_interception(result.interception, result.airspace).savefig(scratch / "interception.png")
+            tracks.result()
         run_folder.write_summary(scratch / "summary.json", result.summary)

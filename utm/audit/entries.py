@@ -50,8 +50,8 @@ def _candidates(
     firsts, lengths = rows[starts], np.diff(starts, append=len(rows))
     for batch in range(0, len(firsts), _BATCH):
         first, length = firsts[batch : batch + _BATCH], lengths[batch : batch + _BATCH]
-        points = tracks.points[first[:, None] + np.minimum(np.arange(_RUN + 1), length[:, None])]
-        low, high = points.min(axis=1), points.max(axis=1)
+        points = tracks.points.take(first + np.minimum(np.arange(_RUN + 1)[:, None], length), axis=0)
+        low, high = points.min(axis=0), points.max(axis=0)
         boxes = shapely.box(*(low[:, :2] - distance - 0.01).T, *(high[:, :2] + distance + 0.01).T)
         run, which = prisms.tree.query(boxes)
         level = (low[run, 2] <= upper[which]) & (high[run, 2] >= prisms.lower[which])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,6 +68,15 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
         found = intrusions(tracks, prisms, *reach)  # type: ignore[arg-type]
         return tuple(entry(flight, prisms.names[prism], row) for flight, prism, row in found)
 
+    def round_buildings() -> tuple[tuple[Entry, ...], tuple[Entry, ...]]:
+        clearance, cruising = policy.clearance_m - _ROUNDING_M, ~np.isin(tracks.modes, IN_COLUMN)
+        breaches = entries(airspace.buildings, clearance, clearance, cruising) if clearance > 0 else ()
+        return entries(airspace.buildings, -_ROUNDING_M), breaches
+
+    # Beside the rest, and both in one thread, as two may not share prepared shapes.
+    aside = ThreadPoolExecutor(1)
+    buildings = aside.submit(round_buildings)
+    aside.shutdown(wait=False)
     errors, departures = {}, []
     planned = {each.flight.id: each for each in plan.accepted} if plan else {}
     for flight, name in enumerate(tracks.ids):
@@ -82,8 +92,6 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
                 departures.append(entry(flight, "outside its tracking bound", rows.start + int(outside.argmax())))
 
     losses, marginal, least = _losses(tracks, airspace.traffic, policy)
-    clearance = policy.clearance_m - _ROUNDING_M
-    cruising = ~np.isin(tracks.modes, IN_COLUMN)
     return Audit(
         losses=losses,
         marginal_pairs=marginal,
@@ -96,8 +104,8 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
                 Prisms().plus([each]), 0, 0, (tracks.times >= each.opens) & (tracks.times < each.closes)
             )
         ),
-        building_entries=entries(airspace.buildings, -_ROUNDING_M),
-        clearance_breaches=entries(airspace.buildings, clearance, clearance, cruising) if clearance > 0 else (),
+        building_entries=buildings.result()[0],
+        clearance_breaches=buildings.result()[1],
         tracking_errors_m=errors,
         departures=tuple(departures),
     )

@@ -13,7 +13,7 @@ from utm.model.tracks import IN_COLUMN
 Limits = tuple[float, float, float]
 # For each row, its platoon and whether it is in cruise.
 Marks = tuple[NDArray, NDArray]
-_SLAB_S = 4.0
+_SLAB_S, _SLABS_AT_ONCE = 4.0, 250
 # Heights this close to the vertical separation count as separated: layers may be exactly that far apart.
 _ROUNDING_M = 1e-6
 # Columns of a box: one flight during one slab.
@@ -26,22 +26,29 @@ def encounters(tracks: Tracks, ours: int, policy: Policy, resolution: float) -> 
     A row is `(flight, other, spare distance, distance, time, seconds in loss, those in cruise)`, for one pair and one
     slab. Tracks after the first `ours` are other traffic, whose meetings with each other are not our affair.
     """
-    boxes = _boxes(tracks.offsets, tracks.times, tracks.points)
-    boxes = boxes[np.lexsort((boxes[:, _LOW], boxes[:, _SLAB]))]
     limits = float(policy.separation_m), float(policy.member_separation_m), policy.vertical_separation_m - _ROUNDING_M
     marks = tracks.platoon_numbers, ~np.isin(tracks.modes, IN_COLUMN)
-    return _sweep(boxes, ours, tracks.times, tracks.points, marks, limits, resolution)
+    spans = (tracks.times[np.column_stack([tracks.offsets[:-1], tracks.offsets[1:] - 1])] // _SLAB_S).astype(np.int64)
+    found, least = [np.empty((0, 7))], math.inf
+    for first in range(*(spans.min(), spans.max() + 1) if len(spans) else (0, 0), _SLABS_AT_ONCE):
+        within = np.column_stack([spans[:, 0].clip(min=first), spans[:, 1].clip(max=first + _SLABS_AT_ONCE - 1)])
+        boxes = _boxes(tracks.offsets, tracks.times, tracks.points, within)
+        boxes = boxes[np.lexsort((boxes[:, _LOW], boxes[:, _SLAB]))]
+        pairs, least = _sweep(boxes, ours, tracks.times, tracks.points, marks, limits, resolution, least)
+        found.append(pairs)
+    return np.concatenate(found), least
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _boxes(offsets: NDArray, times: NDArray, points: NDArray) -> NDArray:
+def _boxes(offsets: NDArray, times: NDArray, points: NDArray, slabs: NDArray) -> NDArray:
+    """`slabs` has each flight's first and last."""
     count = 0
     for flight in range(len(offsets) - 1):
-        count += int(times[offsets[flight + 1] - 1] // _SLAB_S) - int(times[offsets[flight]] // _SLAB_S) + 1
+        count += max(slabs[flight, 1] - slabs[flight, 0] + 1, 0)
     boxes, count = np.empty((count, 10)), 0
     for flight in range(len(offsets) - 1):
         first, end = offsets[flight], offsets[flight + 1] - 1
-        for slab in range(int(times[first] // _SLAB_S), int(times[end] // _SLAB_S) + 1):
+        for slab in range(slabs[flight, 0], slabs[flight, 1] + 1):
             while first + 1 < end and times[first + 1] <= slab * _SLAB_S:
                 first += 1
             last = first + 1
@@ -58,9 +65,16 @@ def _boxes(offsets: NDArray, times: NDArray, points: NDArray) -> NDArray:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _sweep(
-    boxes: NDArray, ours: int, times: NDArray, points: NDArray, marks: Marks, limits: Limits, resolution: float
+    boxes: NDArray,
+    ours: int,
+    times: NDArray,
+    points: NDArray,
+    marks: Marks,
+    limits: Limits,
+    resolution: float,
+    least: float,
 ) -> tuple[NDArray, float]:
-    found, least = [0.0][:0], np.inf
+    found = [0.0][:0]
     notice, vertical = max(limits[0], limits[1]) + resolution, limits[2]
     for i in range(len(boxes)):
         a = boxes[i]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from numpy.lib import format as npy
 
 from reach.storage import replacing
 from utm import model
@@ -48,7 +49,7 @@ class StoredPlan:
 
 
 def write_plan(path: Path, plan: StoredPlan) -> None:
-    numbers: list[np.ndarray] = [np.empty(0)]
+    numbers: list[np.ndarray] = []
     stored = [0]
 
     def encode(item: Any) -> Any:
@@ -62,7 +63,7 @@ def write_plan(path: Path, plan: StoredPlan) -> None:
         if isinstance(item, np.ndarray) and item.dtype == object:
             return {"objects": [encode(each) for each in item]}
         if isinstance(item, np.ndarray):
-            numbers.append(item.ravel())
+            numbers.append(item)
             stored[0] += item.size
             return {"start": stored[0] - item.size, "shape": item.shape}
         return (
@@ -77,8 +78,14 @@ def write_plan(path: Path, plan: StoredPlan) -> None:
     header |= {"scenario": as_document(plan.scenario)}
     header |= {name: encode(getattr(plan, name)) for name in ("airspace", "outcomes", "highways")}
     text = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, header=text, numbers=np.concatenate(numbers))
+    # As np.savez would write it, but without a second copy of every reference in memory.
+    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        with archive.open("header.npy", "w", force_zip64=True) as file:
+            npy.write_array(file, text)
+        with archive.open("numbers.npy", "w", force_zip64=True) as file:
+            npy.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (stored[0],)})
+            for array in numbers:
+                file.write(array.astype("<f8").tobytes())
 
 
 def read_plan(path: Path) -> StoredPlan:

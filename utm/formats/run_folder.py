@@ -30,7 +30,7 @@ FILES: tuple[str, ...] = (
     "summary.json",
 )
 FILES += ("report.html", "provenance.json", "interception.png")
-_ROWS_AT_ONCE = 1_000_000
+_ROWS_AT_ONCE = 250_000
 # A spreadsheet would run such text as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 

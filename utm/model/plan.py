@@ -78,8 +78,9 @@ class Reference:
         since = np.clip(times - self.start, 0, self.duration)
         row = np.minimum(since.astype(int), self.duration - 1)
         share = (since - row)[:, None]
-        positions = self.points[row] + share * (self.points[row + 1] - self.points[row])
-        positions[:, :2] -= (self.velocities[row + 1] - self.velocities[row]) * share * (1 - share) / 2
+        before, change = self.points.take(row, axis=0), (self.velocities[1:] - self.velocities[:-1]).take(row, axis=0)
+        positions = before + share * (self.points.take(row + 1, axis=0) - before)
+        positions[:, :2] -= change * (share * (1 - share) / 2)
         return positions
 
 
@@ -124,7 +125,7 @@ class CostMap:
 class Plan:
     """`outcomes` has an entry for each request, in the order requested. `highways` are polylines.
 
-    `unreserved` are the flights for which an event left no free way.
+    `unreserved` are the flights for which an event left no free way. `request_s` is how long each request took to plan.
     """
 
     outcomes: tuple[FlightPlan | Denial, ...]
@@ -135,6 +136,7 @@ class Plan:
     now: float = -np.inf
     transitions: tuple[Transition, ...] = ()
     unreserved: frozenset[str] = frozenset()
+    request_s: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def accepted(self) -> list[FlightPlan]:

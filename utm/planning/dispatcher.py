@@ -16,6 +16,7 @@ from utm.model import (
     Traffic,
     Urgent,
 )
+from utm.planning.crew import request_all
 from utm.planning.diversion import diversions, fresh_start, way_down
 from utm.planning.faults import draw_faults
 from utm.planning.ledger import Ledger
@@ -36,9 +37,7 @@ class Dispatcher(Ledger):
         """Plans a batch in the policy's order, and then lets the events happen."""
         for event in (event for event in events if event.known == -math.inf):
             self.apply(event)
-        for count, flight in enumerate(in_order(flights, self.scenario.policy), 1):
-            self.request(flight)
-            report(count / len(flights))
+        request_all(self, in_order(flights, self.scenario.policy), report)
         for flight in flights:  # back into the order of the requests
             self.outcomes[flight.id] = self.outcomes.pop(flight.id)
         events = [*events, *draw_faults(self.plan.accepted, self.scenario)]

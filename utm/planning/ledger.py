@@ -1,8 +1,10 @@
 """The plan as it stands, and single requests against it."""
 
 import math
+import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 from numpy.typing import NDArray
 
@@ -18,7 +20,7 @@ from utm.model import (
     Tracker,
 )
 from utm.planning.diversion import exposure
-from utm.planning.router import Closures, Router
+from utm.planning.router import Closures, Prepared, Router
 from utm.platoons import Formation, on_highway, replay
 from utm.reservations import Reservations, evasion
 from utm.routing import Option, build_cost_map
@@ -26,6 +28,29 @@ from utm.routing import Option, build_cost_map
 
 def _names(closures: Closures) -> tuple[str, ...]:
     return tuple(each.name for each in closures)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a request would get, the searches of the book that this rests on, and what finding it took."""
+
+    outcome: FlightPlan | Denial
+    looks: NDArray | None
+    reach_solves: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that another process needs to answer requests as a ledger would, unless they form platoons."""
+
+    scenario: Scenario
+    airspace: Airspace
+    trackers: Mapping[str, Tracker]
+    highways: tuple[NDArray, ...]
+    guides: Prepared
+    reservations: Reservations
+    now: float
 
 
 class Ledger:
@@ -47,6 +72,7 @@ class Ledger:
         }
         self.outcomes: dict[str, FlightPlan | Denial] = {}
         self.now = -math.inf
+        self._request_s: list[float] = []
         self._cost_map = build_cost_map(airspace, scenario)
         self._router = Router(scenario, airspace, self.trackers, self._cost_map, expected, highways)
         self._reservations = Reservations(scenario.policy, backend)
@@ -58,7 +84,8 @@ class Ledger:
     def plan(self) -> Plan:
         plan = Plan(tuple(self.outcomes.values()), self.trackers, self._cost_map, self._router.highways)
         transitions = replay(plan.accepted, self.scenario.policy.forms_platoons)
-        plan = replace(plan, reach_solves=self._reservations.reach_solves, now=self.now, transitions=transitions)
+        plan = replace(plan, now=self.now, transitions=transitions, request_s=tuple(self._request_s))
+        plan = replace(plan, reach_solves=self._reservations.reach_solves)
         if self.scenario.policy.avoidance == "none" or self.now == -math.inf:
             return plan
         return replace(plan, unreserved=frozenset(each.flight.id for each in plan.accepted if self._is_crowded(each)))
@@ -72,10 +99,49 @@ class Ledger:
         if not self.now <= now < math.inf:
             raise InputError(f"The plan's clock is at {self.now:g} s and cannot go to {now:g} s. Give a later time.")
         self.now = math.ceil(now)
+        if self.scenario.policy.avoidance == "none":  # which must know who was crowded in the past too
+            self._reservations.book.expire(self.now)
 
     def request(self, flight: Flight) -> FlightPlan | Denial:
+        return self.accept(flight, self.consider(flight))
+
+    def consider(self, flight: Flight) -> Answer:
+        """Reserves nothing."""
+        reservations = self._reservations
+        start, solves, _ = time.perf_counter(), reservations.reach_solves, reservations.book.take_looks()
+        outcome = self._find(flight)
+        solves, reservations.reach_solves = reservations.reach_solves - solves, solves
+        return Answer(outcome, reservations.book.take_looks(), solves, time.perf_counter() - start)
+
+    def accept(self, flight: Flight, answer: Answer) -> FlightPlan | Denial:
         self._require_new(flight.id)
-        return self._commit(self._find(flight))
+        self._reservations.reach_solves += answer.reach_solves
+        self._request_s.append(answer.seconds)
+        return self._commit(replace(answer.outcome, flight=flight))
+
+    @property
+    def edition(self) -> int:
+        return self._reservations.book.edition
+
+    def is_stale(self, answer: Answer, edition: int) -> bool:
+        """Whether the reservations made since `edition` could change an answer."""
+        return self._reservations.book.changed_since(edition, answer.looks)
+
+    def hold(self, outcome: FlightPlan | Denial) -> None:
+        """Only reserves its airspace."""
+        if isinstance(outcome, FlightPlan):
+            self._reservations.reserve(outcome, self._tracker(outcome))
+
+    def snapshot(self) -> Snapshot:
+        routing = self._router.highways, self._router.prepared()
+        return Snapshot(self.scenario, self.airspace, self._bare_trackers, *routing, self._reservations, self.now)
+
+    @classmethod
+    def from_snapshot(cls, snapshot: Snapshot) -> Self:
+        ledger = cls(snapshot.scenario, snapshot.airspace, snapshot.trackers, highways=snapshot.highways)
+        ledger._reservations, ledger.now = snapshot.reservations, snapshot.now
+        ledger._router.adopt(snapshot.guides)
+        return ledger
 
     def cancel(self, name: str) -> None:
         if name not in self.outcomes:
@@ -92,10 +158,9 @@ class Ledger:
 
     def _commit(self, outcome: FlightPlan | Denial) -> FlightPlan | Denial:
         self.outcomes[outcome.flight.id] = outcome
-        if isinstance(outcome, FlightPlan):
-            self._reservations.reserve(outcome, self._tracker(outcome))
-            if self.scenario.policy.forms_platoons:
-                self._formation.note(outcome)
+        self.hold(outcome)
+        if isinstance(outcome, FlightPlan) and self.scenario.policy.forms_platoons:
+            self._formation.note(outcome)
         return outcome
 
     def _tracker(self, planned: FlightPlan) -> Tracker:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,16 @@ from utm.highways import Network, avoiding, place_highways
 from utm.model import Airspace, Closure, CostMap, Flight, Scenario, Tracker
 from utm.model.flight import Point
 from utm.routing import Guides, Level, Obstacles, Option, list_options
+from utm.routing.course import Course
+from utm.routing.guides import Trip
 from utm.routing.obstacles import Pad
+from utm.routing.router import find_course
 
 # Opposing lanes are this much further apart than two reservations must be.
 _LANE_MARGIN = 1.1
 Closures = tuple[Closure, ...]
+# The guides of the expected trips, by vehicle and altitude.
+Prepared = dict[tuple[str, float], dict[Trip, NDArray]]
 
 
 class Router:
@@ -41,6 +46,7 @@ class Router:
         self._lane_offset = _LANE_MARGIN * (policy.separation_m / 2 + self._radius)
         self._off_network = scenario.highways.off_network_factor
         self._lanes: dict[Closures, Callable[[Point, Point], NDArray | None]] = {}
+        self._course = lru_cache(maxsize=256)(self._find_course)
         if policy.routing == "highways" and expected and not highways:
             pads = np.array([pad for flight in expected for pad in (flight.origin, flight.destination)])
             highways = place_highways(pads, scenario, cost_map, self._highway_level(()))
@@ -84,8 +90,26 @@ class Router:
                 else lanes
             )
 
+        def course_along(guide: NDArray, level: Level) -> Course | None:
+            return self._course(guide.tobytes(), level, flight.vehicle)
+
         obstacles, tracker = self.obstacles(flight.vehicle, closures), self.trackers[flight.vehicle]
-        return list_options(flight, self._policy.altitudes_m, obstacles, guide_at, self.cost_map, tracker, start)
+        return list_options(flight, self._policy.altitudes_m, obstacles, guide_at, course_along, tracker, start)
+
+    def prepared(self) -> Prepared:
+        return {
+            (vehicle, altitude): self._free(vehicle, (), self.obstacles(vehicle).at(altitude)).routes
+            for vehicle in {each.vehicle for each in self._expected}
+            for altitude in self._policy.altitudes_m
+        }
+
+    def adopt(self, prepared: Prepared) -> None:
+        """A guide can depend on which others were solved with it, so a copy of a router needs the same ones."""
+        for (vehicle, altitude), routes in prepared.items():
+            self._free(vehicle, (), self.obstacles(vehicle).at(altitude)).routes.update(routes)
+
+    def _find_course(self, guide: bytes, level: Level, vehicle: str) -> Course | None:
+        return find_course(np.frombuffer(guide).reshape(-1, 2).copy(), level, self.cost_map, self.trackers[vehicle])
 
     def _free(self, vehicle: str, closures: Closures, level: Level) -> Guides:
         key = vehicle, closures, level.zones

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from rich.console import Console
 from rich.panel import Panel
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -63,6 +64,7 @@ def print_summary(console: Console, result: "Result", out: Path) -> None:
         ("Largest tracking error", f"{figure('max_tracking_error_m', 'm')} (bound {figure('tracking_bound_m', 'm')})"),
         ("Mean delay", figure("mean_delay_s", "s")),
         *[("Left their plan to give way", f"{summary['gave_way']:,}")] * (result.scenario.policy.avoidance != "none"),
+        *_request_times(result.plan.request_s),
         ("Run time", f"{sum(summary['seconds'].values()):.0f} s"),
     ):
         table.add_row(label, text)
@@ -92,3 +94,10 @@ def print_inspection(found: dict[str, Any], most_items: int = 15) -> None:
             *(Text(f"{cell:.8g}" if isinstance(cell := item.get(key), float) else str(cell)) for key in columns)
         )
     console.print(table)
+
+
+def _request_times(seconds: tuple[float, ...]) -> list[tuple[str, str]]:
+    if not seconds:
+        return []
+    median, most = 1000 * np.quantile(seconds, [0.5, 0.99])
+    return [("Time per request", f"median {median:.0f} ms, 99th percentile {most:.0f} ms")]

@@ -13,14 +13,17 @@ from reach.compiled import compiled, inlined, uncounted
 
 SPAN = 16
 _CELL_M = 400.0
-_SLOTS = 1 << 20
+_SLOTS, _MOST_LOOKS = 1 << 20, 20_000
 # Columns of `Shelves.chunks`, and of `Shelves.boxes`, which starts with the lowest and highest x, y and z.
 FIRST_POINT, SECONDS, START, OWNER, _CELL_X, _CELL_Y, _NEXT, _HIDDEN = range(8)
 RADIUS = 6
 
 
 class Shelves(NamedTuple):
-    """`extent` is the furthest that any chunk, with its radius, reaches from its centre along an axis."""
+    """`extent` is the furthest that any chunk, with its radius, reaches from its centre along an axis.
+
+    `looks` has the arguments of each call of `near`, as far as it has room, and `looked` counts them.
+    """
 
     points: NDArray
     chunks: NDArray
@@ -28,12 +31,18 @@ class Shelves(NamedTuple):
     heads: NDArray
     found: NDArray
     extent: float
+    looks: NDArray
+    looked: NDArray
 
 
 class Book:
     def __init__(self) -> None:
+        self._clear()
+
+    def _clear(self) -> None:
         self.shelves = Shelves(
-            np.empty((0, 3)), np.empty((0, 8), np.int64), np.empty((0, 7)), np.full(_SLOTS, -1), np.empty(0, int), 0.0
+            *(np.empty((0, 3)), np.empty((0, 8), np.int64), np.empty((0, 7)), np.full(_SLOTS, -1), np.empty(0, int)),
+            *(0.0, np.empty((_MOST_LOOKS, 10)), np.zeros(1, np.int64)),
         )
         self.owners: list[str] = []
         self._held: dict[str, slice] = {}
@@ -70,6 +79,34 @@ class Book:
     def remove(self, owner: str) -> None:
         self.hide(owner)
         self._held.pop(owner, None)
+
+    def expire(self, now: float) -> None:
+        """Drops what was removed or ended before `now`, once that is half of the book. The rest keeps its order."""
+        old, owners = self.shelves, self.owners
+        chunks = old.chunks[: self._chunks]
+        if 2 * np.count_nonzero((chunks[:, START] + SPAN < now) | chunks[:, _HIDDEN]) <= len(chunks):
+            return
+        held = sorted(self._held.values(), key=lambda rows: rows.start)
+        self._clear()
+        for rows in held:
+            first, seconds = chunks[rows.start], chunks[rows, SECONDS].sum()
+            if first[START] + seconds + 1 >= now:
+                points = old.points[first[FIRST_POINT] + 1 : first[FIRST_POINT] + seconds]
+                self.add(owners[first[OWNER]], int(first[START]) + 1, points, old.boxes[rows.start, RADIUS])
+
+    @property
+    def edition(self) -> int:
+        """It grows with every reservation that is added."""
+        return self._chunks
+
+    def take_looks(self) -> NDArray | None:
+        """What was searched since this was last asked, or None if that was too much to note."""
+        count, self.shelves.looked[0] = self.shelves.looked[0], 0
+        return self.shelves.looks[:count].copy() if count <= _MOST_LOOKS else None
+
+    def changed_since(self, edition: int, looks: NDArray | None) -> bool:
+        """Whether those searches could find a reservation that was added after `edition`."""
+        return edition < self.edition and (looks is None or _would_find(self.shelves, looks, edition, self.edition))
 
 
 def _with_room(array: NDArray, rows: int) -> NDArray:
@@ -112,24 +149,47 @@ def _file(
     return chunk, extent
 
 
+@uncounted
+def _is_near(boxes: NDArray, chunk: int, box: NDArray, horizontal: float, vertical: float) -> bool:
+    east = max(boxes[chunk, 0] - box[3], box[0] - boxes[chunk, 3])
+    north = max(boxes[chunk, 1] - box[4], box[1] - boxes[chunk, 4])
+    level = max(boxes[chunk, 2] - box[5], box[2] - boxes[chunk, 5]) < vertical
+    return level and max(east, north) <= horizontal + boxes[chunk, RADIUS]
+
+
 @compiled
 def near(shelves: Shelves, box: NDArray, horizontal: float, vertical: float, first: int, last: int) -> NDArray:
     """The chunks whose tubes may come within the distances of `box` in the seconds from `first` to `last`.
 
     The answer is overwritten by the next call.
     """
+    if shelves.looked[0] < len(shelves.looks):
+        look = shelves.looks[shelves.looked[0]]
+        for side in range(6):
+            look[side] = box[side]
+        look[6], look[7], look[8], look[9] = horizontal, vertical, first, last
+    shelves.looked[0] += 1
     count, reach = 0, horizontal + shelves.extent
+    chunks, boxes, found = shelves.chunks, shelves.boxes, shelves.found
     for span in range(first // SPAN, last // SPAN + 1):
         for cell_x in range(int((box[0] - reach) // _CELL_M), int((box[3] + reach) // _CELL_M) + 1):
             for cell_y in range(int((box[1] - reach) // _CELL_M), int((box[4] + reach) // _CELL_M) + 1):
                 chunk = shelves.heads[_slot(cell_x, cell_y, span)]
                 while chunk >= 0:
-                    row, other = shelves.chunks[chunk], shelves.boxes[chunk]
-                    gap = max(other[0] - box[3], box[0] - other[3], other[1] - box[4], box[1] - other[4])
-                    filed_here = row[_CELL_X] == cell_x and row[_CELL_Y] == cell_y and row[START] // SPAN == span
-                    level = max(other[2] - box[5], box[2] - other[5]) < vertical
-                    if filed_here and not row[_HIDDEN] and level and gap <= horizontal + other[RADIUS]:
-                        shelves.found[count] = chunk
+                    filed_here = chunks[chunk, _CELL_X] == cell_x and chunks[chunk, _CELL_Y] == cell_y
+                    shown = chunks[chunk, START] // SPAN == span and not chunks[chunk, _HIDDEN]
+                    if filed_here and shown and _is_near(boxes, chunk, box, horizontal, vertical):
+                        found[count] = chunk
                         count += 1
-                    chunk = row[_NEXT]
-    return shelves.found[:count]
+                    chunk = chunks[chunk, _NEXT]
+    return found[:count]
+
+
+@uncounted
+def _would_find(shelves: Shelves, looks: NDArray, first: int, end: int) -> bool:
+    for look in looks:
+        for chunk in range(first, end):
+            in_time = int(look[8]) // SPAN <= shelves.chunks[chunk, START] // SPAN <= int(look[9]) // SPAN
+            if in_time and _is_near(shelves.boxes, chunk, look, look[6], look[7]):
+                return True
+    return False

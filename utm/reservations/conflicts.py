@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.compiled import compiled, inlined
+from reach.compiled import compiled, uncounted
 from utm.reservations.book import FIRST_POINT, OWNER, RADIUS, SECONDS, SPAN, START, Shelves, bound, near
 
 FREE = -1
@@ -20,7 +20,7 @@ def blockers(shelves: Shelves, points: NDArray, start: int, delays: int, horizon
     `horizontal` is the separation plus the motion's own radius.
     """
     owners, box = np.full(delays, FREE), np.empty(6)
-    vertical -= _ROUNDING_M
+    vertical, others = vertical - _ROUNDING_M, shelves.points
     for first in range(0, len(points) - 1, SPAN):
         end = min(first + SPAN, len(points) - 1)
         bound(points[first : end + 1], box)
@@ -29,12 +29,12 @@ def blockers(shelves: Shelves, points: NDArray, start: int, delays: int, horizon
             for second in range(row[SECONDS]):
                 theirs, undelayed = row[FIRST_POINT] + second, row[START] + second - start
                 for own in range(max(first, undelayed - delays + 1), min(end, undelayed + 1)):
-                    if owners[undelayed - own] == FREE and _meet(points, own, shelves.points, theirs, apart, vertical):
+                    if owners[undelayed - own] == FREE and _meet(points, own, others, theirs, apart, vertical):
                         owners[undelayed - own] = row[OWNER]
     return owners
 
 
-@inlined
+@uncounted
 def _meet(a: NDArray, i: int, b: NDArray, j: int, horizontal: float, vertical: float) -> bool:
     """Whether two straight motions over the same second are ever too close both ways at once."""
     z = a[i, 2] - b[j, 2]

@@ -10,15 +10,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 from scipy import ndimage
-from scipy.interpolate import CubicSpline
 
 import reach
 from reach.compiled import compiled
 from utm.control.tables import bilinear
-from utm.routing import Course, Option
+from utm.routing import Course, Level, Option
 from utm.routing.lines import left_of
 
 _LANES_EACH_SIDE = 8
@@ -53,7 +51,7 @@ class Corridor:
         self,
         controls: NDArray,
         altitude: float,
-        blocked: shapely.Geometry,
+        level: Level,
         width_m: float,
         side_speed: float,
         lag_rate: float,
@@ -65,26 +63,19 @@ class Corridor:
 
         travel = ndimage.gaussian_filter1d(np.gradient(self._controls, axis=0), _HEADING_SMOOTHING_S, axis=0)
         self._left = left_of(travel / np.maximum(np.hypot(*travel.T), 1e-9)[:, None])
-        flat = self._controls[:, None] + self._sides[:, None] * self._left[:, None]
-        self.nodes = np.dstack([flat, np.full(flat.shape[:2], altitude)])
+        self.nodes = np.full((len(controls), len(self._sides), 3), float(altitude))
+        for axis in range(2):
+            self.nodes[..., axis] = controls[:, axis, None] + self._left[:, axis, None] * self._sides
 
         swing = np.hypot(*np.gradient(self._left, axis=0).T)[:, None] * np.abs(self._sides)
-        shut = swing > swing_m_s
-        if shapely.dwithin(blocked, shapely.linestrings(self._controls), width_m):
-            shut |= shapely.intersects_xy(blocked, flat[..., 0], flat[..., 1])
-        shut[:, _LANES_EACH_SIDE] = False
-        cell = self._sides[1] - self._sides[0]
-        leftmost = np.where(shut & (self._sides > 0), self._sides - cell, np.inf).min(axis=1, keepdims=True)
-        rightmost = np.where(shut & (self._sides < 0), self._sides + cell, -np.inf).max(axis=1, keepdims=True)
-        self.static_room = np.minimum(leftmost - self._sides, self._sides - rightmost) + 4 * _DEPTH
+        shut = (swing > swing_m_s) | level.blocks(self.nodes[..., 0], self.nodes[..., 1])
+        self.static_room = _room_beside(shut, self._sides)
 
     @classmethod
     def of(cls, option: Option, course: Course, width_m: float, backend: str) -> "Corridor":
         speed = option.tracker.cruise_speed_m_s
         side_speed = min(0.2 * speed, 2 * option.tracker.max_accel_m_s2)
-        return cls(
-            course.controls, option.altitude, option.level.blocked, width_m, side_speed, side_speed / speed, backend
-        )
+        return cls(course.controls, option.altitude, option.level, width_m, side_speed, side_speed / speed, backend)
 
     def open_room(self, lags: int) -> NDArray:
         """The obstacle function `[k, lag, lane]` before any traffic is carved out of it."""
@@ -142,9 +133,26 @@ class Corridor:
         )
         progress = np.arange(len(lags))
         reached = np.interp(np.arange(len(lags) + round(lags[-1])), progress + lags, progress)
-        controls = CubicSpline(progress, self._controls + sides[:, None] * self._left)(reached)
+        aside = self._controls + sides[:, None] * self._left
+        controls = np.column_stack([ndimage.map_coordinates(axis, [reached], mode="nearest") for axis in aside.T])
         controls[[0, -1]] = self._controls[0] + sides[0] * self._left[0], self._controls[-1]
         return Course(controls)
+
+
+@compiled
+def _room_beside(shut: NDArray, sides: NDArray) -> NDArray:
+    """From each lane to the last open one on the nearer side, where the course itself always counts as open."""
+    room = np.empty(shut.shape)
+    for k in range(len(shut)):
+        leftmost, rightmost = np.inf, -np.inf
+        for out in range(_LANES_EACH_SIDE, 0, -1):
+            if shut[k, _LANES_EACH_SIDE + out]:
+                leftmost = sides[_LANES_EACH_SIDE + out - 1]
+            if shut[k, _LANES_EACH_SIDE - out]:
+                rightmost = sides[_LANES_EACH_SIDE - out + 1]
+        for lane in range(len(sides)):
+            room[k, lane] = min(leftmost - sides[lane], sides[lane] - rightmost) + 4 * _DEPTH
+    return room
 
 
 @compiled

@@ -72,7 +72,7 @@ class LanePlanner:
             return start, course
         lag_rate = 0.75 * (self._speed / self.reference.slowest - 1)
         corridor = Corridor(
-            course, 0.0, self.level.blocked, width, _SIDE_SHARE * self._speed, lag_rate, self.backend, _SWING_M_S
+            course, 0.0, self.level, width, _SIDE_SHARE * self._speed, lag_rate, self.backend, _SWING_M_S
         )
         anytime = np.ones(_WINDOW_S, bool)
         windows = [

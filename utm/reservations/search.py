@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain, pairwise
 
 import numpy as np
 import shapely
@@ -16,7 +17,8 @@ from utm.reservations.conflicts import FREE, blockers, carve
 from utm.reservations.corridor import SHORTEST_CRUISE_S, Corridor
 from utm.routing import Course, Option
 
-_WINDOW_S = 48
+# Delays are tried this many at a time, after a first few that mostly suffice.
+_WINDOW_S, _SOON_S = 48, 12
 # A reach-avoid solve is spent only where it could bring the arrival forward by this much.
 _WORTHWHILE_S = 3
 # The corridor's half-width, in distances that two references must keep.
@@ -73,11 +75,8 @@ class Reservations:
 
     def first_free(self, reference: Reference, tracker: Tracker, most: int) -> int | None:
         """The least delay, up to `most`, at which the reference conflicts with nothing."""
-        for first in range(0, most + 1, _WINDOW_S):
-            free = (
-                self._blockers(tracker, reference.points, reference.start + first, min(_WINDOW_S, most + 1 - first))
-                == FREE
-            )
+        for first, end in pairwise(chain([0], range(_SOON_S, most + 1, _WINDOW_S), [most + 1])):
+            free = self._blockers(tracker, reference.points, reference.start + first, max(end - first, 0)) == FREE
             if free.any():
                 return first + int(free.argmax())
         return None
@@ -101,6 +100,8 @@ class Reservations:
         for option in options:
             if best and earliest + option.least_s > best.reference.end - 1:
                 break
+            if best and self._is_grounded(option, earliest, best.reference.end, ways):
+                continue
             if (course := option.course) and (
                 alone := option.reference(earliest, course)
             ).duration <= option.endurance_s:
@@ -118,6 +119,12 @@ class Reservations:
         quickest = min(ways, key=lambda way: way.duration)
         causes = self._in_the_way(options[0].tracker, quickest, best.reference.end - quickest.end)
         return replace(best, alone=(quickest.duration, quickest.length), causes=causes)
+
+    def _is_grounded(self, option: Option, earliest: int, landing: int, ways: list[Reference]) -> bool:
+        """Whether a slower altitude cannot even be climbed to in time to beat `landing`. That spares its route."""
+        delays = math.floor(landing - earliest - option.least_s)
+        slower = option.least_s >= min(way.duration for way in ways)
+        return slower and bool((self._blockers(option.tracker, option.climb, earliest, delays) != FREE).all())
 
     def _in_the_way(self, tracker: Tracker, way: Reference, delays: int) -> tuple[str, ...]:
         """The three that rule out the most of the first delays."""

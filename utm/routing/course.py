@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from reach.compiled import compiled
 from utm.model import Tracker
-from utm.routing.lines import left_of, leg_lengths
+from utm.routing.lines import leg_lengths
 from utm.routing.obstacles import Level
 
 # Of the reference's acceleration. The rest is left for stepping aside from traffic.
@@ -75,14 +75,22 @@ def _rounded(
     tangent = math.tan(abs(turn) / 2)
     cut = min(room, 1.01 * cruise_radius / _TURN_SHARE * tangent)
     while True:
-        radius = cut / tangent
-        chords = max(math.ceil(abs(turn) / _ARC_STEP_RAD), math.ceil(abs(turn) * radius / _STEP_M), 2)
-        angles = np.linspace(0, abs(turn), chords + 1)[:, None]
-        inward = math.copysign(1, turn) * left_of(before)
-        arc = corner - cut * before + radius * (np.sin(angles) * before + (1 - np.cos(angles)) * inward)
+        arc = _arc(corner - cut * before, before, turn, radius := cut / tangent)
         if cut < _TIGHTEST_CUT_M or level.misses(arc):
             return arc, 1 / radius
         cut *= 0.6
+
+
+@compiled
+def _arc(start: NDArray, heading: NDArray, turn: float, radius: float) -> NDArray:
+    chords = max(math.ceil(abs(turn) / _ARC_STEP_RAD), math.ceil(abs(turn) * radius / _STEP_M), 2)
+    arc = np.empty((chords + 1, 2))
+    for k in range(chords + 1):
+        angle = abs(turn) * k / chords
+        ahead, left = math.sin(angle), math.copysign(1 - math.cos(angle), turn)
+        arc[k, 0] = start[0] + radius * (ahead * heading[0] - left * heading[1])
+        arc[k, 1] = start[1] + radius * (ahead * heading[1] + left * heading[0])
+    return arc
 
 
 @compiled

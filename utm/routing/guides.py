@@ -35,26 +35,26 @@ class Guides:
             [_BESIDE_ZONE, _INSIDE_ZONE],
             fill=1.0,
         )
-        self._routes: dict[Trip, NDArray] = {}
+        self.routes: dict[Trip, NDArray] = {}
 
     def prepare(self, trips: Iterable[Trip]) -> None:
         """Solves many trips together, which is far quicker than one by one."""
         wanted = defaultdict(list)
         for trip in dict.fromkeys(trips):
-            if trip in self._routes:
+            if trip in self.routes:
                 continue
             if self._uniform and not self._closed.intersects(shapely.linestrings(trip)):
-                self._routes[trip] = np.array(trip)
+                self.routes[trip] = np.array(trip)
             else:
                 wanted[trip[0]].append(trip[1])
         with ThreadPoolExecutor(THREADS) as pool:
             for routes in pool.map(self._from_origin, wanted, wanted.values()):
-                self._routes.update(routes)
+                self.routes.update(routes)
 
     def __call__(self, origin: Point, destination: Point) -> NDArray:
-        if (origin, destination) not in self._routes:
+        if (origin, destination) not in self.routes:
             self.prepare([(origin, destination)])
-        return self._routes[origin, destination]
+        return self.routes[origin, destination]
 
     def _from_origin(self, origin: Point, destinations: list[Point]) -> dict[Trip, NDArray]:
         field = reach.eikonal(self._grid, self._cost, origin, until=destinations)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 
 def leg_lengths(points: NDArray) -> NDArray:
-    return np.hypot(*np.diff(points[:, :2], axis=0).T)
+    return np.hypot(points[1:, 0] - points[:-1, 0], points[1:, 1] - points[:-1, 1])
 
 
 def stations(points: NDArray) -> NDArray:

@@ -1,20 +1,21 @@
 """Buildings and zones as one type of vehicle must keep clear of them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from reach import Grid
 from utm.model import Airspace
 from utm.model.flight import Point
-from utm.routing.rasters import TouchedCells
+from utm.routing.rasters import TouchedCells, flags_at
 
 # Routes are drawn this much further out than the exact check demands, which leaves room to round their corners.
 _SLACK_M = 0.6
-_ARC_SEGMENTS = 6
+_ARC_SEGMENTS, _PIECE, _OVERVIEW_CELLS = 6, 24, 1000
 ZONE_HEADROOM_M = 0.5
 _SHELTER_ABOVE_ROOFS_M = 2.0
 _LEAST_WALL_GAP_M = 0.5
@@ -38,6 +39,7 @@ class Level:
     names: NDArray
     zones: tuple[int, ...]
     area: shapely.Polygon
+    _held: dict[Point, bool] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def blocked(self) -> shapely.Geometry:
@@ -51,12 +53,29 @@ class Level:
         """Whether a polyline keeps out of `blocked`. Quick, and stricter than `clears`."""
         return not self.blocked.intersects(shapely.linestrings(points))
 
+    def holds(self, point: Point) -> bool:
+        """Whether a pad lies in `blocked`."""
+        if point not in self._held:
+            self._held[point] = bool(shapely.intersects_xy(self.blocked, *point))
+        return self._held[point]
+
     def clears(self, points: NDArray) -> bool:
         """The exact check of a polyline against the map's own shapes. Beyond the area nothing is known."""
-        line = shapely.linestrings(points)
-        shapely.prepare(line)
-        near = self._tree.query(line, "dwithin", self.distances.max(initial=0))
-        return self.area.covers(line) and not shapely.dwithin(line, self.shapes[near], self.distances[near]).any()
+        (west, south, east, north), low, high = self.area.bounds, points.min(axis=0), points.max(axis=0)
+        if not (west <= low[0] and south <= low[1] and high[0] <= east and high[1] <= north):
+            return False
+        # In short pieces, whose boxes meet few shapes. The last is filled up with the last point.
+        rows = np.arange(0, len(points) - 1, _PIECE)[:, None] + np.arange(_PIECE + 1)
+        pieces, reach = points[np.minimum(rows, len(points) - 1), :2], self.distances.max(initial=0)
+        piece, near = self._tree.query(shapely.box(*(pieces.min(axis=1) - reach).T, *(pieces.max(axis=1) + reach).T))
+        return not shapely.dwithin(self.shapes[near], shapely.linestrings(pieces)[piece], self.distances[near]).any()
+
+    def blocks(self, x: NDArray, y: NDArray) -> NDArray:
+        """Which points lie in `blocked`. A coarse raster spares most of them the test."""
+        grid, touched = self._overview
+        found = flags_at(touched, *grid.lower, grid.spacing[0], x, y)
+        found[found] = shapely.intersects_xy(self.blocked, x[found], y[found])
+        return found
 
     def in_the_way(self, points: NDArray) -> frozenset[int]:
         """The obstacles that a polyline comes too near, as identities that are the same at every level."""
@@ -78,7 +97,14 @@ class Level:
 
     @cached_property
     def _tree(self) -> shapely.STRtree:
+        shapely.prepare(self.shapes)
         return shapely.STRtree(self.shapes)
+
+    @cached_property
+    def _overview(self) -> tuple[Grid, NDArray]:
+        corners = np.reshape(self.area.bounds, (2, 2))
+        grid, touched = self.cells.window(corners, max(np.ptp(corners, axis=0).max() / _OVERVIEW_CELLS, 16))
+        return grid, np.ascontiguousarray(touched)
 
     @cached_property
     def _regions(self) -> NDArray:

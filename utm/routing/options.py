@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 
-import shapely
+import numpy as np
 from numpy.typing import NDArray
 
-from utm.model import CostMap, Flight, Reference, Tracker
+from utm.model import Flight, Reference, Tracker
+from utm.model.flight import Point
 from utm.routing.course import Course, least_duration
 from utm.routing.lines import leg_lengths
 from utm.routing.obstacles import Level, Obstacles, Pad
 from utm.routing.profile import build_reference, is_trackable, vertical_seconds
-from utm.routing.router import find_course
 
 _SHORTEST_TRIP_M = 1.0
 # What a detour is expected to cost at least. It lets a clear altitude be tried before a blocked one is repaired.
@@ -26,6 +26,7 @@ class Option:
 
     altitude: float
     level: Level
+    origin: Point
     pads: tuple[Pad, Pad]
     tracker: Tracker
     least_s: float
@@ -38,6 +39,14 @@ class Option:
     @property
     def endurance_s(self) -> float:
         return self.tracker.vehicle.endurance_s
+
+    @property
+    def climb(self) -> NDArray:
+        """The first points of any of its references, which are known without the course."""
+        seconds = vertical_seconds(self.altitude, self.pads, self.tracker)[0]
+        points = np.full((seconds + 1, 3), (*self.origin, self.pads[0].height))
+        points[:, 2] += (self.altitude - self.pads[0].height) / max(seconds, 1) * np.arange(seconds + 1)
+        return points
 
     def reference(self, start: int, course: Course) -> Reference:
         return build_reference(start, course, self.altitude, self.pads, self.tracker)
@@ -52,7 +61,7 @@ def list_options(
     altitudes: Sequence[float],
     obstacles: Obstacles,
     guide_at: Callable[[Level], NDArray],
-    cost_map: CostMap,
+    find_course: Callable[[NDArray, Level], Course | None],
     tracker: Tracker,
     start: Pad | None = None,
 ) -> list[Option] | str:
@@ -68,7 +77,7 @@ def list_options(
         guide = guide_at(level)
         key = id(guide), level.in_the_way(guide)
         if key not in found or not level.clears(found[key].points):
-            course = find_course(guide, level, cost_map, tracker)
+            course = find_course(guide, level)
             if course is None or not is_trackable(course, tracker):
                 return None
             found[key] = course
@@ -80,9 +89,10 @@ def list_options(
         if objection := pad_objection(flight, altitude, obstacles, start):
             objections.append(objection)
             continue
-        least = least_duration(leg_lengths(guide_at(level)).sum(), tracker)
-        least += sum(vertical_seconds(altitude, pads, tracker)) + _DETOUR_S * (not level.misses(guide_at(level)))
-        options.append(Option(altitude, level, pads, tracker, least, partial(course_at, level)))
+        guide = guide_at(level)
+        least = least_duration(leg_lengths(guide).sum(), tracker)
+        least += sum(vertical_seconds(altitude, pads, tracker)) + _DETOUR_S * (not level.misses(guide))
+        options.append(Option(altitude, level, flight.origin, pads, tracker, least, partial(course_at, level)))
     return sorted(options, key=lambda option: option.least_s) or objections[-1]()
 
 
@@ -94,7 +104,7 @@ def pad_objection(
     for end, point, pad in zip(("origin", "destination"), (flight.origin, flight.destination), pads, strict=True):
         if altitude >= pad.ceiling:
             return partial("The {} pad {}".format, end, pad.trouble)
-        if shapely.intersects_xy(obstacles.at(altitude).blocked, *point):
+        if obstacles.at(altitude).holds(point):
             return partial(_hemmed_in, end, point, altitude, obstacles)
     return None
 

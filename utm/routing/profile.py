@@ -28,11 +28,12 @@ def build_reference(start: int, course: Course, altitude: float, pads: tuple[Pad
         [0, cruise, descent, hold, landing, end],
         [pads[0].height, altitude, altitude, shelter, shelter, pads[1].height],
     )
-    rows = np.clip(seconds - climb, 0, course.duration)
+    rows, points = np.minimum(np.maximum(seconds - climb, 0), course.duration), np.empty((end + 1, 3))
+    points[:, :2], points[:, 2] = course.points.take(rows, axis=0), heights
     return Reference(
         start,
-        np.column_stack([course.points[rows], heights]),
-        course.velocities[rows],
+        points,
+        course.velocities.take(rows, axis=0),
         (cruise, descent, hold, landing),
         (pads[0].shelter, pads[1].shelter),
     )

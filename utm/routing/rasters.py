@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rasterio import features
 
 from reach import Grid
+from reach.compiled import compiled
 from utm.model import CostMap
 from utm.model.airspace import Bounds
 from utm.routing.lines import densified, leg_lengths
@@ -32,10 +33,22 @@ def grid_of(cost_map: CostMap) -> Grid:
 def cost_at(cost_map: CostMap, x: NDArray, y: NDArray) -> NDArray:
     """The cost at the nearest node."""
     nodes = (
-        np.clip(np.rint((along - start) / cost_map.cell).astype(int), 0, count - 1)
+        np.minimum(np.maximum(np.rint((along - start) / cost_map.cell).astype(int), 0), count - 1)
         for along, start, count in zip((x, y), cost_map.corner, cost_map.values.shape, strict=True)
     )
     return cost_map.values[tuple(nodes)]
+
+
+@compiled
+def flags_at(flags: NDArray, west: float, south: float, cell: float, x: NDArray, y: NDArray) -> NDArray:
+    """The flag of the nearest node, for tables of points. True beyond the grid."""
+    found = np.ones(x.shape, np.bool_)
+    for row in range(x.shape[0]):
+        for column in range(x.shape[1]):
+            i, j = round((x[row, column] - west) / cell), round((y[row, column] - south) / cell)
+            if 0 <= i < flags.shape[0] and 0 <= j < flags.shape[1]:
+                found[row, column] = flags[i, j]
+    return found
 
 
 def cost_along(cost_map: CostMap, line: NDArray) -> float:
@@ -79,7 +92,12 @@ class TouchedCells:
         low, high = np.ceil(corners[0] / cell).astype(int), np.floor(corners[1] / cell).astype(int)
         high = np.maximum(high, low + 2)
         (west, south), (east, north) = low // _TILE, high // _TILE
-        tiles = np.block([[self._tile(cell, i, j) for j in range(south, north + 1)] for i in range(west, east + 1)])
+        tiles = np.concatenate(
+            [
+                np.concatenate([self._tile(cell, i, j) for j in range(south, north + 1)], axis=1)
+                for i in range(west, east + 1)
+            ]
+        )
         (x, y), (width, height) = low % _TILE, high - low + 1
         return Grid(low * cell, high * cell, (width, height)), tiles[x : x + width, y : y + height]
 

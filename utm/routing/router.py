@@ -85,6 +85,14 @@ def _nearest_node(grid: reach.Grid, point: NDArray) -> tuple[int, ...]:
 def _way_out(point: NDArray, grid: reach.Grid, blocked: NDArray, level: Level) -> NDArray | None:
     """The nearest free node in plain sight: a legal point may lie in a cell that an obstacle touches."""
     center = np.array(_nearest_node(grid, point))
+    nearest = center * grid.spacing + grid.lower
+    if (
+        min(center) >= 0
+        and (center < grid.shape).all()
+        and not blocked[tuple(center)]
+        and level.misses(np.array([point, nearest]))
+    ):
+        return nearest
     low = np.maximum(center - 4, 0)
     free = np.argwhere(~blocked[low[0] : center[0] + 5, low[1] : center[1] + 5]) + low
     nodes = free * grid.spacing + grid.lower

@@ -11,8 +11,11 @@ from utm.model import Airspace, FlightPlan, Mode, Plan, Role, Scenario, Tracks
 from utm.model.tracks import IN_COLUMN
 from utm.simulation.dynamics import airframe_of
 from utm.simulation.flight import PATIENCE_S, fly_one
-from utm.simulation.tactical import Flown, Replan, fly_together
+from utm.simulation.recorder import Recorder
+from utm.simulation.tactical import Replan, fly_together
 from utm.simulation.wind import adversary_of, wind_series
+
+_FLIGHTS_AT_ONCE = 500
 
 
 def fly(
@@ -22,12 +25,16 @@ def fly(
     replan: Replan | None = None,
     report: Callable[[float], None] = lambda share: None,
 ) -> Tracks:
-    if scenario.policy.avoidance == "none":
-        return _as_tracks(plan, _fly_apart(plan, scenario, report))
-    return _as_tracks(plan, fly_together(plan, scenario, airspace, replan, report))
+    flown = Recorder()
+    with flown.file:
+        if scenario.policy.avoidance == "none":
+            _fly_apart(plan, scenario, flown, report)
+        else:
+            fly_together(plan, scenario, airspace, replan, flown, report)
+        return _as_tracks(plan, flown)
 
 
-def _fly_apart(plan: Plan, scenario: Scenario, report: Callable[[float], None]) -> Flown:
+def _fly_apart(plan: Plan, scenario: Scenario, flown: Recorder, report: Callable[[float], None]) -> None:
     """Without tactical avoidance flights do not react to each other, so they run in parallel."""
 
     def fly_flight(planned: FlightPlan) -> tuple[NDArray, bool]:
@@ -42,22 +49,21 @@ def _fly_apart(plan: Plan, scenario: Scenario, report: Callable[[float], None]) 
         track[:, 0] += reference.start
         return track, landed
 
-    accepted, flown = plan.accepted, Flown()
+    accepted = plan.accepted
     with ThreadPoolExecutor(THREADS) as pool:
-        for planned, (track, landed) in zip(accepted, pool.map(fly_flight, accepted), strict=True):
-            flown.tracks.append(track)
-            if not landed:
-                flown.aborted.add(planned.flight.id)
-            report(len(flown.tracks) / len(accepted))
-    return flown
+        for first in range(0, len(accepted), _FLIGHTS_AT_ONCE):
+            batch = pool.map(fly_flight, accepted[first : first + _FLIGHTS_AT_ONCE])
+            for number, (track, landed) in enumerate(batch, first):
+                flown.add(np.column_stack([track, np.full(len(track), number)]))
+                if not landed:
+                    flown.aborted.add(accepted[number].flight.id)
+                report((number + 1) / len(accepted))
 
 
-def _as_tracks(plan: Plan, flown: Flown) -> Tracks:
-    accepted, tracks = plan.accepted, flown.tracks
-    times, points, modes = (
-        np.concatenate([track[:, columns] for track in (np.empty((0, 5)), *tracks)]) for columns in (0, slice(1, 4), 4)
-    )
-    offsets, platoons = np.cumsum([0, *map(len, tracks)]), np.zeros(len(times), np.int32)
+def _as_tracks(plan: Plan, flown: Recorder) -> Tracks:
+    accepted = plan.accepted
+    offsets, times, points, modes = flown.by_flight(len(accepted))
+    platoons = np.zeros(len(times), np.int32)
     number_of = {planned.flight.id: number for number, planned in enumerate(accepted)}
     for change in plan.transitions:
         first, end = offsets[number_of[change.flight] :][:2]
@@ -71,7 +77,7 @@ def _as_tracks(plan: Plan, flown: Flown) -> Tracks:
         offsets=offsets,
         times=times,
         points=points,
-        modes=modes.astype(np.int8),
+        modes=modes,
         aborted=frozenset(flown.aborted),
         platoons=platoons,
         released=flown.released,

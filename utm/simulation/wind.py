@@ -1,5 +1,6 @@
 """The wind that does not react to the vehicle."""
 
+import math
 import zlib
 
 import numpy as np
@@ -18,12 +19,16 @@ def wind_series(wind: Wind, seed: int, flight_id: str, seconds: int) -> NDArray:
 
     It depends on no other flight, so policies share it.
     """
+    bearing = math.radians(wind.from_deg)
+    downwind = -math.sin(bearing), -math.cos(bearing)
+    if wind.model not in ("gusts", "switching"):
+        return np.full((seconds + 1, 4), [wind.blowing_m_s * downwind[0], wind.blowing_m_s * downwind[1], 0, 0])
     random = np.random.default_rng([seed, 1, zlib.crc32(flight_id.encode())])
     if wind.model == "switching":
         draws = random.random((seconds + 1, 2))
         angles = 2 * np.pi * draws[np.cumsum(draws[:, 1] < 1 / _SWITCH_S).clip(max=seconds), 0]
         return wind.blowing_m_s * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles, 0 * angles])
-    smooth = _smooth(wind, random, seconds + 1)
+    smooth = _gusts(wind, np.array(downwind), random, seconds + 1)
     return np.hstack([smooth[:-1], np.diff(smooth, axis=0)])
 
 
@@ -32,11 +37,7 @@ def adversary_of(wind: Wind) -> float:
     return float(wind.blowing_m_s) if wind.model == "worst" else 0.0
 
 
-def _smooth(wind: Wind, random: np.random.Generator, seconds: int) -> NDArray:
-    bearing = np.radians(wind.from_deg)
-    downwind = -np.array([np.sin(bearing), np.cos(bearing)])
-    if wind.model != "gusts":
-        return np.tile(wind.blowing_m_s * downwind, (seconds + 1, 1))
+def _gusts(wind: Wind, downwind: NDArray, random: np.random.Generator, seconds: int) -> NDArray:
     memory = np.exp(-1 / _GUST_S)
     shocks = random.normal(size=(seconds + 1, 2))
     shocks[1:] *= np.sqrt(1 - memory**2)

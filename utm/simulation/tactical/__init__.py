@@ -5,6 +5,6 @@ it evades, and finds its way back to the route. So the games are played between 
 added to the separation.
 """
 
-from utm.simulation.tactical.loop import Flown, Replan, fly_together
+from utm.simulation.tactical.loop import Replan, fly_together
 
-__all__ = ["Flown", "Replan", "fly_together"]
+__all__ = ["Replan", "fly_together"]

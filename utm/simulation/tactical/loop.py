@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +10,7 @@ from utm.avoidance import Coordinator, Uncoordinated
 from utm.model import Airspace, FlightPlan, Plan, Reference, Scenario
 from utm.simulation.dynamics import airframe_of
 from utm.simulation.flight import PATIENCE_S
+from utm.simulation.recorder import Recorder
 from utm.simulation.tactical import sky as slots
 from utm.simulation.tactical.clocks import begin_second
 from utm.simulation.tactical.motion import end_second, move_leads, move_vehicles
@@ -28,26 +28,23 @@ _TRAFFIC_S = 300
 _NOBODY = np.empty(0, np.int64)
 
 
-@dataclass
-class Flown:
-    """Each accepted flight's rows `(t, x, y, z, mode)`, who did not land, and when avoidance took who off its plan."""
-
-    tracks: list[NDArray] = field(default_factory=list)
-    aborted: set[str] = field(default_factory=set)
-    released: dict[str, float] = field(default_factory=dict)
-    causes: dict[str, str] = field(default_factory=dict)
-
-
 def fly_together(
-    plan: Plan, scenario: Scenario, airspace: Airspace, replan: Replan | None, report: Callable[[float], None]
-) -> Flown:
-    return _Loop(plan, scenario, airspace, replan).run(report)
+    plan: Plan,
+    scenario: Scenario,
+    airspace: Airspace,
+    replan: Replan | None,
+    flown: Recorder,
+    report: Callable[[float], None],
+) -> None:
+    _Loop(plan, scenario, airspace, replan, flown).run(report)
 
 
 class _Loop:
     """Flights are numbered as in the plan, and other traffic after them."""
 
-    def __init__(self, plan: Plan, scenario: Scenario, airspace: Airspace, replan: Replan | None) -> None:
+    def __init__(
+        self, plan: Plan, scenario: Scenario, airspace: Airspace, replan: Replan | None, flown: Recorder
+    ) -> None:
         policy = scenario.policy
         self.plan, self.flights, self.scenario, self.replan = plan, plan.accepted, scenario, replan
         self.traffic, self.kinds = airspace.traffic, list(plan.trackers)
@@ -59,27 +56,22 @@ class _Loop:
         count = len(self.names)
         self.baseline = Uncoordinated(count, threshold)
         self.coordinator = Coordinator(count, threshold, urgent=threshold / 2) if policy.avoidance == "mip" else None
-        self.sky, self.flown = slots.empty_sky(), Flown()
+        self.sky, self.flown = slots.empty_sky(), flown
 
-    def run(self, report: Callable[[float], None]) -> Flown:
+    def run(self, report: Callable[[float], None]) -> None:
         starts = [(each.reference.start, number) for number, each in enumerate(self.flights)]
         for number, each in enumerate(self.traffic, len(self.flights)):
             starts += [(each.start + row, number) for row in range(0, len(each.points) - 1, _TRAFFIC_S)]
-        due, rows, ended, second = deque(sorted(starts)), [np.empty((0, 6))], 0, 0
+        due, ended, second = deque(sorted(starts)), 0, 0
         while ended < len(self.flights):
             second = second + 1 if self.sky.crafts["status"].any() else due[0][0]
             while due and due[0][0] == second:
                 self._admit(due.popleft()[1], second)
             self._fly_second(second)
-            rows.append(end_second(self.sky, second))
+            self.flown.add(end_second(self.sky, second))
             if count := self._tidy(second):
                 ended += count
                 report(ended / len(self.flights))
-        table = np.concatenate(rows)
-        table = table[np.argsort(table[:, 5], kind="stable")]
-        if self.flights:
-            self.flown.tracks = np.split(table[:, :5], np.searchsorted(table[:, 5], np.arange(1, len(self.flights))))
-        return self.flown
 
     def _admit(self, number: int, second: int) -> None:
         statuses, scenario = self.sky.crafts["status"], self.scenario
