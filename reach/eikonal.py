@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,16 +30,16 @@ class CostField:
         """
         if np.isinf(self.values[_around(self.grid, destination, 0)]).all():
             raise ReachError(f"No path leads to {np.asarray(destination).tolist()}. Check what blocks it.")
-        start = np.clip((np.asarray(destination) - self.grid.lower) / self.grid.spacing, 0, None)
+        start = np.maximum((np.asarray(destination) - self.grid.lower) / self.grid.spacing, 0)
         from reach.fast_marching import descend
 
         cells = descend(self.values.ravel(), self.grid.shape, _strides(self.grid.shape), self.grid.spacing, start)
         points = cells[::-1] * self.grid.spacing + self.grid.lower
-        source = self.sources[np.linalg.norm(self.sources - points[0], axis=1).argmin()]
+        source = self.sources[np.square(self.sources - points[0]).sum(axis=1).argmin()]
         if np.isfinite(self.values[_around(self.grid, source, 1)]).all():
             # The descent ends on a node, which may lie beyond the source.
             points = points[(np.abs(points - source) > self.grid.spacing).any(axis=1)]
-        return np.vstack([source, points, destination])
+        return np.concatenate([[source], points, [destination]])
 
 
 def eikonal(grid: Grid, cost: ArrayLike, sources: ArrayLike, *, until: ArrayLike | None = None) -> CostField:
@@ -89,6 +90,9 @@ def _seed(grid: Grid, costs: NDArray, source: NDArray, values: NDArray) -> None:
         block = _around(grid, source, 0)
     if np.isinf(costs[block]).all():
         raise ReachError(f"The source {source.tolist()} is blocked. Move it, or refine the grid.")
-    offsets = np.ix_(*(axis[part] - at for axis, part, at in zip(grid.axes, block, source, strict=True)))
-    distance = np.maximum(np.sqrt(sum(offset**2 for offset in offsets)), 1e-300)
+    offsets = (
+        np.arange(*part.indices(count)) * cell + (low - at)
+        for part, count, cell, low, at in zip(block, grid.shape, grid.spacing, grid.lower, source, strict=True)
+    )
+    distance = np.maximum(np.sqrt(reduce(np.add.outer, (offset * offset for offset in offsets))), 1e-300)
     values[block] = np.minimum(values[block], distance * costs[block])

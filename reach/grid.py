@@ -36,9 +36,9 @@ class Grid:
         counts = np.full(low.shape, shape) if np.ndim(shape) == 0 else np.asarray(shape)
         if low.ndim != 1 or not low.size or not low.shape == high.shape == counts.shape:
             raise ReachError(f"Give one entry per axis in lower, upper and shape, not {low}, {high} and {shape}.")
-        if not (np.isfinite(low) & np.isfinite(high) & (low < high)).all():
+        if not all(-math.inf < a < b < math.inf for a, b in zip(low.tolist(), high.tolist(), strict=True)):
             raise ReachError(f"Give finite bounds with lower < upper on every axis, not {low} and {high}.")
-        if (counts < 3).any() or (counts != np.round(counts)).any():
+        if not all(count >= 3 and count % 1 == 0 for count in counts.tolist()):
             raise ReachError(f"Give every axis a whole number of nodes, at least 3, not {shape}.")
         if any(isinstance(axis, bool | np.bool_) or axis not in range(low.size) for axis in periodic):
             raise ReachError(f"periodic={periodic} must list axis numbers from 0 to {low.size - 1}.")

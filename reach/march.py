@@ -1,6 +1,7 @@
 """Advances a problem through its time steps, in batches short enough for Ctrl-C and the stop tests."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from reach import diagnostics
 from reach.errors import ReachError
 from reach.kernel.backends import choose_engine
+from reach.kernel.coefficients import Coefficients
 from reach.kernel.layout import SLACK, layout_of
 from reach.kernel.schedule import RESULT, buffer_count, build_schedule
 from reach.kernel.schemes import LONG_STRIDES, SCHEMES
@@ -21,6 +23,8 @@ from reach.timeline import plan_steps
 
 # A batch is about a tenth of a second's work, and holds only so many floats of masks and tables that change.
 _BATCH_UPDATES, _BATCH_FLOATS = 40_000_000, 2_000_000
+# On so few nodes, filling the tables takes as long as the solve, and keeping them costs nothing.
+_SMALL_NODES, _small_tables = 5000, lru_cache(maxsize=64)(Coefficients.fill)
 
 
 class March:
@@ -47,7 +51,9 @@ class March:
                 self.scheme, self.elapsed = long, fewer
         self.kept = np.arange(len(self.elapsed)) if kept is None else np.searchsorted(self.elapsed, kept)
         if len(self.kept):
-            self.kept = np.union1d(self.kept, [len(self.elapsed) - 1])
+            wanted = np.zeros(len(self.elapsed), bool)
+            wanted[self.kept] = wanted[-1] = True
+            self.kept = np.flatnonzero(wanted)
             diagnostics.require_memory(grid, footprint(len(self.kept)))
         self.slice_of = np.full(len(self.elapsed), -1)
         self.slice_of[self.kept] = np.arange(len(self.kept))
@@ -123,8 +129,9 @@ class March:
     def _batch_end(self, interval: float) -> int:
         problem, stages = self.problem, len(self.scheme.stages)
         floats = problem.grid.size * (moves(problem.target) + moves(problem.obstacles))
-        floats += problem.game.time_varying * stages * self.stage.coefficients.offsets(problem.grid.shape)[-1]
-        most = np.clip(min(_BATCH_UPDATES // (problem.grid.size * stages), _BATCH_FLOATS // max(floats, 1)), 1, 10_000)
+        if problem.game.time_varying:
+            floats += stages * self.stage.coefficients.offsets(problem.grid.shape)[-1]
+        most = max(min(_BATCH_UPDATES // (problem.grid.size * stages), _BATCH_FLOATS // max(floats, 1), 10_000), 1)
         due = max(int(np.searchsorted(self.elapsed, self.elapsed[self.step] + interval)), self.step + 1)
         return int(min(self.step + most, due, len(self.elapsed) - 1))
 
@@ -132,11 +139,13 @@ class March:
         problem = self.problem
         times = self.elapsed[self.step : end + 1]
         steps, ends = np.diff(times), problem.clock(times[1:])
-        stage_times = problem.clock(times[:-1, None] + steps[:, None] * [share for _, share in self.scheme.stages])
 
         def tables() -> NDArray:
-            at = stage_times.ravel() if problem.game.time_varying else [0.0]
-            return self.stage.coefficients.fill(problem.grid, self.layout, problem.discount, at)
+            coefficients, where = self.stage.coefficients, (problem.grid, self.layout, problem.discount)
+            if problem.game.time_varying:
+                shares = [share for _, share in self.scheme.stages]
+                return coefficients.fill(*where, problem.clock(times[:-1, None] + steps[:, None] * shares).ravel())
+            return (_small_tables if problem.grid.size < _SMALL_NODES else Coefficients.fill)(coefficients, *where)
 
         schedule = build_schedule(
             self.scheme,
@@ -174,7 +183,7 @@ class March:
                 "If the set touches the grid's edge, extend the grid. Otherwise rescale the target or the running cost "
                 "to moderate numbers, or lower cfl."
             )
-        steps = [*self.kept[self.kept < self.step], self.step]
+        steps = np.append(self.kept[self.kept < self.step], self.step).astype(int)
         history = values[None]
         if len(steps) > 1:
             self.engine.history[len(steps) - 1] = self.layout.inner_last(self._values)

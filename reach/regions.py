@@ -30,7 +30,8 @@ class Sampled:
         before = place.astype(int)
         share = (place - before).reshape(-1, *(1,) * (self.values.ndim - 1)).astype(np.float32)
         if not share.any():
-            return self.values[before]
+            run = len(before) > 1 and (before[1:] - before[:-1] == 1).all()
+            return self.values[before[0] : before[-1] + 1] if run else self.values[before]
         return (1 - share) * self.values[before] + share * self.values[np.minimum(before + 1, len(self.times) - 1)]
 
 

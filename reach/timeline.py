@@ -24,7 +24,8 @@ def plan_steps(problem: Problem, stops: NDArray, stride: int = 1) -> NDArray:
     """The time solved after each step, from 0 to the horizon, including each of `stops` exactly."""
     regions = problem.target, problem.obstacles
     samples = [problem.clock(region.times) for region in regions if isinstance(region, Sampled)]
-    marks = np.unique(np.concatenate([[0.0, problem.horizon], stops, *samples]).clip(0, problem.horizon))
+    marks = np.sort(np.concatenate([[0.0, problem.horizon], stops, *samples]).clip(0, problem.horizon))
+    marks = marks[np.append(True, marks[1:] > marks[:-1])]
     longest = problem.max_step or math.inf
     if problem.max_step is None and any(moves(each) and not isinstance(each, Sampled) for each in regions):
         longest = problem.horizon / _FEWEST_STEPS_IF_SETS_MOVE
@@ -47,7 +48,7 @@ def plan_steps(problem: Problem, stops: NDArray, stride: int = 1) -> NDArray:
         return _adaptive(marks, stable_step)
     gaps = np.diff(marks)
     counts = np.maximum(np.ceil(gaps / stable_step(0.0) - 1e-9), 1).astype(int)
-    return np.interp(np.arange(counts.sum() + 1), np.cumsum([0, *counts]), marks)
+    return np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), marks)
 
 
 def _adaptive(marks: NDArray, stable_step: Callable[[float], float]) -> NDArray:

@@ -49,7 +49,7 @@ class Coefficients:
         """Where each table starts, followed by their total length."""
         return np.cumsum([0, *(math.prod(shape[axis] for axis in axes) for axes in self.axes)])
 
-    def fill(self, grid: Grid, layout: Layout, discount: float, times: Sequence[float] | NDArray) -> NDArray:
+    def fill(self, grid: Grid, layout: Layout, discount: float, times: Sequence[float] | NDArray = (0.0,)) -> NDArray:
         """All tables end to end, in a row for each time."""
         offsets = self.offsets(grid.shape)
         rows = np.zeros((len(times), offsets[-1] + SLACK), np.float32)

@@ -82,6 +82,8 @@ class CpuEngine:
         slots, buffers = schedule.slots, np.array([each.ctypes.data for each in self.buffers])
 
         def rows(array: NDArray, numbers: NDArray, absent: int = 0) -> NDArray:
+            if not len(array):
+                return np.full(len(numbers), absent)
             return np.where(numbers >= 0, array.ctypes.data + numbers * array.strides[0], absent)
 
         fields = {

@@ -23,6 +23,7 @@ from utm.planning.diversion import exposure
 from utm.planning.router import Closures, Prepared, Router
 from utm.platoons import Formation, on_highway, replay
 from utm.reservations import Reservations, evasion
+from utm.reservations.book import Book
 from utm.routing import Option, build_cost_map
 
 
@@ -49,7 +50,8 @@ class Snapshot:
     trackers: Mapping[str, Tracker]
     highways: tuple[NDArray, ...]
     guides: Prepared
-    reservations: Reservations
+    book: Book
+    backend: str
     now: float
 
 
@@ -134,12 +136,13 @@ class Ledger:
 
     def snapshot(self) -> Snapshot:
         routing = self._router.highways, self._router.prepared()
-        return Snapshot(self.scenario, self.airspace, self._bare_trackers, *routing, self._reservations, self.now)
+        booked = self._reservations.book, self._reservations.backend
+        return Snapshot(self.scenario, self.airspace, self._bare_trackers, *routing, *booked, self.now)
 
     @classmethod
     def from_snapshot(cls, snapshot: Snapshot) -> Self:
-        ledger = cls(snapshot.scenario, snapshot.airspace, snapshot.trackers, highways=snapshot.highways)
-        ledger._reservations, ledger.now = snapshot.reservations, snapshot.now
+        ledger = cls(snapshot.scenario, snapshot.airspace, snapshot.trackers, (), snapshot.backend, snapshot.highways)
+        ledger._reservations.book, ledger.now = snapshot.book, snapshot.now
         ledger._router.adopt(snapshot.guides)
         return ledger
 

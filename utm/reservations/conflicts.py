@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.compiled import compiled, uncounted
+from reach.compiled import compiled, inlined, uncounted
 from utm.reservations.book import FIRST_POINT, OWNER, RADIUS, SECONDS, SPAN, START, Shelves, bound, near
 
 FREE = -1
@@ -20,21 +20,37 @@ def blockers(shelves: Shelves, points: NDArray, start: int, delays: int, horizon
     `horizontal` is the separation plus the motion's own radius.
     """
     owners, box = np.full(delays, FREE), np.empty(6)
-    vertical, others = vertical - _ROUNDING_M, shelves.points
+    vertical, others, chunks, boxes = vertical - _ROUNDING_M, shelves.points, shelves.chunks, shelves.boxes
     for first in range(0, len(points) - 1, SPAN):
         end = min(first + SPAN, len(points) - 1)
         bound(points[first : end + 1], box)
         for chunk in near(shelves, box, horizontal, vertical, start + first, start + end + delays - 2):
-            row, apart = shelves.chunks[chunk], horizontal + shelves.boxes[chunk, RADIUS]
-            for second in range(row[SECONDS]):
-                theirs, undelayed = row[FIRST_POINT] + second, row[START] + second - start
-                for own in range(max(first, undelayed - delays + 1), min(end, undelayed + 1)):
-                    if owners[undelayed - own] == FREE and _meet(points, own, others, theirs, apart, vertical):
-                        owners[undelayed - own] = row[OWNER]
+            apart = horizontal + boxes[chunk, RADIUS]
+            _mark(points, first, end, others, chunks[chunk], start, apart, vertical, owners)
     return owners
 
 
 @uncounted
+def _mark(
+    points: NDArray,
+    first: int,
+    end: int,
+    others: NDArray,
+    row: NDArray,
+    start: int,
+    apart: float,
+    vertical: float,
+    owners: NDArray,
+) -> None:
+    """Notes the delays at which some seconds of the motion meet one chunk."""
+    for second in range(row[SECONDS]):
+        theirs, undelayed = row[FIRST_POINT] + second, row[START] + second - start
+        for own in range(max(first, undelayed - len(owners) + 1), min(end, undelayed + 1)):
+            if owners[undelayed - own] == FREE and _meet(points, own, others, theirs, apart, vertical):
+                owners[undelayed - own] = row[OWNER]
+
+
+@inlined
 def _meet(a: NDArray, i: int, b: NDArray, j: int, horizontal: float, vertical: float) -> bool:
     """Whether two straight motions over the same second are ever too close both ways at once."""
     z = a[i, 2] - b[j, 2]

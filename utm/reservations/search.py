@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from itertools import chain, pairwise
 
 import numpy as np
@@ -33,6 +34,8 @@ class Reservations:
         self.policy, self.backend = policy, backend
         self.book = Book()
         self.reach_solves = 0
+        # A request that is asked again mostly poses the same problems.
+        self._corridor = lru_cache(maxsize=24)(Corridor.of)
 
     def reserve(self, planned: FlightPlan, tracker: Tracker) -> None:
         """Without `policy.reservations` nothing is ever booked, so every way is free."""
@@ -162,7 +165,6 @@ class Reservations:
             return None
         cruise, descent = alone.phases[:2]
         horizontal = self.policy.separation_m + option.tracker.radius_m
-        corridor = None
         for first in range(0, most_lag + 1, _WINDOW_S * 3 // 4):
             start, allowed = alone.start + first, most_lag + 1 - first
             lags = int(np.clip(allowed, 3, _WINDOW_S))
@@ -171,9 +173,8 @@ class Reservations:
             can_land[allowed:] = False
             if not can_start.any() or not can_land[can_start.argmax() :].any():
                 continue
-            if corridor is None:
-                width = _CORRIDOR_WIDTH * (horizontal + option.tracker.radius_m)
-                corridor = Corridor.of(option, course, width, self.backend)
+            width = _CORRIDOR_WIDTH * (horizontal + option.tracker.radius_m)
+            corridor = self._corridor(course, option.altitude, option.level, option.tracker, width, self.backend)
             for accuracy, margin in REFINEMENTS:
                 room = corridor.open_room(lags)
                 vertical = float(self.policy.vertical_separation_m)

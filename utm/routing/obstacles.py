@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from reach import Grid
+from reach.compiled import compiled
 from utm.model import Airspace
 from utm.model.flight import Point
 from utm.routing.rasters import TouchedCells, flags_at
@@ -28,6 +29,19 @@ def grow(shapes: NDArray, distances: NDArray) -> shapely.Geometry:
     region = shapely.union_all(shapely.buffer(shapes, distances * outside + _SLACK_M, quad_segs=_ARC_SEGMENTS))
     shapely.prepare(region)
     return region
+
+
+@compiled
+def _in_pieces(points: NDArray) -> tuple[NDArray, NDArray]:
+    """Short polylines, whose boxes meet few shapes, and those boxes. The last is filled up with the last point."""
+    count = max(-(-(len(points) - 1) // _PIECE), 1)
+    pieces, boxes = np.empty((count, _PIECE + 1, 2)), np.empty((count, 4))
+    for piece in range(count):
+        for axis in range(2):
+            for k in range(_PIECE + 1):
+                pieces[piece, k, axis] = points[min(piece * _PIECE + k, len(points) - 1), axis]
+            boxes[piece, axis], boxes[piece, 2 + axis] = pieces[piece, :, axis].min(), pieces[piece, :, axis].max()
+    return pieces, boxes
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +75,13 @@ class Level:
 
     def clears(self, points: NDArray) -> bool:
         """The exact check of a polyline against the map's own shapes. Beyond the area nothing is known."""
-        (west, south, east, north), low, high = self.area.bounds, points.min(axis=0), points.max(axis=0)
-        if not (west <= low[0] and south <= low[1] and high[0] <= east and high[1] <= north):
+        pieces, boxes = _in_pieces(np.ascontiguousarray(points[:, :2]))
+        if not ((self.corners[0] <= boxes[:, :2]) & (boxes[:, 2:] <= self.corners[1])).all():
             return False
-        # In short pieces, whose boxes meet few shapes. The last is filled up with the last point.
-        rows = np.arange(0, len(points) - 1, _PIECE)[:, None] + np.arange(_PIECE + 1)
-        pieces, reach = points[np.minimum(rows, len(points) - 1), :2], self.distances.max(initial=0)
-        piece, near = self._tree.query(shapely.box(*(pieces.min(axis=1) - reach).T, *(pieces.max(axis=1) + reach).T))
-        return not shapely.dwithin(self.shapes[near], shapely.linestrings(pieces)[piece], self.distances[near]).any()
+        piece, near = self._reaches.query(shapely.linestrings(boxes.reshape(-1, 2, 2)))
+        if not len(near):
+            return True
+        return not shapely.dwithin(self.shapes[near], shapely.linestrings(pieces[piece]), self.distances[near]).any()
 
     def blocks(self, x: NDArray, y: NDArray) -> NDArray:
         """Which points lie in `blocked`. A coarse raster spares most of them the test."""
@@ -79,11 +92,11 @@ class Level:
 
     def in_the_way(self, points: NDArray) -> frozenset[int]:
         """The obstacles that a polyline comes too near, as identities that are the same at every level."""
-        if self.misses(points):
-            return frozenset()
         line = shapely.linestrings(points)
-        near = self._tree.query(line, "dwithin", self.distances.max(initial=0))
-        return frozenset(map(id, self.shapes[near]))
+        if not self.blocked.intersects(line):
+            return frozenset()
+        near = self._reaches.query(line, "intersects")
+        return frozenset(map(id, self.shapes[near[shapely.dwithin(self.shapes[near], line, self.distances[near])]]))
 
     def nearest(self, point: Point) -> tuple[str, float, float]:
         """The obstacle that presses hardest on a point: its name, its distance and the distance it demands."""
@@ -96,15 +109,20 @@ class Level:
         return bool((shapely.contains_xy(self._regions, *a) & shapely.contains_xy(self._regions, *b)).any())
 
     @cached_property
-    def _tree(self) -> shapely.STRtree:
+    def corners(self) -> NDArray:
+        return np.reshape(self.area.bounds, (2, 2))
+
+    @cached_property
+    def _reaches(self) -> shapely.STRtree:
+        """Each shape's box, grown by more than its distance."""
         shapely.prepare(self.shapes)
-        return shapely.STRtree(self.shapes)
+        boxes = shapely.bounds(self.shapes) + np.outer(self.distances + _SLACK_M, [-1, -1, 1, 1])
+        return shapely.STRtree(shapely.box(*boxes.T))
 
     @cached_property
     def _overview(self) -> tuple[Grid, NDArray]:
-        corners = np.reshape(self.area.bounds, (2, 2))
-        grid, touched = self.cells.window(corners, max(np.ptp(corners, axis=0).max() / _OVERVIEW_CELLS, 16))
-        return grid, np.ascontiguousarray(touched)
+        low, high = self.corners
+        return self.cells.window(low, high, max(max(high - low) / _OVERVIEW_CELLS, 16))
 
     @cached_property
     def _regions(self) -> NDArray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from utm.model import Flight, Reference, Tracker
@@ -84,14 +85,17 @@ def list_options(
         return found[key]
 
     options, objections = [], []
+    measured: dict[int, tuple[float, shapely.LineString]] = {}
     for altitude in altitudes:
         level = obstacles.at(altitude)
         if objection := pad_objection(flight, altitude, obstacles, start):
             objections.append(objection)
             continue
         guide = guide_at(level)
-        least = least_duration(leg_lengths(guide).sum(), tracker)
-        least += sum(vertical_seconds(altitude, pads, tracker)) + _DETOUR_S * (not level.misses(guide))
+        if id(guide) not in measured:
+            measured[id(guide)] = least_duration(leg_lengths(guide).sum(), tracker), shapely.linestrings(guide)
+        least, line = measured[id(guide)]
+        least += sum(vertical_seconds(altitude, pads, tracker)) + _DETOUR_S * level.blocked.intersects(line)
         options.append(Option(altitude, level, flight.origin, pads, tracker, least, partial(course_at, level)))
     return sorted(options, key=lambda option: option.least_s) or objections[-1]()
 

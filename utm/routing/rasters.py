@@ -2,6 +2,7 @@
 
 import json
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -86,20 +87,17 @@ class TouchedCells:
         self._region = region
         self._tiles: dict[tuple[float, int, int], NDArray] = {}
 
-    def window(self, corners: NDArray, cell: float) -> tuple[Grid, NDArray]:
-        """A grid within the corners, with about this cell, and the mask on it."""
+    def window(self, low: NDArray, high: NDArray, cell: float) -> tuple[Grid, NDArray]:
+        """A grid between two corners, with about this cell, and the mask on it."""
         cell = 2.0 ** (round(2 * math.log2(cell)) / 2)
-        low, high = np.ceil(corners[0] / cell).astype(int), np.floor(corners[1] / cell).astype(int)
-        high = np.maximum(high, low + 2)
-        (west, south), (east, north) = low // _TILE, high // _TILE
-        tiles = np.concatenate(
-            [
-                np.concatenate([self._tile(cell, i, j) for j in range(south, north + 1)], axis=1)
-                for i in range(west, east + 1)
-            ]
-        )
-        (x, y), (width, height) = low % _TILE, high - low + 1
-        return Grid(low * cell, high * cell, (width, height)), tiles[x : x + width, y : y + height]
+        west, south = math.ceil(low[0] / cell), math.ceil(low[1] / cell)
+        east, north = max(math.floor(high[0] / cell), west + 2), max(math.floor(high[1] / cell), south + 2)
+        mask = np.empty((east + 1 - west, north + 1 - south), bool)
+        for i, j in product(range(west // _TILE, east // _TILE + 1), range(south // _TILE, north // _TILE + 1)):
+            x, y = i * _TILE - west, j * _TILE - south
+            part = mask[max(x, 0) : x + _TILE, max(y, 0) : y + _TILE]
+            part[...] = self._tile(cell, i, j)[max(-x, 0) :, max(-y, 0) :][: part.shape[0], : part.shape[1]]
+        return Grid([west * cell, south * cell], [east * cell, north * cell], mask.shape), mask
 
     def _tile(self, cell: float, i: int, j: int) -> NDArray:
         if (cell, i, j) not in self._tiles:

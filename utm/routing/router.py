@@ -3,15 +3,14 @@
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from scipy import ndimage
 
 import reach
+from reach.compiled import compiled
 from utm.model import CostMap, Tracker
-from utm.model.airspace import bounds_around
+from utm.model.flight import Point
 from utm.routing.course import Course, build_course
 from utm.routing.lines import densified, runs, simplified, stations, without_repeats
 from utm.routing.obstacles import Level
-from utm.routing.rasters import cost_at
 
 # A detour leaves the guide this far before an obstacle, so that it can swing out gently.
 _LEAD_M = 300.0
@@ -58,43 +57,69 @@ def clear_path(guide: NDArray, level: Level, cost_map: CostMap) -> NDArray | Non
 
 
 def _detour(stretch: NDArray, level: Level, cost_map: CostMap) -> NDArray | None:
-    limits = np.reshape(level.area.bounds, (2, 2))
     for margin, cells in _SEARCHES:
-        corners = np.clip(np.reshape(bounds_around(stretch, margin), (2, 2)), *limits)
-        grid, blocked = level.cells.window(corners, np.ptp(corners, axis=0).max() / cells)
+        low = np.maximum(stretch.min(axis=0) - margin, level.corners[0])
+        high = np.minimum(stretch.max(axis=0) + margin, level.corners[1])
+        grid, blocked = level.cells.window(low, high, max(high - low) / cells)
         cell = grid.spacing[0]
         ends = [_way_out(end, grid, blocked, level) for end in stretch[[0, -1]]]
         if ends[0] is None or ends[1] is None:
             continue
-        room = ndimage.distance_transform_edt(~blocked, cell) if blocked.any() else np.inf
-        cost = cost_at(cost_map, *grid.coordinates) * (1 + 0.5 * np.clip(1 - room / (_ELBOW_ROOM_M + cell), 0, 1))
-        field = reach.eikonal(grid, np.where(blocked, np.inf, cost), ends[0], until=ends[1])
+        corner = grid.lower[0] - cost_map.corner[0], grid.lower[1] - cost_map.corner[1]
+        cost = _window_costs(blocked, cell, corner, cost_map.values, float(cost_map.cell))
+        field = reach.eikonal(grid, cost, ends[0], until=ends[1])
         if np.isinf(field.values[_nearest_node(grid, ends[1])]):
             continue
-        path = np.vstack([stretch[0], field.path(ends[1]), stretch[-1]])
+        path = np.concatenate([stretch[:1], field.path(ends[1]), stretch[-1:]])
         for tolerance in 1.0, 0.5, 0.2, 0.0:
             if level.misses(thinned := simplified(path, tolerance * cell)):
                 return thinned
     return None
 
 
+@compiled
+def _window_costs(blocked: NDArray, cell: float, corner: Point, costs: NDArray, cost_cell: float) -> NDArray:
+    """The cost map's nearest values, up to half as much again near what is blocked, and infinite on it."""
+    (width, height), elbow = blocked.shape, _ELBOW_ROOM_M + cell
+    found, span = np.full(blocked.shape, elbow), int(elbow / cell)
+    for i in range(width):
+        for j in range(height):
+            if blocked[i, j] and not (
+                0 < i < width - 1
+                and 0 < j < height - 1
+                and blocked[i - 1, j]
+                and blocked[i + 1, j]
+                and blocked[i, j - 1]
+                and blocked[i, j + 1]
+            ):
+                for x in range(max(i - span, 0), min(i + span + 1, width)):
+                    for y in range(max(j - span, 0), min(j + span + 1, height)):
+                        found[x, y] = min(found[x, y], cell * np.sqrt((x - i) ** 2 + (y - j) ** 2))
+    for i in range(width):
+        x = min(max(round((corner[0] + i * cell) / cost_cell), 0), costs.shape[0] - 1)
+        for j in range(height):
+            y = min(max(round((corner[1] + j * cell) / cost_cell), 0), costs.shape[1] - 1)
+            found[i, j] = np.inf if blocked[i, j] else costs[x, y] * (1.5 - 0.5 * found[i, j] / elbow)
+    return found
+
+
 def _nearest_node(grid: reach.Grid, point: NDArray) -> tuple[int, ...]:
-    return tuple(np.rint((point - grid.lower) / grid.spacing).astype(int))
+    return tuple(round(cells) for cells in ((point - grid.lower) / grid.spacing).tolist())
 
 
 def _way_out(point: NDArray, grid: reach.Grid, blocked: NDArray, level: Level) -> NDArray | None:
     """The nearest free node in plain sight: a legal point may lie in a cell that an obstacle touches."""
-    center = np.array(_nearest_node(grid, point))
-    nearest = center * grid.spacing + grid.lower
+    center = i, j = _nearest_node(grid, point)
+    nearest = grid.spacing * center + grid.lower
     if (
-        min(center) >= 0
-        and (center < grid.shape).all()
-        and not blocked[tuple(center)]
+        0 <= i < grid.shape[0]
+        and 0 <= j < grid.shape[1]
+        and not blocked[i, j]
         and level.misses(np.array([point, nearest]))
     ):
         return nearest
-    low = np.maximum(center - 4, 0)
-    free = np.argwhere(~blocked[low[0] : center[0] + 5, low[1] : center[1] + 5]) + low
+    low = np.maximum([i - 4, j - 4], 0)
+    free = np.argwhere(~blocked[low[0] : i + 5, low[1] : j + 5]) + low
     nodes = free * grid.spacing + grid.lower
     nearest_first = nodes[np.argsort(np.hypot(*(nodes - point).T), kind="stable")]
     return next((node for node in nearest_first if level.misses(np.array([point, node]))), None)

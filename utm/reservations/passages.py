@@ -1,0 +1,68 @@
+"""The compiled loops of a corridor, over its steps, lags and lanes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reach.compiled import compiled
+from utm.control.tables import bilinear
+
+# A path is traced at least this deep inside the reachable set, in metres.
+DEPTH = 1.0
+
+
+@compiled
+def may_pass(room: NDArray, starts: NDArray, can_land: NDArray, lag_every: int, lane_every: int) -> bool:
+    """Whether a landing can be reached by moving from node to node, once in so many steps."""
+    steps, lags, lanes = room.shape
+    reached = np.zeros(lags, np.int64)  # a bit for each lane
+    for lag, lane in np.argwhere(starts):
+        reached[lag] |= 1 << lane
+    for k in range(steps):
+        for lag in range(lags - 1, -1, -1):
+            bits = reached[lag] | (reached[lag - 1] if lag and k % lag_every == 0 else 0)
+            if k % lane_every == 0:
+                bits |= bits << 1 | bits >> 1
+            free = 0
+            for lane in range(lanes if bits else 0):
+                free |= int(room[k, lag, lane] > 0) << lane
+            reached[lag] = bits & free
+    for lag in range(lags):  # noqa: SIM110
+        if can_land[lag] and reached[lag] >> lanes // 2 & 1:
+            return True
+    return False
+
+
+@compiled
+def room_beside(shut: NDArray, sides: NDArray) -> NDArray:
+    """From each lane to the last open one on the nearer side, where the course itself always counts as open."""
+    room, middle = np.empty(shut.shape), len(sides) // 2
+    for k in range(len(shut)):
+        leftmost, rightmost = np.inf, -np.inf
+        for out in range(middle, 0, -1):
+            if shut[k, middle + out]:
+                leftmost = sides[middle + out - 1]
+            if shut[k, middle - out]:
+                rightmost = sides[middle - out + 1]
+        for lane in range(len(sides)):
+            room[k, lane] = min(leftmost - sides[lane], sides[lane] - rightmost) + 4 * DEPTH
+    return room
+
+
+@compiled
+def trace_back(values: NDArray, final_lag: int, lag_rate: float, lane_rate: float) -> NDArray:
+    """`(lag, lane)` at each step. It keeps to the course and to full speed for as long as the reachable set allows."""
+    steps, _, lanes = values.shape
+    path = np.empty((steps, 2))
+    lag, lane, middle = float(final_lag), float(lanes // 2), lanes // 2
+    for k in range(steps - 1, -1, -1):
+        path[k, 0], path[k, 1] = lag, lane
+        home = min(max(middle - lane, -lane_rate), lane_rate)
+        least, best = np.inf, (lag, lane)
+        for choice in range(8 if k else 0):
+            x = max(lag - lag_rate * (choice // 4), 0.0)
+            y = min(max(lane + (home, 0.0, -lane_rate, lane_rate)[choice % 4], 0.0), lanes - 1.0)
+            value = max(bilinear(values[k - 1], x, y), -DEPTH)
+            if value < least:
+                least, best = value, (x, y)
+        lag, lane = best
+    return path
