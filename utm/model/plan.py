@@ -67,7 +67,8 @@ class Reference:
 
     @property
     def length(self) -> float:
-        return float(np.hypot(*np.diff(self.cruise[:, :2], axis=0).T).sum())
+        steps = self.cruise[1:] - self.cruise[:-1]
+        return float(np.sqrt(steps[:, 0] ** 2 + steps[:, 1] ** 2).sum())
 
     @property
     def altitude(self) -> float:

@@ -13,7 +13,8 @@ from reach.compiled import compiled, inlined, uncounted
 
 SPAN = 16
 _CELL_M = 400.0
-_SLOTS, _MOST_LOOKS = 1 << 20, 20_000
+# Cells and spans wrap round after so many. Neighbours stay neighbours in memory, which a scattering hash would spoil.
+_CELLS, _SPANS, _MOST_LOOKS = 32, 4096, 20_000
 # Columns of `Shelves.chunks`, and of `Shelves.boxes`, which starts with the lowest and highest x, y and z.
 FIRST_POINT, SECONDS, START, OWNER, _CELL_X, _CELL_Y, _NEXT, _HIDDEN = range(8)
 RADIUS = 6
@@ -40,8 +41,9 @@ class Book:
         self._clear()
 
     def _clear(self) -> None:
+        heads = np.zeros(_SPANS * _CELLS**2, np.int32)  # each slot's newest chunk, plus 1
         self.shelves = Shelves(
-            *(np.empty((0, 3)), np.empty((0, 8), np.int64), np.empty((0, 7)), np.full(_SLOTS, -1), np.empty(0, int)),
+            *(np.empty((0, 3)), np.empty((0, 8), np.int64), np.empty((0, 7)), heads, np.empty(0, int)),
             *(0.0, np.empty((_MOST_LOOKS, 10)), np.zeros(1, np.int64)),
         )
         self.owners: list[str] = []
@@ -53,7 +55,7 @@ class Book:
         self.hide(owner)
         first = self._chunks
         # A second on the pad at either end keeps one vehicle from lifting off at the instant another touches down.
-        points = np.vstack([points[0], points, points[-1]])
+        points = np.concatenate([points[:1], points, points[-1:]])
         shelves, chunks = self.shelves, self._chunks + len(points) // SPAN + 2
         shelves = shelves._replace(
             points=_with_room(shelves.points, self._points + len(points)),
@@ -112,12 +114,14 @@ class Book:
 def _with_room(array: NDArray, rows: int) -> NDArray:
     if rows <= len(array):
         return array
-    return np.concatenate([array, np.empty((rows, *array.shape[1:]), array.dtype)])
+    larger = np.empty((2 * rows, *array.shape[1:]), array.dtype)  # the spare half takes no memory until it is used
+    larger[: len(array)] = array
+    return larger
 
 
 @inlined
 def _slot(cell_x: int, cell_y: int, span: int) -> int:
-    return (cell_x * 73856093 ^ cell_y * 19349663 ^ span * 83492791) & (_SLOTS - 1)
+    return (span % _SPANS * _CELLS + cell_x % _CELLS) * _CELLS + cell_y % _CELLS
 
 
 @uncounted
@@ -143,8 +147,8 @@ def _file(
         cell_x, cell_y = int((box[0] + box[3]) / 2 // _CELL_M), int((box[1] + box[4]) / 2 // _CELL_M)
         slot = _slot(cell_x, cell_y, start // SPAN)
         row[FIRST_POINT], row[SECONDS], row[START], row[OWNER] = first, taken, start, owner
-        row[_CELL_X], row[_CELL_Y], row[_NEXT], row[_HIDDEN] = cell_x, cell_y, shelves.heads[slot], 0
-        shelves.heads[slot] = chunk
+        row[_CELL_X], row[_CELL_Y], row[_NEXT], row[_HIDDEN] = cell_x, cell_y, shelves.heads[slot] - 1, 0
+        shelves.heads[slot] = chunk + 1
         chunk, first, start, seconds = chunk + 1, first + taken, start + taken, seconds - taken
     return chunk, extent
 
@@ -174,7 +178,7 @@ def near(shelves: Shelves, box: NDArray, horizontal: float, vertical: float, fir
     for span in range(first // SPAN, last // SPAN + 1):
         for cell_x in range(int((box[0] - reach) // _CELL_M), int((box[3] + reach) // _CELL_M) + 1):
             for cell_y in range(int((box[1] - reach) // _CELL_M), int((box[4] + reach) // _CELL_M) + 1):
-                chunk = shelves.heads[_slot(cell_x, cell_y, span)]
+                chunk = shelves.heads[_slot(cell_x, cell_y, span)] - 1
                 while chunk >= 0:
                     filed_here = chunks[chunk, _CELL_X] == cell_x and chunks[chunk, _CELL_Y] == cell_y
                     shown = chunks[chunk, START] // SPAN == span and not chunks[chunk, _HIDDEN]

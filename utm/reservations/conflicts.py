@@ -53,6 +53,9 @@ def _mark(
 @inlined
 def _meet(a: NDArray, i: int, b: NDArray, j: int, horizontal: float, vertical: float) -> bool:
     """Whether two straight motions over the same second are ever too close both ways at once."""
+    x, y, next_x, next_y = a[i, 0] - b[j, 0], a[i, 1] - b[j, 1], a[i + 1, 0] - b[j + 1, 0], a[i + 1, 1] - b[j + 1, 1]
+    if max(min(x, next_x), min(y, next_y), -max(x, next_x), -max(y, next_y)) > horizontal:
+        return False
     z = a[i, 2] - b[j, 2]
     dz = a[i + 1, 2] - b[j + 1, 2] - z
     first, last = 0.0, 1.0
@@ -61,8 +64,7 @@ def _meet(a: NDArray, i: int, b: NDArray, j: int, horizontal: float, vertical: f
         first, last = max(first, min(enter, leave)), min(last, max(enter, leave))
     if first > last or (not dz and abs(z) >= vertical):
         return False
-    x, y = a[i, 0] - b[j, 0], a[i, 1] - b[j, 1]
-    dx, dy = a[i + 1, 0] - b[j + 1, 0] - x, a[i + 1, 1] - b[j + 1, 1] - y
+    dx, dy = next_x - x, next_y - y
     closest = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-300), first), last)
     return (x + closest * dx) ** 2 + (y + closest * dy) ** 2 < horizontal**2
 

@@ -21,7 +21,7 @@ from utm.routing import Course, Option
 # Delays are tried this many at a time, after a first few that mostly suffice.
 _WINDOW_S, _SOON_S = 48, 12
 # A reach-avoid solve is spent only where it could bring the arrival forward by this much.
-_WORTHWHILE_S = 3
+_WORTHWHILE_S = 5
 # The corridor's half-width, in distances that two references must keep.
 _CORRIDOR_WIDTH = 1.5
 # A grid can lose an obstacle, and smoothing cuts corners. If the exact check objects, the next of these is tried:

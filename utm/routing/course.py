@@ -28,7 +28,7 @@ class Course:
 
     @cached_property
     def _padded(self) -> NDArray:
-        return np.vstack([self.controls[0], self.controls, self.controls[-1]])
+        return np.concatenate([self.controls[:1], self.controls, self.controls[-1:]])
 
     @cached_property
     def points(self) -> NDArray:
@@ -37,7 +37,7 @@ class Course:
 
     @cached_property
     def velocities(self) -> NDArray:
-        return np.diff(self._padded, axis=0)
+        return self._padded[1:] - self._padded[:-1]
 
     @property
     def duration(self) -> int:

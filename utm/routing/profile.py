@@ -4,10 +4,11 @@ import math
 from itertools import accumulate
 
 import numpy as np
+from numpy.typing import NDArray
 
+from reach.compiled import compiled
 from utm.model import Reference, Tracker
 from utm.routing.course import Course
-from utm.routing.lines import leg_lengths
 from utm.routing.obstacles import Pad
 
 
@@ -41,5 +42,13 @@ def build_reference(start: int, course: Course, altitude: float, pads: tuple[Pad
 
 def is_trackable(course: Course, tracker: Tracker) -> bool:
     """Whether the course keeps to the speed and acceleration that the tracking bound assumes."""
-    speed, accel = np.hypot(*course.velocities.T).max(), leg_lengths(course.velocities).max()
+    speed, accel = _extremes(course.velocities)
     return bool(speed <= tracker.max_speed_m_s and accel <= tracker.max_accel_m_s2)
+
+
+@compiled
+def _extremes(velocities: NDArray) -> tuple[float, float]:
+    """The greatest speed, and its greatest change in a second. NaN carries through, and so fails any limit."""
+    east, north = velocities[:, 0], velocities[:, 1]
+    changes = (east[1:] - east[:-1]) ** 2 + (north[1:] - north[:-1]) ** 2
+    return np.sqrt((east**2 + north**2).max()), np.sqrt(changes.max())
