@@ -19,4 +19,4 @@ def _decorator(**options: Any) -> Callable[[Function], Function]:
 compiled = _decorator()
 inlined = _decorator(inline="always")
 # For small functions that allocate nothing. Counting references to their arrays would cost more than their work.
-uncounted = _decorator(_nrt=False)
+uncounted = _decorator(_nrt=False, forceinline=True)

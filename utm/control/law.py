@@ -7,6 +7,7 @@ Its invariant set is symmetric about the origin: `-limit(-slip) <= error <= limi
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from reach.compiled import uncounted
@@ -27,9 +28,10 @@ class Law(NamedTuple):
 
 @uncounted
 def limit(law: Law, slip: float) -> float:
-    place = slip / law.spacing + len(law.limits) // 2
+    place = slip * (1 / law.spacing) + len(law.limits) // 2
     node = min(max(int(place), 0), len(law.limits) - 2)
-    return law.limits[node] + (place - node) * (law.limits[node + 1] - law.limits[node])
+    low, high = law.limits[np.uint64(node)], law.limits[np.uint64(node + 1)]  # unsigned, to spare a test for each
+    return low + (place - node) * (high - low)
 
 
 @uncounted

@@ -55,8 +55,9 @@ def limited(x: float, y: float, most: float) -> tuple[float, float]:
 
 @uncounted
 def _multirotor(law: Law, airframe: Airframe, state: NDArray, goal: Any, wind: Any) -> None:
-    error_x, error_y = (state[0] - goal[0]) / law.length, (state[1] - goal[1]) / law.length
-    slip_x, slip_y = (state[2] - goal[2]) / law.speed, (state[3] - goal[3]) / law.speed
+    per_length, per_speed = 1 / law.length, 1 / law.speed  # divisions that need not wait for the state
+    error_x, error_y = (state[0] - goal[0]) * per_length, (state[1] - goal[1]) * per_length
+    slip_x, slip_y = (state[2] - goal[2]) * per_speed, (state[3] - goal[3]) * per_speed
     wind_x, wind_y, adversary = wind
     if adversary > 0:
         (way_x, peril_x), (way_y, peril_y) = worst_wind(law, error_x, slip_x), worst_wind(law, error_y, slip_y)
