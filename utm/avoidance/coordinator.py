@@ -84,6 +84,8 @@ class Coordinator(Rule):
         worth = priorities(avoiders, others, self.count).astype(float) ** 2
         if self._urgent is not None:
             worth = worth / float(self.count) ** 4 + np.where(urgent, _URGENT, _COVERED)
+        if len(conflicts) == 2 and conflicts[0][:2] == conflicts[1][1::-1]:  # a pair, of which just one avoids
+            return [conflicts[worth.argmax()]]
         members = np.union1d(avoiders, others)
         rows, columns = members.searchsorted(avoiders), members.searchsorted(others)
         reward = np.full((len(members), len(members)), -1.0)

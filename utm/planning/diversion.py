@@ -15,7 +15,8 @@ from utm.model import Closure, Flight, FlightPlan, Reference, Tracker
 from utm.model.flight import Point
 from utm.planning.router import Closures, Router
 from utm.reservations import Reservations
-from utm.routing.obstacles import ZONE_HEADROOM_M, Level, Obstacles, Pad, grow
+from utm.routing.level import Level, grow
+from utm.routing.obstacles import ZONE_HEADROOM_M, Obstacles, Pad
 from utm.routing.router import find_course
 
 # Seconds after the news at which to try braking, and the longest hover.

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from reach.compiled import compiled
 from utm.model import Tracker
+from utm.routing.level import Level
 from utm.routing.lines import leg_lengths
-from utm.routing.obstacles import Level
 
 # Of the reference's acceleration. The rest is left for stepping aside from traffic.
 _COURSE_SHARE = 0.7

@@ -12,8 +12,8 @@ import reach
 from reach.threads import THREADS
 from utm.model import CostMap
 from utm.model.flight import Point
+from utm.routing.level import Level, grow
 from utm.routing.lines import simplified, without_repeats
-from utm.routing.obstacles import Level, grow
 from utm.routing.rasters import burn, grid_of
 
 Trip = tuple[Point, Point]

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from utm.model import Flight, Reference, Tracker
 from utm.model.flight import Point
 from utm.routing.course import Course, least_duration
+from utm.routing.level import Level
 from utm.routing.lines import leg_lengths
-from utm.routing.obstacles import Level, Obstacles, Pad
+from utm.routing.obstacles import Obstacles, Pad
 from utm.routing.profile import build_reference, is_trackable, vertical_seconds
 
 _SHORTEST_TRIP_M = 1.0

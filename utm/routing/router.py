@@ -9,8 +9,8 @@ from reach.compiled import compiled
 from utm.model import CostMap, Tracker
 from utm.model.flight import Point
 from utm.routing.course import Course, build_course
+from utm.routing.level import Level
 from utm.routing.lines import densified, runs, simplified, stations, without_repeats
-from utm.routing.obstacles import Level
 
 # A detour leaves the guide this far before an obstacle, so that it can swing out gently.
 _LEAD_M = 300.0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.compiled import compiled
+from reach.compiled import compiled, uncounted
 from utm.control.limits import STEPS_PER_SECOND
 from utm.model import Mode
 from utm.simulation.dynamics import Airframe
@@ -16,7 +16,7 @@ _STEPS = STEPS_PER_SECOND // TICKS_PER_SECOND
 _AVOIDING, _REJOINING = int(Mode.AVOIDING), int(Mode.REJOINING)
 
 
-@compiled
+@uncounted
 def move_vehicles(sky: Sky, kind: int, law: Any, airframe: Airframe, adversary: float, tick: int) -> None:
     """All of one type."""
     for slot in range(len(sky.crafts)):

@@ -27,9 +27,15 @@ _PLACE_GAIN, _VELOCITY_GAIN = 0.6, 2.5
 
 @compiled
 def steer(sky: Sky, walls: Walls, rules: Rules, avoiders: NDArray, others: NDArray, second: int, tick: int) -> None:
-    crafts, t = sky.crafts, tick * TICK_S
-    duties = np.full(len(crafts), -1)
-    duties[avoiders] = others
+    duties = np.full(len(sky.crafts), -1)
+    for k in range(len(avoiders)):
+        duties[avoiders[k]] = others[k]
+    _steer_each(sky, walls, rules, duties, second, tick * TICK_S)
+
+
+@uncounted
+def _steer_each(sky: Sky, walls: Walls, rules: Rules, duties: NDArray, second: int, t: float) -> None:
+    crafts = sky.crafts
     for slot in range(len(crafts)):
         craft = crafts[slot]
         if craft.status != FLYING or craft.kind == TRAFFIC:

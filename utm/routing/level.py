@@ -1,0 +1,127 @@
+"""What stands in the way at one altitude, and the tests of a route against it."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from reach import Grid
+from reach.compiled import compiled
+from utm.model.flight import Point
+from utm.routing.rasters import TouchedCells, flags_at
+
+# Routes are drawn this much further out than the exact check demands, which leaves room to round their corners.
+_SLACK_M = 0.6
+_ARC_SEGMENTS, _PIECE, _OVERVIEW_CELLS = 6, 24, 1000
+
+
+def grow(shapes: NDArray, distances: NDArray) -> shapely.Geometry:
+    """The union of the shapes, each grown by at least its distance: the polygon lies outside the true arcs."""
+    # GEOS rounds the number of chords in an arc, so one can span up to 1.5 times the nominal angle.
+    outside = 1 / math.cos(1.5 * math.pi / 4 / _ARC_SEGMENTS)
+    region = shapely.union_all(shapely.buffer(shapes, distances * outside + _SLACK_M, quad_segs=_ARC_SEGMENTS))
+    shapely.prepare(region)
+    return region
+
+
+@compiled
+def _in_pieces(points: NDArray) -> tuple[NDArray, NDArray]:
+    """Short polylines, whose boxes meet few shapes, and those boxes. The last is filled up with the last point."""
+    count = max(-(-(len(points) - 1) // _PIECE), 1)
+    pieces, boxes = np.empty((count, _PIECE + 1, 2)), np.empty((count, 4))
+    for piece in range(count):
+        for axis in range(2):
+            for k in range(_PIECE + 1):
+                pieces[piece, k, axis] = points[min(piece * _PIECE + k, len(points) - 1), axis]
+            boxes[piece, axis], boxes[piece, 2 + axis] = pieces[piece, :, axis].min(), pieces[piece, :, axis].max()
+    return pieces, boxes
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """What stands in the way at some altitudes. A reference must stay more than `distances` from `shapes`."""
+
+    shapes: NDArray
+    distances: NDArray
+    names: NDArray
+    zones: tuple[int, ...]
+    area: shapely.Polygon
+    _held: dict[Point, bool] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def blocked(self) -> shapely.Geometry:
+        return grow(self.shapes, self.distances)
+
+    @cached_property
+    def cells(self) -> TouchedCells:
+        return TouchedCells(self.blocked)
+
+    def misses(self, points: NDArray) -> bool:
+        """Whether a polyline keeps out of `blocked`. Quick, and stricter than `clears`."""
+        return not self.blocked.intersects(shapely.linestrings(points))
+
+    def holds(self, point: Point) -> bool:
+        """Whether a pad lies in `blocked`."""
+        if point not in self._held:
+            self._held[point] = bool(shapely.intersects_xy(self.blocked, *point))
+        return self._held[point]
+
+    def clears(self, points: NDArray) -> bool:
+        """The exact check of a polyline against the map's own shapes. Beyond the area nothing is known."""
+        pieces, boxes = _in_pieces(np.ascontiguousarray(points[:, :2]))
+        if not ((self.corners[0] <= boxes[:, :2]) & (boxes[:, 2:] <= self.corners[1])).all():
+            return False
+        piece, near = self._reaches.query(shapely.linestrings(boxes.reshape(-1, 2, 2)))
+        if not len(near):
+            return True
+        return not shapely.dwithin(self.shapes[near], shapely.linestrings(pieces[piece]), self.distances[near]).any()
+
+    def blocks(self, x: NDArray, y: NDArray) -> NDArray:
+        """Which points lie in `blocked`. A coarse raster spares most of them the test."""
+        grid, touched = self._overview
+        found = flags_at(touched, *grid.lower, grid.spacing[0], x, y)
+        found[found] = shapely.intersects_xy(self.blocked, x[found], y[found])
+        return found
+
+    def in_the_way(self, points: NDArray) -> frozenset[int]:
+        """The obstacles that a polyline comes too near, as identities that are the same at every level."""
+        line = shapely.linestrings(points)
+        if not self.blocked.intersects(line):
+            return frozenset()
+        near = self._reaches.query(line, "intersects")
+        return frozenset(map(id, self.shapes[near[shapely.dwithin(self.shapes[near], line, self.distances[near])]]))
+
+    def nearest(self, point: Point) -> tuple[str, float, float]:
+        """The obstacle that presses hardest on a point: its name, its distance and the distance it demands."""
+        gaps = shapely.distance(self.shapes, shapely.Point(point))
+        worst = int(np.argmin(gaps - self.distances))
+        return self.names[worst], float(gaps[worst]), float(self.distances[worst])
+
+    def connects(self, a: Point, b: Point) -> bool:
+        """Whether two free points lie in the same part of the free space."""
+        return bool((shapely.contains_xy(self._regions, *a) & shapely.contains_xy(self._regions, *b)).any())
+
+    @cached_property
+    def corners(self) -> NDArray:
+        return np.reshape(self.area.bounds, (2, 2))
+
+    @cached_property
+    def _reaches(self) -> shapely.STRtree:
+        """Each shape's box, grown by more than its distance."""
+        shapely.prepare(self.shapes)
+        boxes = shapely.bounds(self.shapes) + np.outer(self.distances + _SLACK_M, [-1, -1, 1, 1])
+        return shapely.STRtree(shapely.box(*boxes.T))
+
+    @cached_property
+    def _overview(self) -> tuple[Grid, NDArray]:
+        low, high = self.corners
+        return self.cells.window(low, high, max(max(high - low) / _OVERVIEW_CELLS, 16))
+
+    @cached_property
+    def _regions(self) -> NDArray:
+        regions = shapely.get_parts(self.area.difference(self.blocked))
+        shapely.prepare(regions)
+        return regions
