@@ -108,8 +108,9 @@ class Grid:
 
     def interpolate_each(self, stack: NDArray, states: ArrayLike) -> NDArray:
         """The same in each of a stack of finite arrays, for the price of locating the states once."""
-        corners = self._corners(self._locate(states, None)[0])
-        return sum(weight.astype(stack.dtype) * stack[(slice(None), *node)] for node, weight in corners)
+        corners: Any = self._corners(self._locate(states, None)[0])
+        total: Any = sum(weight.astype(stack.dtype) * stack[(slice(None), *node)] for node, weight in corners)
+        return total
 
     def gradient(self, values: NDArray, states: ArrayLike, fill: float | None = None) -> NDArray:
         """Interpolated central differences, one-sided at the edges."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from utm.model import scenario
+from utm.model import scenario, study_keys
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
@@ -24,7 +24,8 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     assert {"reach", "utm"} & set(namespace)
 
 
-def test_every_scenario_key_is_documented():
-    manual = (ROOT / "docs/scenarios.md").read_text("utf-8")
-    keys = {key for table in scenario.Table.__subclasses__() for key in table.model_fields}
-    assert not {key for key in keys if not re.search(rf"`\[*{key}\b", manual)}
+def test_every_key_is_documented():
+    for table in scenario.Table.__subclasses__():
+        page = "studies" if table.__module__ == study_keys.__name__ else "scenarios"
+        manual = (ROOT / f"docs/{page}.md").read_text("utf-8")
+        assert not {key for key in table.model_fields if not re.search(rf"`\[*{key}\b", manual)}

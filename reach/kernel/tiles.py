@@ -44,8 +44,8 @@ def plan_sweep(layout: Layout, by_cells: bool, jobs: int) -> Sweep:
     tasks: list[Task] = []
     starts = [0]
     for first, end in pairwise(np.linspace(0, len(tiles), min(jobs, len(tiles)) + 1).astype(int).tolist()):
-        for done, (rows, index) in enumerate(tiles[first:end]):
-            tasks += tiler.tasks(*rows, index, done)
+        for done, ((low, high), index) in enumerate(tiles[first:end]):
+            tasks += tiler.tasks(low, high, index, done)
         starts.append(len(tasks))
     width = max(3 * len(layout.shape) + 3, 8)
     return Sweep(np.array([task + (0,) * (width - len(task)) for task in tasks]), np.array(starts), tiler.scratch)

@@ -70,7 +70,7 @@ class FaSTrack:
         """The greatest rate of an error inside its bound."""
         game, outward = self.games[k].solution, np.equal(self.parts[k], self.errors[k]).astype(float)
         inside = game.grid.states[-game.values <= self.bounds[k]]
-        rates = [game.system.hamiltonian(inside, side * outward, maximise=False) for side in (-1, 1)]
+        rates = [game.dynamics()[0].hamiltonian(inside, side * outward, maximise=False) for side in (-1, 1)]
         return float(np.max(rates, initial=0))
 
     def _try(self, seconds: float) -> NDArray:

@@ -38,7 +38,7 @@ def with_hull(system: System, grid: Grid, dims: Dims, ranges: Ranges, player: in
     def dynamics(x: Any, u: Any, d: Any, t: Any) -> Any:
         inputs = [u, d]
         inputs[player], free = inputs[player][len(coupled) :], inputs[player]
-        rates = list(alone.dynamics(x, *inputs, t))
+        rates = list(alone.dynamics(x, inputs[0], inputs[1], t))
         for k, axis in enumerate(coupled):
             rates[dims.index(axis)] += free[k] - frozen[axis](embed(x))
         return rates

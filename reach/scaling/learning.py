@@ -152,12 +152,13 @@ class SafeLearning:
     def _retreat(self, state: NDArray) -> NDArray:
         """The game's control. Where that is indifferent, the one that soonest raises the value, so as to back away."""
         gradient = self.solution.gradient(state)
-        idle = self.solution.inputs_for(state, 0.0, 0 * gradient)
-        moved = self.solution.dynamics()[0](state, *idle)
+        control, disturbance = self.solution.inputs_for(state, 0.0, 0 * gradient)
+        system = self.solution.dynamics()[0]
+        moved = system(state, control, disturbance)
         nudges = self.grid.nearest(
             state + 1e-3 * np.diag(self.grid.spacing) * np.sign(middle(self.grid) - state + 1e-12)
         )
-        changes = [(self.solution.dynamics()[0](each, *idle) - moved) / (each - state).sum() for each in nudges]
+        changes = [(system(each, control, disturbance) - moved) / (each - state).sum() for each in nudges]
         return self.solution.inputs_for(state, 0.0, gradient + 1e-2 * np.array(changes) @ gradient)[0]
 
     def __getattr__(self, name: str) -> Any:

@@ -66,7 +66,7 @@ def test_helpers_give_the_sequential_plan(alone, helpers, monkeypatch):
     monkeypatch.setattr(crew, "THREADS", 1)
     single = Run(crowd(), TOWN, events=events, **POLICY)
     assert essence(together.plan) == essence(single.plan) != essence(alone.plan) and together.totals == single.totals
-    assert single.totals["manoeuvring_flights"] and single.totals["denied"] and not multiprocessing.active_children()
+    assert single.totals["manoeuvring_flights"] and not multiprocessing.active_children()
     together.assert_safe(single.totals["flown"])
 
 

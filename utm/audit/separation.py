@@ -30,7 +30,7 @@ def encounters(tracks: Tracks, ours: int, policy: Policy, resolution: float) -> 
     marks = tracks.platoon_numbers, ~np.isin(tracks.modes, IN_COLUMN)
     spans = (tracks.times[np.column_stack([tracks.offsets[:-1], tracks.offsets[1:] - 1])] // _SLAB_S).astype(np.int64)
     found, least = [np.empty((0, 7))], math.inf
-    for first in range(*(spans.min(), spans.max() + 1) if len(spans) else (0, 0), _SLABS_AT_ONCE):
+    for first in range(spans.min(), spans.max() + 1, _SLABS_AT_ONCE) if len(spans) else ():
         within = np.column_stack([spans[:, 0].clip(min=first), spans[:, 1].clip(max=first + _SLABS_AT_ONCE - 1)])
         boxes = _boxes(tracks.offsets, tracks.times, tracks.points, within)
         boxes = boxes[np.lexsort((boxes[:, _LOW], boxes[:, _SLAB]))]

@@ -74,8 +74,8 @@ def design_tracker(vehicle: Vehicle, wind_m_s: float, name: str) -> Tracker:
             window=4,
             watch=0.8 * span,
         )
-    except reach.ReachError as error:
-        raise InputError(refusal) from error
+    except reach.ReachError as failure:
+        raise InputError(refusal) from failure
     level = float(grid.interpolate(values, [0] * 4) + grid.spacing[0] / 2)
     law, bound = Tilting(values, span, float(half[1]), level, tilt), level + float(grid.spacing[0])
     error, slip, settling = _trials(

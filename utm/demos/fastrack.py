@@ -36,8 +36,14 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     seconds, state = time.perf_counter() - began, np.zeros(10)
     state[[0, 4, 8]] = _START
     journey = navigate(
-        *(tracker, reach.systems.quadrotor10d(_TILT, 1.5 * 9.81, _WIND), partial(relative_state, tilt=_TILT)),
-        *(state, _START, _GOAL, _BOXES, RRT([-13, -6, -2.5], [13, 6, 2.5])),
+        tracker,
+        reach.systems.quadrotor10d(_TILT, 1.5 * 9.81, _WIND),
+        partial(relative_state, tilt=_TILT),
+        state,
+        _START,
+        _GOAL,
+        _BOXES,
+        RRT([-13, -6, -2.5], [13, 6, 2.5]),
         speed=_SPEED,
         sensing=2.0,
         wind=lambda worst: _WIND * np.where(worst[:3] < 0, -1, 1),

@@ -20,8 +20,8 @@ from utm.routing import Course, Option
 
 # Delays are tried this many at a time, after a first few that mostly suffice.
 _WINDOW_S, _SOON_S = 48, 12
-# A reach-avoid solve is spent only where it could bring the arrival forward by this much.
-_WORTHWHILE_S = 5
+# A reach-avoid solve is spent only where it could bring the arrival forward by this much, and this share of the flight.
+_WORTHWHILE_S, _WORTHWHILE_SHARE = 3, 0.0125
 # The corridor's half-width, in distances that two references must keep.
 _CORRIDOR_WIDTH = 1.5
 # A grid can lose an obstacle, and smoothing cuts corners. If the exact check objects, the next of these is tried:
@@ -115,7 +115,8 @@ class Reservations:
                 if delay != 0:
                     crowded.append((option, course, alone))
         for option, course, alone in crowded:
-            if reference := self._weave(option, course, alone, most_lag(alone, _WORTHWHILE_S if best else 0)):
+            gain = max(_WORTHWHILE_S, round(_WORTHWHILE_SHARE * alone.duration)) if best else 0
+            if reference := self._weave(option, course, alone, most_lag(alone, gain)):
                 best = FlightPlan(flight, reference, alone.duration, manoeuvres=True)
         if best is None:
             return Denial(flight, self._why_not(flight, options, earliest, patience))

@@ -82,7 +82,7 @@ class Level:
     def blocks(self, x: NDArray, y: NDArray) -> NDArray:
         """Which points lie in `blocked`. A coarse raster spares most of them the test."""
         grid, touched = self._overview
-        found = flags_at(touched, *grid.lower, grid.spacing[0], x, y)
+        found = flags_at(touched, grid.lower[0], grid.lower[1], grid.spacing[0], x, y)
         found[found] = shapely.intersects_xy(self.blocked, x[found], y[found])
         return found
 
