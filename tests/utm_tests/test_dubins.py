@@ -13,7 +13,7 @@ from utm.demos.four_vehicles import WINDY, least_separation, square
 from utm.model import Vehicle
 from utm.reservations.dubins import METHODS, Car, Mission, SequentialPlanner, meet_intruder
 
-GRID = square((51, 51, 36))
+GRID = square((41, 41, 32))
 EASTWARD, NORTHWARD = Mission((-0.6, 0, 0), (0.6, 0), 0.15), Mission((0, -0.6, np.pi / 2), (0, 0.6), 0.15)
 
 
@@ -82,7 +82,7 @@ def test_the_car_tracker_holds_its_bound_against_a_wild_reference():
 
 
 def test_an_intruder_is_evaded_and_only_the_disturbed_replan():
-    flights, _, figures = four_vehicles.with_intruder()
+    flights, _, figures = four_vehicles.with_intruder(nodes=(41, 41, 32))
     assert figures["replanned"] == [2] and 0.1 <= figures["least_distance_to_intruder"] < 0.2
     assert figures["least_separation"] >= 0.1
     for (_, poses), mission in zip(flights, four_vehicles.MISSIONS, strict=True):

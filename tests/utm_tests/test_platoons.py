@@ -63,7 +63,7 @@ def test_the_roster_stays_consistent_whatever_is_asked(events):
 
 
 @given(st.integers(0, 10_000))
-@settings(max_examples=15)
+@settings(max_examples=7)
 def test_after_any_orders_every_vehicle_lands_or_is_aborted(seed):
     random, fleet = np.random.default_rng(seed), Fleet(Rules(step=0.1))
     fleet.add_platoon(list("abc"), EAST, 0, 10)

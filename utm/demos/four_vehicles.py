@@ -79,11 +79,13 @@ def plan(method: str, backend: str = "auto", basic_accuracy: str = "high") -> Se
     return planner
 
 
-def with_intruder(backend: str = "auto") -> tuple[list[Flight], Flight, dict[str, Any]]:
+def with_intruder(
+    backend: str = "auto", nodes: tuple[int, int, int] = (61, 61, 48)
+) -> tuple[list[Flight], Flight, dict[str, Any]]:
     """Every vehicle's flight, the intruder's, and the figures. It appears ahead of vehicle 2 and flies at it."""
     car = replace(WINDY, slowest=0.1)
     planner = SequentialPlanner(
-        *("tracking", car, square((61, 61, 48)), SEPARATION),
+        *("tracking", car, square(nodes), SEPARATION),
         tracker=tracker_for(car),
         bound=PUBLISHED_BOUND,
         room=evasion_room(car, INTRUDER_S),
