@@ -114,19 +114,18 @@ def test_only_what_changed_or_failed_runs_again(study, cluster):
 
 def test_a_killed_study_does_only_what_is_left_and_listens_on_loopback(study):
     out = study.parent / "out"
-    study.write_text(STUDY.replace("[1, 2, 3]", "[1]"))
     command = [sys.executable, "-m", "utm", "study", study, "--out", out, "--workers", "1"]
     with psutil.Popen(command, stderr=subprocess.DEVNULL) as first:
-        wait_for(lambda: len(list(out.glob("runs/[!.]*.json"))) >= 1)
+        wait_for(lambda: len(list(out.glob("runs/[!.]*.json"))) >= 2)
         family = [first, *first.children(recursive=True)]
         listening = {each.laddr.ip for one in family for each in one.net_connections() if each.status == "LISTEN"}
         for process in family:
             process.kill()
     done = {path: path.stat().st_mtime_ns for path in out.glob("runs/[!.]*.json")}
-    assert listening == {"127.0.0.1"} and len(done) < 4 and not (out / "results.csv").exists()
+    assert listening == {"127.0.0.1"} and len(done) < 12 and not (out / "results.csv").exists()
     printed = subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL)
-    assert f"{4 - len(done)} runs made and {len(done)} reused" in printed
-    assert done == {path: path.stat().st_mtime_ns for path in done} and len(pd.read_csv(out / "results.csv")) == 4
+    assert f"{12 - len(done)} runs made and {len(done)} reused" in printed
+    assert done == {path: path.stat().st_mtime_ns for path in done} and len(pd.read_csv(out / "results.csv")) == 12
 
 
 def test_a_capacity_search_brackets_the_threshold(tmp_path, cluster):
