@@ -1,5 +1,6 @@
 """The `utm` command. Exit status: 0 the run finished, 2 bad input, 1 anything else."""
 
+import gc
 import io
 import json
 import sys
@@ -201,6 +202,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to pu
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show must not fail a finished run
+    gc.set_threshold(100_000)  # a large run makes millions of lasting objects, and few cycles
     try:
         app(prog_name="utm")
     except InputError as error:

@@ -48,12 +48,19 @@ def _candidates(
     # A run never spans a gap, such as that between two flights.
     starts = np.flatnonzero((np.diff(rows, prepend=-2) > 1) | (rows % _RUN == 0))
     firsts, lengths = rows[starts], np.diff(starts, append=len(rows))
+    # Most runs are above most roofs, and need asking only about the rest.
+    most_roofs = np.quantile(upper, 0.9, method="lower")
+    tall = np.flatnonzero(upper > most_roofs)
+    tall_tree = shapely.STRtree(prisms.shapes[tall])
     for batch in range(0, len(firsts), _BATCH):
         first, length = firsts[batch : batch + _BATCH], lengths[batch : batch + _BATCH]
         points = tracks.points.take(first + np.minimum(np.arange(_RUN + 1)[:, None], length), axis=0)
         low, high = points.min(axis=0), points.max(axis=0)
         boxes = shapely.box(*(low[:, :2] - distance - 0.01).T, *(high[:, :2] + distance + 0.01).T)
-        run, which = prisms.tree.query(boxes)
+        aloft = low[:, 2] > most_roofs
+        (below, any_one), (above, tall_one) = prisms.tree.query(boxes[~aloft]), tall_tree.query(boxes[aloft])
+        run = np.concatenate([np.flatnonzero(~aloft)[below], np.flatnonzero(aloft)[above]])
+        which = np.concatenate([any_one, tall[tall_one]])
         level = (low[run, 2] <= upper[which]) & (high[run, 2] >= prisms.lower[which])
         run, which = run[level], which[level]
         touching = shapely.intersects(prisms.shapes[which], boxes[run])

@@ -54,11 +54,13 @@ def _boxes(offsets: NDArray, times: NDArray, points: NDArray, slabs: NDArray) ->
             last = first + 1
             while last < end and times[last] < (slab + 1) * _SLAB_S:
                 last += 1
-            box = boxes[count]
-            box[_SLAB], box[_FLIGHT], box[_FIRST], box[_LAST] = slab, flight, first, last
+            boxes[count, _SLAB], boxes[count, _FLIGHT] = slab, flight
+            boxes[count, _FIRST], boxes[count, _LAST] = first, last
             for axis in range(3):
-                along = points[first : last + 1, axis]
-                box[_LOW + axis], box[_HIGH + axis] = along.min(), along.max()
+                low = high = points[first, axis]
+                for row in range(first + 1, last + 1):
+                    low, high = min(low, points[row, axis]), max(high, points[row, axis])
+                boxes[count, _LOW + axis], boxes[count, _HIGH + axis] = low, high
             count += 1
     return boxes
 
@@ -79,11 +81,12 @@ def _sweep(
     for i in range(len(boxes)):
         a = boxes[i]
         for j in range(i + 1, len(boxes)):
-            b, reach = boxes[j], max(notice, least)
-            if b[_SLAB] != a[_SLAB] or b[_LOW] - a[_HIGH] > reach:
+            reach = max(notice, least)
+            if boxes[j, _SLAB] != a[_SLAB] or boxes[j, _LOW] - a[_HIGH] > reach:
                 break
-            if max(b[_LOW + 1] - a[_HIGH + 1], a[_LOW + 1] - b[_HIGH + 1]) > reach:
+            if max(boxes[j, _LOW + 1] - a[_HIGH + 1], a[_LOW + 1] - boxes[j, _HIGH + 1]) > reach:
                 continue
+            b = boxes[j]
             if max(b[_LOW + 2] - a[_HIGH + 2], a[_LOW + 2] - b[_HIGH + 2]) >= vertical:
                 continue
             if min(a[_FLIGHT], b[_FLIGHT]) >= ours:

@@ -5,6 +5,7 @@ of space and time that it looked at. Its answer stands if none of those reservat
 asked again.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -123,6 +124,7 @@ def _start(parent: int) -> None:
                 time.sleep(1)
         os._exit(1)
 
+    gc.set_threshold(100_000)  # by default, collecting takes a twentieth of the time
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
     Thread(target=end_with_parent, daemon=True).start()
 

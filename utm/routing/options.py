@@ -71,19 +71,20 @@ def list_options(
     if math.dist(flight.origin, flight.destination) < _SHORTEST_TRIP_M:
         return "The origin and the destination are the same place. Check the flight's coordinates."
     pads = start or obstacles.pad(flight.origin), obstacles.pad(flight.destination)
-    found: dict[tuple[int, frozenset[int]], Course] = {}
+    found: list[tuple[Level, Course]] = []
+    met = cache(lambda level: level.in_the_way(guide_at(level)))
 
     @cache
     def course_at(level: Level) -> Course | None:
         # A course made for another altitude serves here too, if it goes round the same things and is clear.
         guide = guide_at(level)
-        key = id(guide), level.in_the_way(guide)
-        if key not in found or not level.clears(found[key].points):
+        alike = (course for other, course in reversed(found) if guide_at(other) is guide and met(other) == met(level))
+        if (course := next(alike, None)) is None or not level.clears(course.points):
             course = find_course(guide, level)
             if course is None or not is_trackable(course, tracker):
                 return None
-            found[key] = course
-        return found[key]
+            found.append((level, course))
+        return course
 
     options, objections = [], []
     measured: dict[int, tuple[float, shapely.LineString]] = {}
