@@ -1,4 +1,4 @@
-"""How long a new system's first solve takes, imports included: `python benchmarks/startup.py`."""
+"""How long a new system's first solve takes, and the whole process: `python benchmarks/startup.py`."""
 
 import os
 import subprocess
@@ -9,7 +9,8 @@ import time
 from measure import machine
 
 OURS = """
-import reach
+import reach, time
+start = time.perf_counter()
 car = reach.System(
     lambda x, u, d, t: [5 * reach.cos(x[2]) + d[0], 5 * reach.sin(x[2]) + d[1], u[0]],
     3, reach.Box([-1], [1]), reach.Ball([0, 0], 0.5),
@@ -18,33 +19,41 @@ grid = reach.Grid([-10, -10, -3.14], [10, 10, 3.14], 31, periodic=[2])
 reach.solve(car, grid, reach.shapes.ball([0, 0], 1, dims=[0, 1]), 0.1, aim="reach", backend="cpu")
 """
 PEER = """
-import numpy as np, hj_reachability as hj
+import numpy as np, hj_reachability as hj, time
+start = time.perf_counter()
 box = hj.sets.Box(np.array([-10, -10, -3.14]), np.array([10, 10, 3.14]))
 grid = hj.Grid.from_lattice_parameters_and_boundary_conditions(box, (31,) * 3, periodic_dims=2)
 target = np.linalg.norm(grid.states[..., :2], axis=-1) - 1
 np.asarray(hj.step(hj.SolverSettings(), hj.systems.Air3d(), grid, 0.0, target, -0.1, progress_bar=False))
 """
-ENDING = "import os, resource; print(resource.getrusage(0).ru_maxrss // 1000, flush=True); os._exit(0)"
+ENDING = """
+import os, resource
+print(time.perf_counter() - start, resource.getrusage(0).ru_maxrss // 1000, flush=True)
+os._exit(0)
+"""
 
 
-def timed(script: str, cache: str) -> tuple[float, int]:
+def timed(script: str, cache: str) -> tuple[float, float, int]:
     start = time.perf_counter()
     printed = subprocess.check_output(
         [sys.executable, "-c", script + ENDING], env=os.environ | {"REACH_CACHE_DIR": cache}
     )
-    return round(time.perf_counter() - start, 2), int(printed)
+    solving, megabytes = printed.split()
+    return round(float(solving), 2), round(time.perf_counter() - start, 2), int(megabytes)
 
 
 def main() -> None:
-    print(machine(), "| | seconds | MB |", "|---|---|---|", sep="\n")
+    print(
+        machine(), "| | seconds to trace and solve | with Python's start and imports | MB |", "|---" * 4 + "|", sep="\n"
+    )
     with tempfile.TemporaryDirectory() as cache:
-        print("| reach, with an empty cache | {} | {} |".format(*timed(OURS, cache)))
+        print("| reach, with an empty cache | {} | {} | {} |".format(*timed(OURS, cache)))
         print(
-            "| reach, in a later process (median of 5) | {} | {} |".format(
+            "| reach, in a later process (median of 5) | {} | {} | {} |".format(
                 *sorted(timed(OURS, cache) for _ in range(5))[2]
             )
         )
-        print("| hj_reachability | {} | {} |".format(*timed(PEER, cache)))
+        print("| hj_reachability | {} | {} | {} |".format(*timed(PEER, cache)))
 
 
 if __name__ == "__main__":
