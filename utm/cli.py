@@ -40,10 +40,11 @@ def run(
 
     from utm import pipeline
     from utm.formats.scenario_file import parse_settings
+    from utm.rehearsal import compiling_aside
     from utm.report.terminal import TerminalWatcher, print_summary
 
     watcher = TerminalWatcher(Console(stderr=True, highlight=False))
-    with watcher.bars:
+    with compiling_aside(), watcher.bars:
         result = pipeline.run(scenario, out, overrides=parse_settings(settings or ()), backend=backend, watcher=watcher)
     print_summary(Console(highlight=False), result, out)
 

@@ -2,14 +2,17 @@
 
 import multiprocessing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 import shapely
 from cities import Run, city, trip
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from utm import rehearsal
 from utm.audit import separation
 from utm.model import Closure, Traffic
 from utm.planning import Dispatcher, crew
@@ -144,3 +147,25 @@ def test_tracks_on_disk_and_an_audit_in_parts_find_the_same(avoidance, monkeypat
     parts = Run(crowd(12), TOWN, **policy)
     assert isinstance(parts.tracks.points.base, np.memmap) and (parts.tracks.points == whole.tracks.points).all()
     assert parts.audit == whole.audit and (avoidance == "mip" or whole.audit.losses)
+
+
+def test_the_rehearsal_compiles_only_what_a_run_uses(alone):
+    names = "blockers", "carve", "may_pass", "room_beside", "trace_back", "fly_one"
+    functions = [separation._boxes, separation._sweep, *(getattr(rehearsal, name) for name in names)]
+    used = [list(function.signatures) for function in functions]
+    rehearsal.rehearse()
+    assert all(used) and [function.signatures for function in functions] == used
+
+
+@pytest.mark.parametrize("cached", [False, True])
+def test_the_rehearsal_starts_only_with_an_empty_cache_and_ends_with_the_run(cached, tmp_path, monkeypatch):
+    def rehearsals():
+        return sum("utm.rehearsal" in child.cmdline() for child in psutil.Process().children())
+
+    monkeypatch.setattr(rehearsal, "THREADS", 2)
+    if not cached:
+        monkeypatch.setattr(rehearsal, "fly_one", SimpleNamespace(stats=SimpleNamespace(cache_path=tmp_path)))
+    with pytest.raises(KeyError), rehearsal.compiling_aside():
+        started = rehearsals()
+        raise KeyError
+    assert started == (not cached) and not rehearsals()
