@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _decorator(**options: Any) -> Callable[[Function], Function]:
-    return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    return numba.njit(cache=True, nogil=True, error_model="numpy", **options)
 
 
 compiled = _decorator()

@@ -1,10 +1,15 @@
 """Work that a series of runs can share. Outside such a series nothing is kept."""
 
+import hashlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
+
+import reach
 
 Thing = TypeVar("Thing")
 Store = OrderedDict[Hashable, Any]
@@ -30,3 +35,13 @@ def reused(key: Hashable, build: Callable[[], Thing]) -> Thing:
     while len(store) > _MOST_KEPT:
         store.popitem(last=False)
     return thing
+
+
+@cache
+def code_hash() -> str:
+    """Tells apart two states of the source that have the same version number."""
+    digest = hashlib.sha256()
+    for package in reach.__file__, __file__:
+        for path in sorted(Path(package).parent.rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]

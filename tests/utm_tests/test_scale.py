@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from utm import rehearsal
 from utm.audit import separation
+from utm.control import games
 from utm.model import Closure, Traffic
 from utm.planning import Dispatcher, crew
 from utm.reservations import corridor, search
@@ -169,3 +170,10 @@ def test_the_rehearsal_starts_only_with_an_empty_cache_and_ends_with_the_run(cac
         started = rehearsals()
         raise KeyError
     assert started == (not cached) and not rehearsals()
+
+
+def test_a_table_from_other_code_of_the_same_version_is_not_reused(tmp_path, monkeypatch):
+    monkeypatch.setenv("REACH_CACHE_DIR", str(tmp_path))
+    assert [games.kept("table", lambda k=k: np.array(k)) for k in (1, 2)] == [1, 1]
+    monkeypatch.setattr(games, "code_hash", lambda: "edited")
+    assert games.kept("table", lambda: np.array(3)) == 3

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 import reach
 from reach.storage import cached
+from utm.reuse import code_hash
 
 
 def solved(name: str, system: reach.System, grid: reach.Grid, error_axes: int, **options: Any) -> NDArray:
@@ -22,11 +23,11 @@ def solved(name: str, system: reach.System, grid: reach.Grid, error_axes: int, *
 
 
 def kept(key: str, compute: Callable[[], NDArray]) -> NDArray:
-    """The array that `compute` returns. `key` must hold everything that it depends on."""
+    """The array that `compute` returns. `key` must hold everything that it depends on, but for the source."""
 
     def build() -> bytes:
         file = io.BytesIO()
         np.save(file, compute())
         return file.getvalue()
 
-    return np.load(io.BytesIO(cached(f"{key} {reach.__version__}", build)))
+    return np.load(io.BytesIO(cached(f"{key} {code_hash()}", build)))

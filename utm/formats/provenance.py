@@ -1,15 +1,14 @@
 """What a result was made from."""
 
 import hashlib
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import reach
-import utm
 from utm.formats.complaints import dotted
 from utm.formats.scenario_file import as_document
 from utm.model import Scenario
+from utm.reuse import code_hash
 
 FORMAT_VERSION = 1
 
@@ -28,16 +27,6 @@ def file_hashes(path: Path) -> dict[str, str]:
         with each.open("rb") as file:
             hashes[each.name] = hashlib.file_digest(file, "sha256").hexdigest()
     return hashes
-
-
-@cache
-def code_hash() -> str:
-    """Tells apart two states of the source that have the same version number."""
-    digest = hashlib.sha256()
-    for package in reach, utm:
-        for path in sorted(Path(str(package.__file__)).parent.rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
 
 
 def provenance(scenario: Scenario, hashed: bool = True) -> dict[str, Any]:

@@ -16,7 +16,8 @@ import reach
 from reach.storage import replacing
 from utm.errors import InputError
 from utm.formats import run_folder
-from utm.formats.provenance import code_hash, companions
+from utm.formats.provenance import companions
+from utm.reuse import code_hash
 from utm.studies.cluster import connected
 from utm.studies.design import Case, Design, Run
 from utm.studies.folder import FORMAT_VERSION, write_study

@@ -13,9 +13,10 @@ from typing import Any
 from utm.errors import InputError, Warn, suggest
 from utm.formats.bundled import SCENARIOS, find_scenario
 from utm.formats.complaints import dotted
-from utm.formats.provenance import code_hash, file_hashes
+from utm.formats.provenance import file_hashes
 from utm.formats.scenario_file import as_document, load_scenario, overridden, parse_table, read_toml
 from utm.model.study_keys import Study
+from utm.reuse import code_hash
 
 VARIANT = "variant"
 _MOST_CASES = 100_000

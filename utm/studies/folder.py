@@ -9,8 +9,8 @@ import pandas as pd
 
 import reach
 from utm.formats import run_folder
-from utm.formats.provenance import code_hash
 from utm.report.study import study_charts, study_page
+from utm.reuse import code_hash
 from utm.studies import statistics
 from utm.studies.design import Case, Design, Run
 from utm.studies.search import Search

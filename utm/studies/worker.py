@@ -11,10 +11,9 @@ from distributed import Worker, WorkerPlugin, get_worker
 from utm import pipeline
 from utm.errors import InputError
 from utm.formats.complaints import dotted
-from utm.formats.provenance import code_hash
 from utm.formats.scenario_file import overridden
 from utm.model import Scenario
-from utm.reuse import Store, reusing
+from utm.reuse import Store, code_hash, reusing
 from utm.watcher import Watcher
 
 # Compiled kernels keep state, and each run uses the cores that it is given, so runs in one process take turns.
