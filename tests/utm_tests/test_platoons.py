@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from cities import Run, trip
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -174,6 +175,18 @@ def test_the_members_own_separation_applies_only_between_members():
     assert 10 <= run.totals["min_separation_m"] < 45
     assert audit(replace(run.tracks, platoons=None), run.airspace, run.scenario.policy).losses
     assert audit(run.tracks, run.airspace, run.scenario.policy.model_copy(update={"platoon_separation_m": 50})).losses
+
+
+def test_airspace_that_members_share_is_reserved_once():
+    run = Run(CONVOY, platoons=True, separation_m=60, platoon_separation_m=10, wind={"max_m_s": 3}, **LANES)
+    radius, references = 30 + run.plan.trackers["default"].radius_m, [each.reference for each in run.plan.accepted]
+    union = separate = 0
+    for t in np.arange(max(each.end for each in references)) + 0.5:
+        places = np.array([each.at(np.array([t]))[0] for each in references if each.start < t < each.end])
+        discs = shapely.buffer(shapely.points(places[:, :2]), radius, quad_segs=64)
+        union += sum(shapely.union_all(discs[places[:, 2] == height]).area for height in set(places[:, 2]))
+        separate += shapely.area(discs).sum()
+    assert run.totals["reserved_km3_s"] == pytest.approx(union * 8 / 1e9, rel=1e-3) and union < 0.95 * separate
 
 
 def test_a_faulty_member_leaves_the_band_and_the_rest_fly_on():

@@ -50,7 +50,24 @@ def reserved_volume(plan: Plan, policy: Policy) -> float:
     """In km^3 s. Each flight holds a cylinder so large that two which touch are just separated."""
     radii = {name: policy.separation_m / 2 + each.radius_m for name, each in plan.trackers.items()}
     discs = sum(math.pi * radii[each.flight.vehicle] ** 2 * each.reference.duration for each in plan.accepted)
-    return round(discs * policy.vertical_separation_m / 1e9 * policy.reservations, 6)
+    return round(
+        (discs - _shared_in_platoons(plan, radii)) * policy.vertical_separation_m / 1e9 * policy.reservations, 6
+    )
+
+
+def _shared_in_platoons(plan: Plan, radii: dict[str, float]) -> float:
+    """In m^2 s: the lenses in which followers' discs overlap the discs ahead. Members are of one vehicle type."""
+    references = {each.flight.id: each.reference for each in plan.accepted}
+    shared = 0.0
+    for each in plan.accepted:
+        if not each.follows or each.follows[0] not in references:
+            continue
+        ahead, joins, leaves = each.follows
+        times, radius = np.arange(joins, leaves) + 0.5, radii[each.flight.vehicle]
+        apart = references[ahead].at(times) - each.reference.at(times)
+        gaps = np.minimum(np.hypot(apart[:, 0], apart[:, 1]) / (2 * radius), 1)[np.isclose(apart[:, 2], 0)]
+        shared += 2 * radius**2 * float(np.sum(np.arccos(gaps) - gaps * np.sqrt(1 - gaps**2)))
+    return shared
 
 
 def _density(cost_map: CostMap, points: NDArray) -> NDArray | None:
