@@ -8,6 +8,7 @@ import pytest
 import reach
 from utm import InputError
 from utm.control import design_tracker, dubins
+from utm.control.straying import states_reached
 from utm.demos import cities, four_vehicles, sf_50
 from utm.demos.four_vehicles import WINDY, least_separation, square
 from utm.model import Vehicle
@@ -66,7 +67,7 @@ def test_vehicles_stay_in_their_footprints(method):
 
 
 def test_a_chosen_bound_below_the_computed_one_is_refused():
-    with pytest.raises(InputError, match="below the 0.06"):
+    with pytest.raises(InputError, match="below the 0.07"):
         planner_for("tracking", bound=0.05)
 
 
@@ -79,6 +80,30 @@ def test_the_car_tracker_holds_its_bound_against_a_wild_reference():
             [*np.cumsum(speeds * [np.cos(headings), np.sin(headings)], axis=1) * tracker.step, headings]
         )
         assert 1 < np.hypot(*(tracker.follow(poses) - poses)[:, :2].T).max() <= tracker.bound < 5
+
+
+def test_the_search_finds_more_than_the_game_s_own_wind_and_no_random_flight_passes_it():
+    tracker, random, most = four_vehicles.tracker_for(WINDY), np.random.default_rng(0), 0
+    for hold in [100, 300, 1000] * 10:
+        turns, twists, bearings = (np.repeat(random.uniform(-1, 1, 30_000 // hold), hold) for _ in range(3))
+        headings = np.cumsum(0.6 * np.sign(turns)) * tracker.step
+        poses = np.column_stack([*np.cumsum([np.cos(headings), np.sin(headings)], 1) * 0.75 * tracker.step, headings])
+        winds = np.column_stack([0.1 * np.cos(np.pi * bearings), 0.1 * np.sin(np.pi * bearings), 0.2 * np.sign(twists)])
+        for wind in winds, None:
+            most = max(most, np.hypot(*(tracker.follow(poses, wind) - poses)[:, :2].T).max())
+    assert tracker.game_bound < most < 1.02 * tracker.searched_bound < 1.2 * most
+    with pytest.raises(InputError, match="leave the grid"):
+        _ = replace(tracker, car=replace(WINDY, wind=0.3)).bound
+
+
+def test_the_search_fills_a_lag_s_known_range():
+    def moves(states):
+        ends = np.concatenate([0.8 * states - 0.2, 0.8 * states + 0.2])
+        return np.hstack([ends, np.abs(ends)])
+
+    reached = states_reached(moves, [2], [0.01])
+    assert -1 < reached.min() < -0.99 and 0.99 < reached.max() < 1
+    assert states_reached(moves, [0.95], [0.01]) is None
 
 
 def test_an_intruder_is_evaded_and_only_the_disturbed_replan():

@@ -3,12 +3,12 @@
 Its game is a chase in its own frame. The reference's motion and the wind together are one quarry of bounded speed, so
 the bound holds in cruise and over a pad alike. In units of that speed and of the turn rate, only the ratio of the two
 speeds is left. Unlike the multirotor's, this bound is not proved: it is the game's value with a margin, and is then
-tried against simulated quarries.
+tried by a search of the quarry's moves.
 """
 
 import math
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ import reach
 from reach.compiled import compiled, uncounted
 from utm.control.games import solved
 from utm.control.limits import CENTRED_M, SLOWEST_M_S, SPEED_HEADROOM, STEPS_PER_SECOND
+from utm.control.straying import states_reached
 from utm.control.tables import bilinear
 from utm.errors import InputError
 from utm.model import Tracker, Vehicle
@@ -26,6 +27,7 @@ _GRID = reach.Grid([-_RANGE] * 2, [_RANGE] * 2, _NODES)
 # The quarry's speed as a share of the vehicle's is rounded up to tenths, and may not pass this.
 _MOST_RATIO = 0.9
 _MARGIN, _APPROACH_RATE = 1.03, 0.5
+_LEADS = (0.0, 0.0), (0.8, 0.0), (-0.8, 0.0), (0.0, 0.8), (0.0, -0.8)
 
 
 class Chase(NamedTuple):
@@ -89,11 +91,10 @@ def design_tracker(vehicle: Vehicle, wind_m_s: float, name: str) -> Tracker:
 
 
 def holds(law: Chase, bound: float) -> bool:
-    """Whether no quarry escapes: the game's own, and 200 that mix its moves with random runs."""
-    random = np.random.default_rng(0)
-    runs = random.uniform(-np.pi, np.pi, (201, 60))
-    runs[random.random(runs.shape) < np.linspace(1, 0.2, len(runs))[:, None]] = np.nan
-    return _furthest(law, runs) <= bound
+    """Whether a search of the quarry's moves finds no escape."""
+    cell = _GRID.spacing / 2
+    reached = states_reached(partial(_moves, law, math.ceil(cell[0] / law.step)), _GRID.upper, cell)
+    return reached is not None and bool(np.hypot(*reached.T).max() + cell[0] <= bound)
 
 
 @uncounted
@@ -143,23 +144,21 @@ def steer(law: Chase, ahead: float, left: float, lead_ahead: float, lead_left: f
 
 
 @compiled
-def _furthest(law: Chase, runs: NDArray) -> float:
-    """A run is a bearing that the quarry holds for a while, or NaN for the game's move."""
-    furthest = 0.0
-    for trial in range(len(runs)):
-        ahead = left = heading = 0.0
-        for bearing in runs[trial]:
-            for _ in range(int((1 + trial % 4) / law.step)):
-                lead: Any = (trial % 3 - 1) * 0.7  # the reference's share may mislead the pursuit
-                speed, turn = steer(law, ahead, left, lead * math.cos(heading), -lead * math.sin(heading))
-                ahead, left = _moved(law, ahead, left, speed, turn)
-                heading += turn * law.step
-                x, y, _value_after = escape(law, ahead, left)
-                if not math.isnan(bearing):
-                    x, y = math.cos(bearing - heading), math.sin(bearing - heading)
-                ahead, left = ahead + x * law.step, left + y * law.step
-                furthest = max(furthest, math.hypot(ahead, left))
-    return furthest
+def _moves(law: Chase, hold: int, states: NDArray) -> NDArray:
+    """The quarry runs in eight ways, counted from the game's, while the reference's share misleads the pursuit."""
+    ends, count = np.empty((len(states) * 8 * len(_LEADS), 3)), 0
+    for start in states:
+        for lead_ahead, lead_left in _LEADS:
+            for way in range(8):
+                ahead, left, cosine, sine = start[0], start[1], math.cos(way * math.pi / 4), math.sin(way * math.pi / 4)
+                for _ in range(hold):
+                    speed, turn = steer(law, ahead, left, lead_ahead, lead_left)
+                    ahead, left = _moved(law, ahead, left, speed, turn)
+                    x, y, _value_after = escape(law, ahead, left)
+                    ahead, left = ahead + (cosine * x - sine * y) * law.step, left + (sine * x + cosine * y) * law.step
+                ends[count] = ahead, left, _value(law, ahead, left)
+                count += 1
+    return ends
 
 
 @compiled

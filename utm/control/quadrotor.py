@@ -1,11 +1,12 @@
 """The 10D quadrotor of FaSTrack as a vehicle: it accelerates by tilting, and its tilt lags the command by about 0.8 s.
 
 Each horizontal axis plays the 4D game of (error, slip, tilt, delayed command) against the whole wind and the
-reference's acceleration. Like the Dubins vehicle's, this bound is the game's value with a margin, tried in simulation
+reference's acceleration. Like the Dubins vehicle's, this bound is the game's value with a margin, tried by a search
 but not proved.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from reach.compiled import compiled, uncounted
 from reach.systems.quadrotors import FAST, GRAVITY, SLOW, axis_rates
 from utm.control.games import solved
 from utm.control.limits import CENTRED_M, SPEED_HEADROOM, STEPS_PER_SECOND, speed_left
+from utm.control.straying import states_reached
 from utm.errors import InputError
 from utm.model import Tracker, Vehicle
 
@@ -81,9 +83,10 @@ def design_tracker(vehicle: Vehicle, wind_m_s: float, name: str) -> Tracker:
     error, slip, settling = _trials(
         law, wind, lead, np.random.default_rng(0).uniform(0.5, 4, (120, 60)) * (wind / lead) ** 0.5
     )
-    if error > bound or math.isinf(settling):
+    reached = states_reached(partial(_moves, law, wind, lead), half * [1, 2, 1.01, 1.01], grid.spacing / 3)
+    if reached is None or max(error, np.abs(reached[:, 0]).max()) > bound or math.isinf(settling):
         raise InputError(refusal)
-    speed = speed_left(vehicle, slip, wind_m_s, name)
+    speed = speed_left(vehicle, max(slip, float(np.abs(reached[:, 1]).max())), wind_m_s, name)
     return Tracker(
         vehicle=vehicle,
         wind_m_s=wind_m_s,
@@ -146,6 +149,21 @@ def worst_push(law: Tilting, state: Axis, axis: int) -> float:
         law, (state[0] - a, state[1] - b, state[2], state[3])
     )
     return math.copysign(1.0, gain if abs(gain) > 1e-3 * law.error else state[0])
+
+
+@compiled
+def _moves(law: Tilting, wind: float, lead: float, states: NDArray) -> NDArray:
+    """Each extreme wind and acceleration of the reference, held for a short while and for a longer one."""
+    ends, count = np.empty((len(states) * 8, 5)), 0
+    for start in states:
+        for push in range(4):
+            state, gust, pull = (start[0], start[1], start[2], start[3]), push % 2 * 2 - 1, push // 2 * 2 - 1
+            for held in range(1, 17):
+                state = stepped(law, state, steer(law, state, pull * lead), gust * wind, pull * lead)
+                if held in (4, 16):
+                    ends[count] = *state, value(law, state)
+                    count += 1
+    return ends
 
 
 @compiled

@@ -43,6 +43,7 @@ The disturbed methods' published figures rest on details of the authors' code, s
 - The authors' centralized and least restrictive code keeps 0.07 between vehicles. We keep the stated 0.1.
 - Our centralized footprints are wider still. The grid alone loses parts of them, so we add vehicles flown in extreme
   winds, and a cell all round. Vehicle 2 then lets vehicle 1's footprint pass by leaving well before it.
+- Tracking reserves our own bound, which is a little wider than the published 0.075.
 - A later vehicle either slips past the earlier ones or leaves before them, so a small change in a footprint can move
   a departure by a large part of a flight.
 - With the intruder we leave a disc of room in every direction, which is wider than the published sets. So vehicles are
@@ -54,7 +55,7 @@ def square(nodes: tuple[int, int, int]) -> reach.Grid:
 
 
 def tracker_for(car: Car) -> CarTracker:
-    grid = reach.Grid([-0.2, -0.2, -1], [0.2, 0.2, 1], (33, 33, 32))
+    grid = reach.Grid([-0.14, -0.14, -0.7], [0.14, 0.14, 0.7], (33, 33, 32))
     return track_car(car, Car(0.75, 0.75, 0.6), grid, step=0.002, tolerance=2e-4, window=2, watch=0.09)
 
 
@@ -70,10 +71,8 @@ def plan(method: str, backend: str = "auto", basic_accuracy: str = "high") -> Se
             backend=backend,
         )
     else:
-        tracking: dict[str, Any] = (
-            {"tracker": tracker_for(WINDY), "bound": PUBLISHED_BOUND} if method == "tracking" else {}
-        )
-        planner = SequentialPlanner(method, WINDY, square((81, 81, 48)), SEPARATION, backend=backend, **tracking)
+        tracker = tracker_for(WINDY) if method == "tracking" else None
+        planner = SequentialPlanner(method, WINDY, square((81, 81, 48)), SEPARATION, backend=backend, tracker=tracker)
     for number, mission in enumerate(MISSIONS):
         planner.latest_departure(mission, 0.2 * number if method == "basic" else 0.0)
     return planner
@@ -87,7 +86,6 @@ def with_intruder(
     planner = SequentialPlanner(
         *("tracking", car, square(nodes), SEPARATION),
         tracker=tracker_for(car),
-        bound=PUBLISHED_BOUND,
         room=evasion_room(car, INTRUDER_S),
         backend=backend,
     )
