@@ -143,6 +143,7 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     axes = _draw(next(panels), "Tracking, with an intruder (black)", flights, 0.15)
     axes.plot(*hunter[1][:, :2].T, color="black", marker="o", markevery=[0])
     scene = _draw(Figure(figsize=(6, 6), dpi=80).add_subplot(), "Tracking, with an intruder", flights, 0.15)
+    scene.get_legend().remove()  # the clock takes its place
     animate(scene, [np.column_stack(each) for each in (*flights, hunter)], folder / "four-vehicles.gif")
     figures["tracking_bound"] = {"computed": round(tracker_for(WINDY).bound, 4), "published": PUBLISHED_BOUND}
     figure.supxlabel(
