@@ -82,7 +82,7 @@ def test_the_car_tracker_holds_its_bound_against_a_wild_reference():
         assert 1 < np.hypot(*(tracker.follow(poses) - poses)[:, :2].T).max() <= tracker.bound < 5
 
 
-def test_the_search_finds_more_than_the_game_s_own_wind_and_no_random_flight_passes_it():
+def test_the_search_agrees_with_random_flights_that_pass_the_game_s_value():
     tracker, random, most = four_vehicles.tracker_for(WINDY), np.random.default_rng(0), 0
     for hold in [100, 300, 1000] * 10:
         turns, twists, bearings = (np.repeat(random.uniform(-1, 1, 30_000 // hold), hold) for _ in range(3))
@@ -144,5 +144,9 @@ def test_the_chase_check_fires_on_a_bound_that_is_too_small():
     tracker = design_tracker(Vehicle(model="dubins"), 6)
     bound = tracker.bound_m / tracker.law.length
     assert dubins.holds(tracker.law, bound) and not dubins.holds(tracker.law, 0.85 * bound)
+    # Only the search finds an escape from the first, and only the long runs from the second.
+    assert not dubins.holds(tracker.law, 3.84)
+    slow = design_tracker(Vehicle(model="dubins", turn_rate_rad_s=0.2), 6).law
+    assert not dubins.holds(slow, 3.70)
     with pytest.raises(InputError, match="cannot hold"):
         design_tracker(Vehicle(model="dubins"), 22)

@@ -7,7 +7,9 @@ import pytest
 import shapely
 from cities import Run, city, trip
 
-from utm.model import TRACK_TOLERANCE_M, Mode, Wind
+from utm import InputError
+from utm.control import quadrotor
+from utm.model import TRACK_TOLERANCE_M, Mode, Vehicle, Wind
 from utm.simulation import flight, fly
 from utm.simulation.wind import wind_series
 
@@ -97,3 +99,11 @@ def test_the_10d_quadrotor_keeps_to_its_wider_bound_unless_the_wind_is_stronger(
         run.assert_safe()
     assert run.totals["tracking_bound_m"] > 2 * 4**2 / 4.5 and run.totals["max_tracking_error_m"] > 3
     assert Run(flights, wind={"max_m_s": 4, "flown_m_s": 12}, tables=fleet).totals["reservation_departures"] == 3
+
+
+@pytest.mark.parametrize("stronger", [1.3, 3])
+def test_the_10d_quadrotor_is_refused_if_the_search_alone_passes_its_bound(stronger, monkeypatch):
+    moves = quadrotor._moves
+    monkeypatch.setattr(quadrotor, "_moves", lambda law, wind, *rest: moves(law, stronger * wind, *rest))
+    with pytest.raises(InputError, match="No tracking bound could be verified"):
+        quadrotor.design_tracker(Vehicle(model="quadrotor10d"), 4, "default")

@@ -3,12 +3,12 @@
 Its game is a chase in its own frame. The reference's motion and the wind together are one quarry of bounded speed, so
 the bound holds in cruise and over a pad alike. In units of that speed and of the turn rate, only the ratio of the two
 speeds is left. Unlike the multirotor's, this bound is not proved: it is the game's value with a margin, and is then
-tried by a search of the quarry's moves.
+tried against simulated quarries and by a search of their moves.
 """
 
 import math
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,7 +91,15 @@ def design_tracker(vehicle: Vehicle, wind_m_s: float, name: str) -> Tracker:
 
 
 def holds(law: Chase, bound: float) -> bool:
-    """Whether a search of the quarry's moves finds no escape."""
+    """Whether no quarry escapes: the game's own, 200 that mix its moves with random runs, or any of a search.
+
+    Neither covers the other: the long runs find more where the vehicle turns slowly.
+    """
+    random = np.random.default_rng(0)
+    runs = random.uniform(-np.pi, np.pi, (201, 60))
+    runs[random.random(runs.shape) < np.linspace(1, 0.2, len(runs))[:, None]] = np.nan
+    if _furthest(law, runs) > bound:
+        return False
     cell = _GRID.spacing / 2
     reached = states_reached(partial(_moves, law, math.ceil(cell[0] / law.step)), _GRID.upper, cell)
     return reached is not None and bool(np.hypot(*reached.T).max() + cell[0] <= bound)
@@ -141,6 +149,26 @@ def steer(law: Chase, ahead: float, left: float, lead_ahead: float, lead_left: f
             if outcome < least:
                 speed, turn, least = other_speed, other_turn, outcome
     return speed, turn
+
+
+@compiled
+def _furthest(law: Chase, runs: NDArray) -> float:
+    """A run is a bearing that the quarry holds for a while, or NaN for the game's move."""
+    furthest = 0.0
+    for trial in range(len(runs)):
+        ahead = left = heading = 0.0
+        for bearing in runs[trial]:
+            for _ in range(int((1 + trial % 4) / law.step)):
+                lead: Any = (trial % 3 - 1) * 0.7  # the reference's share may mislead the pursuit
+                speed, turn = steer(law, ahead, left, lead * math.cos(heading), -lead * math.sin(heading))
+                ahead, left = _moved(law, ahead, left, speed, turn)
+                heading += turn * law.step
+                x, y, _value_after = escape(law, ahead, left)
+                if not math.isnan(bearing):
+                    x, y = math.cos(bearing - heading), math.sin(bearing - heading)
+                ahead, left = ahead + x * law.step, left + y * law.step
+                furthest = max(furthest, math.hypot(ahead, left))
+    return furthest
 
 
 @compiled

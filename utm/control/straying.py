@@ -2,7 +2,7 @@
 
 A grid game's value only estimates what the law read from its table achieves, and the disturbance read from the same
 table can settle somewhere harmless. So this tries every extreme disturbance from every state reached, and keeps the
-worst state in each small cell. All that it finds can really be flown. It proves nothing about what lies between.
+worst state in each small cell. It proves nothing about what lies between.
 """
 
 from collections.abc import Callable
