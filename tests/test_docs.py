@@ -4,24 +4,22 @@ import re
 from pathlib import Path
 
 import pytest
+from manual import RELEASED_EXAMPLES, examples, run_examples
 
 from utm.model import scenario, study_keys
 
 ROOT = Path(__file__).resolve().parent.parent
-EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
-PAGES = [
-    page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if EXAMPLE.search(page.read_text("utf-8"))
-]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# Those that have not changed since the first release are run with its own.
+RELEASED = [examples(page, "python") for page in RELEASED_EXAMPLES.glob("*.md")]
+CHANGED = [page for page in PAGES if examples(page, "python") not in ([], *RELEASED)]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", CHANGED, ids=lambda page: page.name)
 def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    namespace = {}
-    for example in EXAMPLE.findall(page.read_text("utf-8")):
-        exec(compile(example, str(page), "exec"), namespace)
-    assert {"reach", "utm"} & set(namespace)
+    assert {"reach", "utm"} & run_examples(page)
 
 
 def test_every_key_is_documented():

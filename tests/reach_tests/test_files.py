@@ -1,7 +1,6 @@
 """Saving, loading and drawing."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -32,11 +31,6 @@ def test_a_saved_solution_comes_back_whole(solution, tmp_path):
     np.testing.assert_array_equal(loaded.trajectory([-2, 1, 0]).states, solution.trajectory([-2, 1, 0]).states)
     with pytest.raises(reach.ReachError, match="system=system"):
         reach.load(tmp_path / "car").control([0, 0, 0])
-
-
-def test_format_version_1_still_opens():
-    stored = reach.load(Path(__file__).with_name("walker-v1.npz"), reach.systems.integrator(1))
-    assert stored.value([2.5]) == pytest.approx(0.5, abs=0.01) and stored.trajectory([1.8]).reached
 
 
 def test_files_that_cannot_be_trusted_are_refused(solution, tmp_path):

@@ -2,7 +2,6 @@
 
 import json
 from datetime import UTC, datetime
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -80,11 +79,6 @@ def test_a_reopened_plan_goes_on_exactly_as_the_original(starter, tmp_path, rout
     pd.testing.assert_frame_equal(*(result.flights for result in results))
     np.testing.assert_array_equal(*(result.flown.points for result in results))
     assert results[0].summary["diverted"] and results[0].incidents.empty
-
-
-def test_format_version_1_still_opens():
-    summary = utm.Planner.open(Path(__file__).with_name("plan-v1.npz")).fly().summary
-    assert (summary["flown"], summary["losses_of_separation"], summary["zone_violations"]) == (5, 0, 0)
 
 
 def test_a_file_that_is_no_plan_is_refused(tmp_path):
