@@ -4,10 +4,8 @@ from importlib import import_module
 from typing import Any
 
 from reach import shapes, systems
-from reach.eikonal import CostField, eikonal
-from reach.errors import BackendError, GridWarning, OffGridError, ReachError, TracingError
-from reach.files import load, save
-from reach.functions import (
+from reach._moved import keep_old_names
+from reach.dynamics.functions import (
     Field,
     arccos,
     arcsin,
@@ -26,18 +24,21 @@ from reach.functions import (
     tanh,
     where,
 )
+from reach.dynamics.inputs import Ball, Box, Finite, Product
+from reach.dynamics.system import System
+from reach.eikonal import CostField, eikonal
+from reach.errors import BackendError, GridWarning, OffGridError, ReachError, TracingError
 from reach.grid import Grid
-from reach.inputs import Ball, Box, Finite, Product
-from reach.matlab import load_mat, save_mat
-from reach.regions import Sampled
-from reach.safety import SafetyFilter
+from reach.problems.regions import Sampled
+from reach.problems.stops import Contains, Converged, Meets
 from reach.sets import GridSet
-from reach.solution import Solution
+from reach.solutions.files import load, save
+from reach.solutions.matlab import load_mat, save_mat
+from reach.solutions.safety import SafetyFilter
+from reach.solutions.solution import Solution
+from reach.solutions.trajectories import Trajectory
 from reach.solver import solve
-from reach.stops import Contains, Converged, Meets
-from reach.system import System
 from reach.tracking import Tracking, tracking_game
-from reach.trajectories import Trajectory
 
 __all__ = [
     "BackendError",
@@ -90,8 +91,11 @@ __all__ = [
 ]
 __version__ = "0.1.0"
 
+keep_old_names()
+
 
 def __getattr__(name: str) -> Any:
-    if name in ("plots", "scaling"):  # Matplotlib and SciPy are imported only for those who need them
+    """Imports `plots` and `scaling` on first use, so that only their users wait for Matplotlib and SciPy."""
+    if name in ("plots", "scaling"):
         return import_module(f"reach.{name}")
     raise AttributeError(f"module 'reach' has no attribute {name!r}")

@@ -21,10 +21,11 @@ class GridWarning(UserWarning):
     """The grid is too small or too coarse for the answer to be trusted."""
 
 
-def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise ReachError(f"{name}={value!r} is not known. Use one of {', '.join(map(repr, choices))}.")
-
-
 class MissingExtraError(ReachError):
     """A method needs a library that is not installed."""
+
+
+def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    """Raises unless the argument called `name` has one of the allowed values."""
+    if value not in choices:
+        raise ReachError(f"{name}={value!r} is not known. Use one of {', '.join(map(repr, choices))}.")

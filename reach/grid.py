@@ -18,7 +18,9 @@ _EDGE_TOLERANCE = 1e-4
 
 @dataclass(frozen=True, init=False)
 class Grid:
-    """Evenly spaced nodes from `lower` to `upper`. A periodic axis leaves out its upper end.
+    """Evenly spaced nodes from `lower` to `upper`, with the counts `shape`: one for each axis, or one for all.
+
+    `periodic` lists the axes that wrap round. Such an axis leaves out its upper end.
 
     >>> Grid([0, 0], [1, 1], shape=(3, 4), periodic=[1]).axes
     (array([0. , 0.5, 1. ]), array([0.  , 0.25, 0.5 , 0.75]))
@@ -32,7 +34,8 @@ class Grid:
     def __init__(
         self, lower: ArrayLike, upper: ArrayLike, shape: int | Sequence[int], periodic: Sequence[int] = ()
     ) -> None:
-        low, high = np.atleast_1d(np.asarray(lower, float)), np.atleast_1d(np.asarray(upper, float))
+        low = np.atleast_1d(np.asarray(lower, float))
+        high = np.atleast_1d(np.asarray(upper, float))
         counts = np.full(low.shape, shape) if np.ndim(shape) == 0 else np.asarray(shape)
         if low.ndim != 1 or not low.size or not low.shape == high.shape == counts.shape:
             raise ReachError(f"Give one entry per axis in lower, upper and shape, not {low}, {high} and {shape}.")
@@ -49,14 +52,17 @@ class Grid:
 
     @property
     def ndim(self) -> int:
+        """The number of axes."""
         return len(self.shape)
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return math.prod(self.shape)
 
     @cached_property
     def spacing(self) -> NDArray:
+        """The distance between neighbouring nodes, along each axis."""
         cells = [count - (axis not in self.periodic) for axis, count in enumerate(self.shape)]
         return np.subtract(self.upper, self.lower) / cells
 
@@ -80,6 +86,7 @@ class Grid:
 
     @property
     def periods(self) -> dict[int, float]:
+        """The length of each periodic axis, by its number."""
         return {axis: self.upper[axis] - self.lower[axis] for axis in self.periodic}
 
     def subgrid(self, dims: Sequence[int]) -> "Grid":
@@ -107,13 +114,14 @@ class Grid:
         return np.where(covered, self._blend(values, cells), np.nan if fill is None else fill)[()]
 
     def interpolate_each(self, stack: NDArray, states: ArrayLike) -> NDArray:
-        """The same in each of a stack of finite arrays, for the price of locating the states once."""
-        corners: Any = self._corners(self._locate(states, None)[0])
-        total: Any = sum(weight.astype(stack.dtype) * stack[(slice(None), *node)] for node, weight in corners)
+        """Interpolates in each of a stack of finite arrays, for the price of locating the states once."""
+        cells, _ = self._locate(states, None)
+        arrays: Any = stack  # the type checker cannot follow a starred index
+        total: Any = sum(weight.astype(stack.dtype) * arrays[:, *node] for node, weight in self._corners(cells))
         return total
 
     def gradient(self, values: NDArray, states: ArrayLike, fill: float | None = None) -> NDArray:
-        """Interpolated central differences, one-sided at the edges."""
+        """The gradient of `values` at some states, by interpolated central differences, one-sided at the edges."""
         cells, covered = self._locate(states, fill)
         ahead = self._clamp(cells[..., None, :] + np.eye(self.ndim))
         behind = self._clamp(cells[..., None, :] - np.eye(self.ndim))
@@ -123,11 +131,13 @@ class Grid:
 
     def cell_of(self, states: ArrayLike) -> NDArray:
         """The index of the node at the lower corner of each state's cell."""
-        return np.floor(self._locate(states, None)[0]).astype(np.intp) % self.shape
+        cells, _ = self._locate(states, None)
+        return np.floor(cells).astype(np.intp) % self.shape
 
     def stencil(self, state: ArrayLike) -> tuple[tuple[NDArray, ...], NDArray]:
         """The nodes and weights with which `values[nodes] @ weights` interpolates at one state."""
-        nodes, weights = zip(*self._corners(self._locate(state, None)[0]), strict=True)
+        cells, _ = self._locate(state, None)
+        nodes, weights = zip(*self._corners(cells), strict=True)
         return tuple(np.array(nodes).T), np.array(weights)
 
     @cached_property
@@ -135,6 +145,7 @@ class Grid:
         return np.array([axis in self.periodic for axis in range(self.ndim)])
 
     def _in_cells(self, states: ArrayLike) -> NDArray:
+        """States as fractional indices."""
         points = np.atleast_1d(np.asarray(states, float))
         if points.shape[-1] != self.ndim:
             raise ReachError(f"States have shape {points.shape}. Give {self.ndim} coordinates along the last axis.")
@@ -149,6 +160,7 @@ class Grid:
         return np.where(self._wraps, cells, np.minimum(np.maximum(cells, 0), np.subtract(self.shape, 1)))
 
     def _locate(self, states: ArrayLike, fill: float | None) -> tuple[NDArray, NDArray]:
+        """The states' fractional indices, held to the grid, and which lie on it. Without a `fill`, all must."""
         cells = self._in_cells(states)
         covered = self._covers(cells)
         if fill is None and not covered.all():
@@ -166,6 +178,7 @@ class Grid:
         return total
 
     def _corners(self, cells: NDArray) -> Iterator[tuple[tuple[NDArray, ...], Any]]:
+        """For each corner of the states' cells: its node, and its weight in the interpolation."""
         first = np.floor(cells)
         fraction = cells - first
         # Past a plain axis's last node the index wraps too, but there its weight is zero.

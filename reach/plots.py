@@ -9,10 +9,10 @@ from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 
 from reach.errors import ReachError
+from reach.runtime.storage import replacing
 from reach.sets import GridSet
-from reach.solution import Solution
-from reach.storage import replacing
-from reach.trajectories import Trajectory
+from reach.solutions.solution import Solution
+from reach.solutions.trajectories import Trajectory
 
 
 def plot(

@@ -12,12 +12,13 @@ from reach.grid import Grid
 
 @dataclass(frozen=True, eq=False)
 class GridSet:
-    """The set `values <= 0`."""
+    """A set, given by its `values` at the nodes of a grid: it is where they are not positive."""
 
     grid: Grid
     values: NDArray = field(repr=False)
 
     def value(self, states: ArrayLike, *, fill: float | None = None) -> NDArray:
+        """The value at states of shape `(..., ndim)`. Off the grid it raises, unless given `fill`."""
         return self.grid.interpolate(self.values, states, fill)
 
     def slice(self, fixed: Mapping[int, float]) -> "GridSet":

@@ -30,11 +30,9 @@ class Rounded:
     dims: Sequence[int] | None
 
     def padded(self, ndim: int) -> tuple[NDArray, NDArray, float, list[int]]:
-        """With infinite bounds along the other axes."""
-        axes, (low, high) = (
-            list(_axes(self.dims, len(self.lower), [self.lower] * ndim)),
-            np.outer([-1, 1], [np.inf] * ndim),
-        )
+        """The lower and upper corner among `ndim` axes, infinite along the others; the radius; and its own axes."""
+        axes = list(_axes(self.dims, len(self.lower), [self.lower] * ndim))
+        low, high = np.full(ndim, -np.inf), np.full(ndim, np.inf)
         low[axes], high[axes] = self.lower, self.upper
         return low, high, self.radius, axes
 
@@ -57,6 +55,7 @@ class Shape:
         return np.broadcast_to(self.level(grid.coordinates, grid.periods), grid.shape).astype(np.float32, order="C")
 
     def __call__(self, states: ArrayLike) -> NDArray:
+        """The function at states of shape `(..., ndim)`."""
         return self.level(list(np.moveaxis(np.asarray(states, float), -1, 0)), {})
 
     def offset(self, distance: float) -> "Shape":
@@ -90,23 +89,22 @@ def ball(center: ArrayLike, radius: float, dims: Sequence[int] | None = None) ->
 
 
 def box(lower: ArrayLike, upper: ArrayLike, dims: Sequence[int] | None = None) -> Shape:
-    """The signed distance to a box in the axes `dims`. Bounds may be infinite."""
-    low, high = np.atleast_1d(np.asarray(lower, float)), np.atleast_1d(np.asarray(upper, float))
+    """The box from the corner `lower` to `upper` in the axes `dims`, as a signed distance. Bounds may be infinite."""
+    low = np.atleast_1d(np.asarray(lower, float))
+    high = np.atleast_1d(np.asarray(upper, float))
     if low.shape != high.shape or not (low <= high).all():
         raise ReachError(f"A box runs from {low} to {high}. Give lower <= upper, with one entry per axis.")
 
     def level(x: Coordinates, periods: Periods) -> NDArray:
-        excess = [
-            _gap(x, axis, (a + b) / 2, periods) - (b - a) / 2
-            if np.isfinite(b - a)
-            else np.maximum(a - x[axis], x[axis] - b)
-            for axis, a, b in zip(_axes(dims, len(low), x), low, high, strict=True)
-        ]
-        return np.sqrt(sum(np.maximum(e, 0) ** 2 for e in excess)) + np.minimum(reduce(np.maximum, excess), 0)
+        sides = zip(_axes(dims, len(low), x), low, high, strict=True)
+        excess = [_beyond(x, axis, start, end, periods) for axis, start, end in sides]
+        outside = np.sqrt(sum(np.maximum(each, 0) ** 2 for each in excess))
+        inside = np.minimum(reduce(np.maximum, excess), 0)
+        return outside + inside
 
     sides = zip(low, high, range(len(low)) if dims is None else dims, strict=False)
     slabs = tuple(box(a, b, [axis]) for a, b, axis in sides if np.isfinite([a, b]).any()) if len(low) > 1 else ()
-    return Shape(level, "intersection" * bool(slabs), slabs, Rounded(low, high, 0.0, dims))
+    return Shape(level, "intersection" if slabs else "", slabs, Rounded(low, high, 0.0, dims))
 
 
 def half_space(normal: ArrayLike, limit: float = 0.0, dims: Sequence[int] | None = None) -> Shape:
@@ -144,26 +142,33 @@ def implicit(function: Callable[[Coordinates], ArrayLike]) -> Shape:
 
 
 def union(*shapes: Shape) -> Shape:
+    """The states that are in any of the shapes."""
     return Shape(lambda x, periods: reduce(np.minimum, (shape.level(x, periods) for shape in shapes)), "union", shapes)
 
 
 def intersection(*shapes: Shape) -> Shape:
+    """The states that are in all of the shapes."""
     return Shape(
         lambda x, periods: reduce(np.maximum, (shape.level(x, periods) for shape in shapes)), "intersection", shapes
     )
 
 
 def complement(shape: Shape) -> Shape:
+    """The states that are outside the shape."""
     opposite = {"union": "intersection", "intersection": "union", "": ""}[shape.joined]
     return Shape(lambda x, periods: -shape.level(x, periods), opposite, tuple(map(complement, shape.pieces)))
 
 
 def offset(shape: Shape, distance: float) -> Shape:
-    """Exact where the function is a distance. Outside an intersection's corners it grows the set by more."""
+    """The shape grown by `distance`, or shrunk if that is negative.
+
+    This is exact where the function is a distance. Outside an intersection's corners it grows the set by more.
+    """
     return Shape(lambda x, periods: shape.level(x, periods) - distance)
 
 
 def _axes(dims: Sequence[int] | None, count: int, x: Coordinates) -> Sequence[int]:
+    """The axes that a shape with `count` coordinates lies in, checked against the state's."""
     axes = range(len(x)) if dims is None else dims
     if len(axes) != count or any(axis not in range(len(x)) for axis in axes):
         raise ReachError(
@@ -173,7 +178,15 @@ def _axes(dims: Sequence[int] | None, count: int, x: Coordinates) -> Sequence[in
     return axes
 
 
+def _beyond(x: Coordinates, axis: int, start: float, end: float, periods: Periods) -> NDArray:
+    """The signed distance to an interval along one axis."""
+    if np.isfinite(end - start):
+        return _gap(x, axis, (start + end) / 2, periods) - (end - start) / 2
+    return np.maximum(start - x[axis], x[axis] - end)
+
+
 def _gap(x: Coordinates, axis: int, center: float, periods: Periods) -> NDArray:
+    """The distance from `center` along one axis, the short way round if that is periodic."""
     difference = x[axis] - center
     if axis in periods:
         difference = (difference + periods[axis] / 2) % periods[axis] - periods[axis] / 2

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from reach.dynamics.system import System
+from reach.dynamics.tracing import Dynamics
 from reach.errors import ReachError, require_choice
 from reach.grid import Grid
-from reach.march import March
-from reach.problem import Problem
-from reach.regions import Region
-from reach.solution import Solution
-from reach.stops import Stop
-from reach.system import System
-from reach.tracing import Dynamics
+from reach.problems.problem import Problem
+from reach.problems.regions import Region
+from reach.problems.stops import Stop
+from reach.solutions.solution import Solution, solution_of
+from reach.stepping.march import March
+from reach.stepping.parity import self_check
 
 
 def solve(
@@ -52,6 +54,9 @@ def solve(
         kind: "tube" for any time within the horizon, "set" for exactly the horizon.
         accuracy: "very_high" (WENO5, RK3), "high" (ENO3, RK3), "medium" (ENO2, RK2) or "low" (first order).
         backend: "auto", "cpu" or "cuda".
+        direction: "backward" for the states that lead to the target, "forward" for those that it leads to.
+        cfl: The time step, as a share of the longest that is stable.
+        discount: The rate, per unit time, at which values decay.
         running_cost: A function `(x, u, d, t)`, traced like the dynamics, whose integral adds to the value.
         warm_start: Values, or an earlier solution on the same grid, to go on from.
         until: `Converged`, `Contains` or `Meets`, or several. `Solution.reason` says what ended the solve.
@@ -73,18 +78,38 @@ def solve(
             raise ReachError("The warm start has another grid. Pass warm_start=earlier.value(grid.states).")
         warm_start = warm_start.values
     problem = Problem(
-        *(system, grid, target, horizon, aim, kind, direction, obstacles, accuracy, backend),
-        *(running_cost, discount, warm_start, cfl, max_step, dissipation),
+        system=system,
+        grid=grid,
+        target=target,
+        horizon=horizon,
+        aim=aim,
+        kind=kind,
+        direction=direction,
+        obstacles=obstacles,
+        accuracy=accuracy,
+        backend=backend,
+        running_cost=running_cost,
+        discount=discount,
+        warm_start=warm_start,
+        cfl=cfl,
+        max_step=max_step,
+        dissipation=dissipation,
     )
+    stops = _listed_stops(until)
+    march = March(problem, _kept_times(problem, keep), stops=stops, timed=time_to_reach, gpu_check=self_check)
+    with _reporter(progress) as report:
+        return solution_of(problem, march.run(report, warn))
+
+
+def _listed_stops(until: Any) -> list[Stop]:
     stops = list(until) if isinstance(until, list | tuple) else [until]
     if not all(isinstance(stop, Stop) for stop in stops):
         raise ReachError(f"until={until!r} is not known. Use reach.Converged(), Contains(state) or Meets(shape).")
-    march = March(problem, _kept_times(problem, keep), stops, time_to_reach)  # type: ignore[arg-type]
-    with _reporter(progress) as report:
-        return march.run(report, warn)
+    return stops
 
 
 def _kept_times(problem: Problem, keep: str | ArrayLike) -> NDArray | None:
+    """The times to store, counted from the start of the solve. None stands for every step."""
     if isinstance(keep, str):
         require_choice("keep", keep, ("last", "all"))
         return None if keep == "all" else np.empty(0)
@@ -97,6 +122,7 @@ def _kept_times(problem: Problem, keep: str | ArrayLike) -> NDArray | None:
 
 @contextmanager
 def _reporter(progress: bool | Callable[[float], None]) -> Iterator[Callable[[float], None]]:
+    """Yields the function that is told the share done."""
     if progress is not True:
         yield progress or (lambda share: None)
         return

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from reach.dynamics.system import System
 from reach.errors import ReachError
 from reach.grid import Grid
-from reach.regions import sample
+from reach.problems.regions import sample
+from reach.problems.stops import Converged
 from reach.shapes import Shape
-from reach.solution import Solution
+from reach.solutions.solution import Solution
 from reach.solver import solve
-from reach.stops import Converged
-from reach.system import System
 
 _NEAR_CAP = 0.9
 # If the values are lower at the edge by more than this factor, the set goes on beyond it.
@@ -21,7 +21,9 @@ _EDGE_GAIN = 1.02
 
 @dataclass(frozen=True, eq=False)
 class Tracking:
-    """`values` is the largest future error from each node under the best control, and `bound` the least of them.
+    """A solved tracking game.
+
+    `values` is the largest future error from each node under the best control, and `bound` the least of them.
 
     Each sublevel set is invariant under `control`, up to the grid's error. The bound holds only from inside its own
     set: from elsewhere, use `value(start)`.
@@ -32,15 +34,19 @@ class Tracking:
 
     @property
     def values(self) -> NDArray:
+        """The largest future error from each node."""
         return -self.solution.values
 
     def value(self, states: ArrayLike) -> NDArray:
+        """The largest future error from each state."""
         return -self.solution.value(states)
 
     def control(self, states: ArrayLike) -> NDArray:
+        """The tracker's best control at each state."""
         return self.solution.control(states)
 
     def disturbance(self, states: ArrayLike) -> NDArray:
+        """The worst disturbance at each state."""
         return self.solution.disturbance(states)
 
 
@@ -62,12 +68,15 @@ def tracking_game(
     Stopping early would understate the bound, so this raises unless, by `max_horizon`, no value up to `watch`
     changes faster than `tolerance` per unit time over a `window`. By default it watches up to the error at the edge.
     """
-    size = sample(error, grid, [0.0], "error")[0]
+    (size,) = sample(error, grid, [0.0], "error")
     edges = [size.take([0, -1], axis) for axis in range(grid.ndim) if axis not in grid.periodic]
     bounding = [float(edge.min()) for edge in edges if edge.min() > size.min()]
     ceiling = min([*bounding, float(size.max()) if watch is None else watch])
     solution = solve(
-        *(system, grid, -size, max_horizon),
+        system,
+        grid,
+        -size,
+        max_horizon,
         aim="avoid",
         obstacles=np.full(grid.shape, size.max()),  # caps the values, which could otherwise run away at the edge
         until=Converged(tolerance, window, band=ceiling),
@@ -76,10 +85,10 @@ def tracking_game(
         warn=False,
     )
     values = -solution.values
-    bound = float(values.min())
+
     interior = values[tuple(slice(None) if axis in grid.periodic else slice(1, -1) for axis in range(grid.ndim))]
-    at_edge = interior.min() > _EDGE_GAIN * bound
     bound = float(interior.min())
+    at_edge = interior.min() > _EDGE_GAIN * float(values.min())
     # Values only creep towards the cap, so one just below it is no bound either.
     if bound >= min(ceiling, _NEAR_CAP * size.max()) or at_edge:
         raise ReachError(

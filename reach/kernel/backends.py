@@ -4,21 +4,25 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from reach.diagnostics import require_memory
 from reach.errors import BackendError
 from reach.grid import Grid
 from reach.kernel.cpu import CpuEngine
 from reach.kernel.cuda import MOST_NODES, CudaEngine, free_device_memory
+from reach.runtime.memory import require_memory
 
 # An estimate: smaller grids cannot fill a GPU, and shorter solves take less time than starting one does.
-GPU_FROM_NODES, GPU_FROM_UPDATES = 200_000, 500_000_000
+GPU_FROM_NODES = 200_000
+GPU_FROM_UPDATES = 500_000_000
 _verdicts: dict[Callable[[], None], bool] = {}
 
 
 def choose_engine(backend: str, grid: Grid, updates: int, footprint: int, self_check: Callable[[], None]) -> Any:
-    """`updates` is nodes times stages, and `footprint` bytes. `self_check` raises if the GPU cannot be trusted."""
+    """The class of engine that a solve runs on: `CpuEngine` or `CudaEngine`.
+
+    `updates` is nodes times stages, and `footprint` bytes. `self_check` raises if the GPU cannot be trusted.
+    """
     if backend == "cuda":
-        require_memory(grid, footprint, free_device_memory(), "GPU memory")
+        require_memory(grid.shape, footprint, free_device_memory(), "GPU memory")
         if grid.size > MOST_NODES:
             raise BackendError(f'The CUDA back end takes up to {MOST_NODES:,} nodes. Use fewer, or the back end "cpu".')
         return CudaEngine

@@ -5,24 +5,28 @@ library function, and one compilation serves all parameters and grids.
 """
 
 import math
+import operator
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from reach.dynamics.game import state_symbols, vectorised
 from reach.errors import ReachError
-from reach.game import state_symbols, vectorised
 from reach.grid import Grid
 from reach.kernel.layout import SLACK, Layout
 from reach.kernel.program import Value
 
 
 class Coefficients:
-    """The first tables are scalars that the solve supplies: the inverse spacing of each axis, then the discount."""
+    """The tables of one kernel: which there are, over which axes, and their numbers on a grid.
+
+    The first are scalars that the solve supplies: the inverse spacing of each axis, then the discount.
+    """
 
     def __init__(self, ndim: int) -> None:
         self._symbols = state_symbols(ndim)
@@ -32,18 +36,21 @@ class Coefficients:
         *self.inverse_spacing, self.discount = (Value("table", index) for index in range(ndim + 1))
 
     def value(self, expression: sympy.Expr) -> Value:
+        """How the kernel gets an expression: from one table, or as the sum or product of several smaller ones."""
         axes = self._axes_of(expression)
         if len(axes) < 2 or not (expression.is_Add or expression.is_Mul):
             return self._table(expression, axes)
-        groups = defaultdict(list)
+
+        parts_by_axes = defaultdict(list)
         for part in expression.args:
-            groups[self._axes_of(part)].append(part)
-        parts = [
-            self.value(part)
-            for shared, group in groups.items()
-            for part in (group if len(shared) > 1 else [expression.func(*group)])
-        ]
-        return sum(parts[1:], parts[0]) if expression.is_Add else math.prod(parts[1:], start=parts[0])  # type: ignore
+            parts_by_axes[self._axes_of(part)].append(part)
+        values: list[Value] = []
+        for shared_axes, parts in parts_by_axes.items():
+            if len(shared_axes) > 1:
+                values += [self.value(part) for part in parts]
+            else:
+                values.append(self.value(expression.func(*parts)))
+        return reduce(operator.add if expression.is_Add else operator.mul, values)
 
     def offsets(self, shape: tuple[int, ...]) -> NDArray:
         """Where each table starts, followed by their total length."""

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from reach.kernel import driver, llvm
 from reach.kernel.layout import SLACK, Layout
-from reach.kernel.schedule import BASE, NEUTRAL, OBSTACLE, RECORD, RESULT, SOURCE, TABLES, TARGET, Schedule
+from reach.kernel.schedule import BASE, NEUTRAL, NONE, OBSTACLE, RECORD, RESULT, SOURCE, TABLES, TARGET, Schedule
 from reach.kernel.stage import Stage
 from reach.kernel.tiles import plan_sweep
-from reach.threads import THREADS
+from reach.runtime.cores import THREADS
 
 # With fewer nodes each, threads gain little, and on a busy machine waiting for each other costs them dearly.
 _NODES_PER_THREAD = 40_000
@@ -22,6 +22,11 @@ _Driver = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
 
 class CpuEngine:
+    """Holds a solve's values in `buffers` and its stored times in `history`, and advances them on the CPU's threads.
+
+    `xp` is the module of its arrays. `CudaEngine` has the same members.
+    """
+
     name = "cpu"
     xp = np
 
@@ -31,7 +36,8 @@ class CpuEngine:
         self.history = np.empty((slices, *layout.shape), np.float32)
         threads = max(min(THREADS, layout.size // _NODES_PER_THREAD), 1)
         # More jobs than threads even out their speeds, but from four axes up each job starts with much to work out.
-        jobs = threads * (1 if threads == 1 else 8 if layout.ndim < 4 else 3)
+        jobs_per_thread = 8 if layout.ndim < 4 else 3
+        jobs = 1 if threads == 1 else threads * jobs_per_thread
         self._sweep = plan_sweep(layout, stage.after_cells is not None, jobs)
         self._scratch = _aligned(threads, self._sweep.scratch)
         self._driver = _Driver(driver.driver_address(stage.accuracy))
@@ -39,68 +45,84 @@ class CpuEngine:
         self._geometry = layout.geometry(stage.coefficients.offsets(layout.grid_shape))
 
     def load(self, values: NDArray) -> None:
+        """Puts the first values, in the grid's shape, into buffer 0."""
         self.layout.interior(self.buffers[0])[...] = values
 
     def keep_only(self, buffer: int) -> None:
-        """Frees the others, so that the result's copy does not add to the peak."""
+        """Frees the other buffers, so that the result's copy does not add to the peak of memory."""
         self.buffers = [self.buffers[buffer]] * len(self.buffers)
 
     def upload(self, array: NDArray) -> NDArray:
+        """A NumPy array as the engine reads it, which here is as it is."""
         return array
 
     def to_host(self, array: NDArray) -> NDArray:
+        """One of the engine's arrays as a NumPy array, which here it is already."""
         return array
 
     def run(self, schedule: Schedule) -> None:
-        sweep, layout, stages, counters = (
-            self._sweep,
-            self.layout,
-            self._stages(schedule),
-            np.zeros(2 * driver.DONE, np.int64),
+        """Carries out every stage of a schedule."""
+        sweep, layout = self._sweep, self.layout
+        stages = self._stages(schedule)
+        counters = np.zeros(2 * driver.DONE, np.int64)
+        settings = driver.Settings(
+            stages=stages.ctypes.data,
+            stage_count=len(stages),
+            tasks=sweep.tasks.ctypes.data,
+            task_width=sweep.tasks.shape[1],
+            starts=sweep.starts.ctypes.data,
+            jobs=len(sweep.starts) - 1,
+            counters=counters.ctypes.data,
+            kernel=self._kernel,
+            row_length=layout.shape[-1],
+            pitch=layout.padded_shape[-1],
+            rows_wrap=layout.inner in layout.periodic,
+            give_way=_yield_address(),
         )
-        given = {
-            **{"stages": stages, "stage_count": len(stages), "tasks": sweep.tasks, "task_width": sweep.tasks.shape[1]},
-            **{"starts": sweep.starts, "jobs": len(sweep.starts) - 1, "counters": counters},
-            **{"kernel": self._kernel, "yield": _yield_address()},
-            **{"count": layout.shape[-1], "pitch": layout.padded_shape[-1], "wraps": layout.inner in layout.periodic},
-        }
-        numbers = (given[name] for name in driver.SETTINGS)
-        settings = np.array([each.ctypes.data if isinstance(each, np.ndarray) else each for each in numbers], np.int64)
+        packed = np.array(settings, np.int64)
 
         def work(scratch: NDArray, *kept_alive: object) -> None:
-            self._driver(settings.ctypes.data, scratch.ctypes.data)
+            self._driver(packed.ctypes.data, scratch.ctypes.data)
 
         # After Ctrl-C a helper may outlive this call, so it holds on to everything that it reads.
-        helpers = [Thread(target=work, args=(each, given, schedule, self.buffers)) for each in self._scratch[1:]]
+        in_use = stages, counters, schedule, self.buffers
+        own_scratch, *other_scratch = self._scratch
+        helpers = [Thread(target=work, args=(scratch, in_use)) for scratch in other_scratch]
         for helper in helpers:
             helper.start()
-        work(self._scratch[0])
+        work(own_scratch)
         for helper in helpers:
             helper.join()
 
     def _stages(self, schedule: Schedule) -> NDArray:
-        slots, buffers = schedule.slots, np.array([each.ctypes.data for each in self.buffers])
+        """A row of `StageFields` for each stage of the schedule."""
+        slots, data = schedule.slots, schedule.data
+        buffers = np.array([each.ctypes.data for each in self.buffers])
+        no_mask = _NO_MASK.ctypes.data
+        columns = driver.StageFields(
+            source=buffers[slots[:, SOURCE]],
+            base=buffers[slots[:, BASE]],
+            result=buffers[slots[:, RESULT]],
+            tables=_row_addresses(data.tables, slots[:, TABLES]),
+            target=_row_addresses(data.targets, slots[:, TARGET], absent=no_mask),
+            obstacle=_row_addresses(data.obstacles, slots[:, OBSTACLE], absent=no_mask),
+            scalars=_row_addresses(schedule.scalars, np.arange(len(slots))),
+            geometry=np.full(len(slots), self._geometry.ctypes.data),
+            target_masked=slots[:, TARGET] != NONE,
+            obstacle_masked=slots[:, OBSTACLE] != NONE,
+            record=_row_addresses(self.history, slots[:, RECORD]),
+        )
+        return np.ascontiguousarray(np.array(columns, np.int64).T)
 
-        def rows(array: NDArray, numbers: NDArray, absent: int = 0) -> NDArray:
-            if not len(array):
-                return np.full(len(numbers), absent)
-            return np.where(numbers >= 0, array.ctypes.data + numbers * array.strides[0], absent)
 
-        fields = {
-            **{name: buffers[slots[:, k]] for name, k in (("source", SOURCE), ("base", BASE), ("result", RESULT))},
-            "tables": rows(schedule.tables, slots[:, TABLES]),
-            "target": rows(schedule.targets, slots[:, TARGET], _NO_MASK.ctypes.data),
-            "obstacle": rows(schedule.obstacles, slots[:, OBSTACLE], _NO_MASK.ctypes.data),
-            "scalars": rows(schedule.scalars, np.arange(len(slots))),
-            "geometry": np.full(len(slots), self._geometry.ctypes.data),
-            "target_masked": slots[:, TARGET] >= 0,
-            "obstacle_masked": slots[:, OBSTACLE] >= 0,
-            "record": rows(self.history, slots[:, RECORD]),
-        }
-        return np.ascontiguousarray(np.array([fields[name] for name in driver.FIELDS], np.int64).T)
+def _row_addresses(array: NDArray, rows: NDArray, absent: int = 0) -> NDArray:
+    if not len(array):
+        return np.full(len(rows), absent)
+    return np.where(rows != NONE, array.ctypes.data + rows * array.strides[0], absent)
 
 
 def _aligned(rows: int, length: int) -> NDArray:
+    """Rows of zeros that start on a cache line."""
     storage = np.zeros(rows * length + SLACK, np.float32)
     start = -storage.ctypes.data // 4 % 16
     return storage[start : start + rows * length].reshape(rows, length)
@@ -108,5 +130,6 @@ def _aligned(rows: int, length: int) -> NDArray:
 
 @cache
 def _yield_address() -> int:
+    """The address of the system's function by which a thread gives up the processor."""
     function = ctypes.CDLL("kernel32").SwitchToThread if os.name == "nt" else ctypes.CDLL(None).sched_yield
     return ctypes.cast(function, ctypes.c_void_p).value or 0

@@ -1,5 +1,6 @@
 """Runs schedules on an NVIDIA GPU through CuPy. The values stay on the device for the whole solve."""
 
+import math
 from functools import cache
 from typing import Any
 
@@ -10,7 +11,7 @@ from reach.errors import BackendError
 from reach.kernel.cuda_source import BLOCK, EXTEND, OPTIONS, stage_source
 from reach.kernel.layout import Layout
 from reach.kernel.program import Program
-from reach.kernel.schedule import Schedule
+from reach.kernel.schedule import NONE, Schedule
 from reach.kernel.stage import Stage
 
 MOST_NODES = 2**31
@@ -26,9 +27,11 @@ def require_cupy() -> Any:
             'nvidia-smi shows, or use the back end "cpu".'
         ) from error
     try:
-        devices, detail = cupy.cuda.runtime.getDeviceCount(), "the driver lists none"
+        devices = cupy.cuda.runtime.getDeviceCount()
+        detail = "the driver lists none"
     except RuntimeError as error:
-        devices, detail = 0, str(error)
+        devices = 0
+        detail = str(error)
     if not devices:
         raise BackendError(
             f'No CUDA device was found ({detail}). Check the driver with nvidia-smi, or use the back end "cpu".'
@@ -37,18 +40,25 @@ def require_cupy() -> Any:
 
 
 def free_device_memory() -> int:
+    """The bytes that are free on the GPU, or idle in CuPy's pool."""
     cupy = require_cupy()
-    return cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+    free, _total = cupy.cuda.runtime.memGetInfo()
+    return free + cupy.get_default_memory_pool().free_bytes()
 
 
 @cache
 def _kernels(cupy: Any, program: Program, order: tuple[int, ...]) -> tuple[Any, Any]:
-    """CuPy compiles each on its first launch, and keeps it on disk."""
+    """The kernels `stage` and `extend`. CuPy compiles each on its first launch, and keeps it on disk."""
     stage = cupy.RawKernel(stage_source(program, order), "stage", options=OPTIONS)
     return stage, cupy.RawKernel(EXTEND, "extend", options=OPTIONS)
 
 
 class CudaEngine:
+    """Holds a solve's values in `buffers` and its stored times in `history`, and advances them on the GPU.
+
+    `xp` is the module of its arrays. `CpuEngine` has the same members.
+    """
+
     name = "cuda"
 
     def __init__(self, stage: Stage, layout: Layout, buffers: int, slices: int) -> None:
@@ -58,46 +68,67 @@ class CudaEngine:
         self.history = xp.empty((slices, *layout.shape), np.float32)
         self._stage, self._extend = _kernels(xp, stage.program, layout.order)
         self._geometry = self.upload(layout.geometry(stage.coefficients.offsets(layout.grid_shape)))
-        rows, faces, count = layout.rows.ravel(), layout.faces, layout.shape[-1]
+        rows = layout.rows.ravel()
+        faces = layout.faces
+        count = layout.shape[-1]
         self._lines = len(rows) + len(faces) * count
+        # The arguments of `extend`, after the values.
         self._edges = (
-            *(self.upload(rows), self.upload(faces)),
-            *map(np.uint32, (len(rows), len(faces), count)),
-            *map(np.int32, (layout.ghosts, layout.inner in layout.periodic)),
+            self.upload(rows),
+            self.upload(faces),
+            np.uint32(len(rows)),
+            np.uint32(len(faces)),
+            np.uint32(count),
+            np.int32(layout.ghosts),
+            np.int32(layout.inner in layout.periodic),
         )
 
     def load(self, values: NDArray) -> None:
+        """Puts the first values, in the grid's shape, into buffer 0, and fills its ghost cells."""
         self.layout.interior(self.buffers[0])[...] = self.upload(values)
         _launch(self._extend, self._lines, self.buffers[0], *self._edges)
 
     def keep_only(self, buffer: int) -> None:
-        """The buffers are one block here, so there is nothing to free."""
+        """Does nothing: the buffers are one block here, so none can be freed by itself."""
 
     def upload(self, array: NDArray) -> Any:
+        """Copies a NumPy array to the device."""
         return self.xp.asarray(np.ascontiguousarray(array))
 
     def to_host(self, array: Any) -> NDArray:
+        """Copies an array from the device."""
         return self.xp.asnumpy(array)
 
     def run(self, schedule: Schedule) -> None:
-        layout, buffers = self.layout, list(self.buffers)
+        """Carries out every stage of a schedule."""
+        layout = self.layout
+        buffers = list(self.buffers)
+        data = schedule.data
         for slots, scalars in zip(schedule.slots.tolist(), schedule.scalars, strict=True):
             source, base, result, tables, target, obstacle, record = slots
+            unread = buffers[source]  # stands in for a mask that is absent
             _launch(
                 self._stage,
                 layout.size,
-                *(buffers[source], buffers[base], buffers[result], schedule.tables[tables]),
-                schedule.targets[target] if target >= 0 else buffers[source],  # not read
-                schedule.obstacles[obstacle] if obstacle >= 0 else buffers[source],
+                buffers[source],
+                buffers[base],
+                buffers[result],
+                data.tables[tables],
+                unread if target == NONE else data.targets[target],
+                unread if obstacle == NONE else data.obstacles[obstacle],
                 self._geometry,
-                *(np.int32(target >= 0), np.int32(obstacle >= 0), *scalars, np.uint32(layout.size)),
+                np.int32(target != NONE),
+                np.int32(obstacle != NONE),
+                *scalars,
+                np.uint32(layout.size),
             )
             _launch(self._extend, self._lines, buffers[result], *self._edges)
-            if record >= 0:
+            if record != NONE:
                 self.history[record] = layout.inner_last(layout.interior(buffers[result]))
         # Otherwise the whole solve would be queued at once, beyond the reach of Ctrl-C and the progress bar.
         self.xp.cuda.get_current_stream().synchronize()
 
 
 def _launch(kernel: Any, threads: int, *arguments: Any) -> None:
-    kernel((-(-threads // BLOCK),), (BLOCK,), arguments)
+    blocks = math.ceil(threads / BLOCK)
+    kernel((blocks,), (BLOCK,), arguments)

@@ -3,11 +3,9 @@
 A thread takes one node. Neighbouring threads take neighbours along the inner axis, so all access is coalesced.
 """
 
-from typing import Any
-
 import numpy as np
 
-from reach.kernel.program import RECIPROCAL_BITS, SCALARS, Program
+from reach.kernel.program import RECIPROCAL_BITS, SCALARS, Instruction, Program
 from reach.kernel.schedule import NEUTRAL
 
 # The program says where to fuse. With that, and IEEE division and roots, the GPU rounds as the CPU does.
@@ -87,25 +85,26 @@ def stage_source(program: Program, order: tuple[int, ...]) -> str:
         if op in _ARITHMETIC:
             text = _ARITHMETIC[op].format(*(f"v{operand}" for operand in operands))
         else:
-            text = _leaf(program, order, op, operands)
+            text = _leaf(program, order, (op, *operands))
         lines.append(f"const float v{number} = {text};")
     lines.append(f"result[node] = v{len(program.instructions) - 1};")
     return _STAGE.format(block=BLOCK, body="\n    ".join(lines))
 
 
-def _leaf(program: Program, order: tuple[int, ...], op: str, operands: list[Any]) -> str:
-    if op == "const":
-        return f"{np.float32(operands[0]):.9e}f"
-    if op in SCALARS:
-        return op
-    if op == "near":
-        return f"source[node + ({operands[1]}) * stride{operands[0]}]"
-    if op == "base":
-        return "base[node]"
-    if op == "table":
-        place = ""
-        for axis in order:
-            if axis in program.table_axes[operands[0]]:
-                place = f"({place}) * count{axis} + index{axis}" if place else f"index{axis}"
-        return f"tables[geometry[{2 * program.ndim + 1 + operands[0]}] + ({place or 0})]"
-    return f"has_{op} ? {op}[compact] : {NEUTRAL:.9e}f"
+def _leaf(program: Program, order: tuple[int, ...], leaf: Instruction) -> str:
+    """The C++ expression that reads a leaf."""
+    match leaf:
+        case ("const", number):
+            return f"{np.float32(number):.9e}f"
+        case ("near", axis, offset):
+            return f"source[node + ({offset}) * stride{axis}]"
+        case ("base",):
+            return "base[node]"
+        case ("table", table):
+            place = ""
+            for axis in order:
+                if axis in program.table_axes[table]:
+                    place = f"({place}) * count{axis} + index{axis}" if place else f"index{axis}"
+            return f"tables[geometry[{2 * program.ndim + 1 + table}] + ({place or 0})]"
+    (name,) = leaf
+    return name if name in SCALARS else f"has_{name} ? {name}[compact] : {NEUTRAL:.9e}f"

@@ -12,40 +12,48 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# Floats in a cache line and in the widest vector; and the most that a pass can overrun an array by.
-_VECTOR, SLACK = 16, 64
+# Floats in a cache line, and in the widest vector.
+_VECTOR = 16
+# The most floats that a pass can overrun an array by.
+SLACK = 64
 
 
 def whole_vectors(count: int) -> int:
+    """A count of floats, rounded up to whole vectors."""
     return -(-count // _VECTOR) * _VECTOR
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The storage of a grid of this shape, with so many ghost cells beyond each edge."""
+
     grid_shape: tuple[int, ...]
     periodic: tuple[int, ...]
     ghosts: int
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return math.prod(self.grid_shape)
 
     @property
     def ndim(self) -> int:
+        """The number of axes."""
         return len(self.grid_shape)
 
     def _pitch(self, count: int) -> int:
-        """A row's left ghosts are the last cells of the row before it."""
+        """The floats from one row of `count` nodes to the next. A row's left ghosts end the row before it."""
         return max(whole_vectors(count), count + 2 * self.ghosts)
 
     @cached_property
     def inner(self) -> int:
-        """The last axis, unless another wastes clearly fewer vector lanes."""
+        """The axis that rows run along: the last, unless another wastes clearly fewer vector lanes."""
         waste = [(self._pitch(count) + _VECTOR / 2) / count for count in self.grid_shape]
         return int(np.argmin(waste)) if min(waste) < 0.85 * waste[-1] else self.ndim - 1
 
     @cached_property
     def order(self) -> tuple[int, ...]:
+        """The grid's axes in storage order."""
         return (*(axis for axis in range(self.ndim) if axis != self.inner), self.inner)
 
     @cached_property
@@ -55,21 +63,23 @@ class Layout:
 
     @cached_property
     def padded_shape(self) -> tuple[int, ...]:
+        """The shape with its ghost cells, in storage order."""
         *outer, count = self.shape
         return (*(each + 2 * self.ghosts for each in outer), self._pitch(count))
 
     @property
     def length(self) -> int:
-        """Floats in a padded array."""
+        """The number of floats in a padded array."""
         return whole_vectors(math.prod(self.padded_shape)) + 2 * SLACK
 
     @cached_property
     def strides(self) -> tuple[int, ...]:
-        """In storage order."""
+        """The floats from a node to its neighbour along each axis, in storage order."""
         return tuple(math.prod(self.padded_shape[place + 1 :]) for place in range(self.ndim))
 
     @property
     def origin(self) -> int:
+        """The offset of the first node in a padded array."""
         return SLACK + self.ghosts * sum(self.strides[:-1])
 
     @cached_property
@@ -104,12 +114,9 @@ class Layout:
 
     def interior(self, padded: Any) -> Any:
         """A view of a padded array's nodes, in the grid's shape."""
-        outer = (slice(self.ghosts, -self.ghosts),) * (self.ndim - 1)
-        return self.as_grid(
-            padded[SLACK : SLACK + math.prod(self.padded_shape)].reshape(self.padded_shape)[
-                (*outer, slice(self.shape[-1]))
-            ]
-        )
+        block = padded[SLACK : SLACK + math.prod(self.padded_shape)].reshape(self.padded_shape)
+        without_ghosts = (slice(self.ghosts, -self.ghosts),) * (self.ndim - 1)
+        return self.as_grid(block[(*without_ghosts, slice(self.shape[-1]))])
 
     def compact(self, stack: NDArray) -> NDArray:
         """A stack of arrays on the grid as rows that a kernel can read."""

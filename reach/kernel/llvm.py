@@ -1,107 +1,144 @@
 """Emits a `Program` as the vector code for one tile."""
 
+from enum import Enum
 from functools import cache
 from typing import Any
 
 from llvmlite import ir
 
-from reach.kernel.assembly import FLOAT, INT, INT32, Assembler, address_of, lanes
-from reach.kernel.driver import FIELDS
-from reach.kernel.program import LEAVES, SCALARS, Program
+from reach.kernel.assembly import FLOAT, FLOAT_BYTES, INT, INT32, Assembler, address_of, lanes
+from reach.kernel.driver import StageFields
+from reach.kernel.program import LEAVES, SCALARS, Instruction, Program
+from reach.kernel.tiles import StageTask
 
 
 @cache
 def kernel_address(program: Program, order: tuple[int, ...]) -> int:
-    """Of a function that takes a stage's fields, a task and the scratch space."""
-    return address_of(f"stage {program} {order}", lambda: _Emitter(program, order))
+    """The address of a function that takes a stage's fields, a `StageTask` and the scratch space.
+
+    `order` is that in which the grid's axes are stored.
+    """
+    return address_of(f"stage {program} {order}", lambda: _KernelWriter(program, order).write())
 
 
-class _Emitter(Assembler):
+class _Changes(Enum):
+    """How often a value changes, and so in which loop it is worked out."""
+
+    EACH_TILE = 0
+    EACH_ROW = 1
+    EACH_NODE = 2
+
+
+class _KernelWriter:
+    """Writes the kernel's IR. Its attributes, but for the program and the order, are values in that IR."""
+
     def __init__(self, program: Program, order: tuple[int, ...]) -> None:
-        super().__init__(3)
-        self.program, self.order, self.vector = program, order, ir.VectorType(FLOAT, lanes())
-        (stage, task, scratch), ndim = self.arguments, program.ndim
-        self.field = {name: self.integer(stage, k) for k, name in enumerate(FIELDS)}
-        numbers = [self.integer(self.field["geometry"], k) for k in range(2 * ndim + 1 + len(program.table_axes))]
-        self.counts, self.strides = (
-            dict(zip(order, numbers, strict=False)),
-            dict(zip(order, numbers[ndim:], strict=False)),
-        )
-        self.table_offsets = numbers[2 * ndim + 1 :]
-        start, rows, first_row, *rest = (self.integer(task, k) for k in range(1, 3 * ndim + 3))
-        self.index = dict(zip(order[:-1], rest, strict=False))
-        places = [(axis, side) for axis in order for side in (0, 1)]
-        self.slopes = {key: self.at(scratch, place, 4) for key, place in zip(places, rest[ndim - 1 :], strict=True)}
+        self.program = program
+        self.order = order
+        self.vector = ir.VectorType(FLOAT, lanes())
+        self.out = out = Assembler(3)
+        stage, task, scratch = out.arguments
+        self.stage = out.fields(StageFields, stage)
         self.values: dict[int, Any] = {}
-        self._rows(start, rows, first_row)
-        self.code.ret_void()
 
-    def _rows(self, start: Any, rows: Any, first_row: Any) -> None:
-        code, count = self.code, self.counts[self.order[-1]]
-        self._emit_level(0)
-        with self.loop(0, rows) as row:
-            along = INT(0)
-            for axis in self.order[-2:-1]:
-                self.index[axis], along = code.add(self.index[axis], row), code.mul(row, self.strides[axis])
-            compact_start = code.mul(code.add(first_row, row), count)
+        # In the order of `Layout.geometry`.
+        geometry = out.integers(self.stage.geometry)
+        self.counts = {axis: next(geometry) for axis in order}
+        self.strides = {axis: next(geometry) for axis in order}
+        _origin = next(geometry)
+        self.table_offsets = [next(geometry) for _ in program.table_axes]
+
+        operands = out.integers(task)
+        self.task = StageTask._make(next(operands) for _ in StageTask._fields)
+        self.index = {axis: next(operands) for axis in order[:-1]}
+        self.slopes = {(axis, side): out.at(scratch, next(operands), FLOAT_BYTES) for axis in order for side in (0, 1)}
+
+    def write(self) -> Assembler:
+        out, code = self.out, self.out.code
+        row_length = self.counts[self.order[-1]]
+        self._emit(_Changes.EACH_TILE)
+        with out.loop(0, self.task.rows) as row:
+            row_in_tile = INT(0)
+            if len(self.order) > 1:
+                across = self.order[-2]
+                self.index[across] = code.add(self.index[across], row)
+                row_in_tile = code.mul(row, self.strides[across])
+            compact_row = code.mul(code.add(self.task.first_row, row), row_length)
             self.table_starts = [self._table_start(table) for table in range(len(self.table_offsets))]
-            self._emit_level(1)
-            with self.loop(0, count, lanes()) as column:
-                self.column, self.in_tile, self.compact = (
-                    column,
-                    code.add(along, column),
-                    code.add(compact_start, column),
-                )
-                self.node = code.add(start, self.in_tile)
-                self._emit_level(2)
-                # Lanes past the row's end hold zero, so that nothing there can grow or turn denormal.
-                remaining = self.spread(code.trunc(code.sub(count, column), INT32), lanes())
-                inside = code.icmp_signed("<", ir.VectorType(INT32, lanes())(list(range(lanes()))), remaining)
-                result = code.select(inside, self.values[len(self.program.instructions) - 1], self.vector(None))
-                self.store(result, self.field["result"], self.node)
+            self._emit(_Changes.EACH_ROW)
 
-    def _emit_level(self, level: int) -> None:
-        """Emits what changes per tile (0), per row (1) or per node (2), so that nothing is computed too often."""
-        for number, (op, *operands) in enumerate(self.program.instructions):
+            with out.loop(0, row_length, lanes()) as column:
+                self.column = column
+                self.in_tile = code.add(row_in_tile, column)
+                self.compact = code.add(compact_row, column)
+                self.node = code.add(self.task.start, self.in_tile)
+                self._emit(_Changes.EACH_NODE)
+                self._store_result(remaining=code.sub(row_length, column))
+        code.ret_void()
+        return out
+
+    def _store_result(self, remaining: Any) -> None:
+        """Lanes past the row's end get zero, so that nothing there can grow or turn denormal."""
+        out, code = self.out, self.out.code
+        lane_numbers = ir.VectorType(INT32, lanes())(list(range(lanes())))
+        inside = code.icmp_signed("<", lane_numbers, out.spread(code.trunc(remaining, INT32), lanes()))
+        result = self.values[len(self.program.instructions) - 1]
+        out.store(code.select(inside, result, self.vector(None)), self.stage.result, self.node)
+
+    def _emit(self, changes: _Changes) -> None:
+        """Emits the leaves that change just so often, and all that can then be worked out."""
+        for number, instruction in enumerate(self.program.instructions):
+            op, *operands = instruction
             if number in self.values:
                 continue
             if op in LEAVES:
-                if self._level(op, operands) == level:
-                    self.values[number] = self._leaf(op, operands)
+                if self._changes(instruction) == changes:
+                    self.values[number] = self._leaf(instruction)
             elif all(operand in self.values for operand in operands):
-                self.values[number] = self.arithmetic(op, *(self.values[operand] for operand in operands))
+                self.values[number] = self.out.arithmetic(op, *(self.values[operand] for operand in operands))
 
-    def _level(self, op: str, operands: list[Any]) -> int:
-        if op == "table":
-            axes = self.program.table_axes[operands[0]]
-            return 2 if self.order[-1] in axes else 1 if axes else 0
-        return 0 if op == "const" or op in SCALARS else 2
+    def _changes(self, leaf: Instruction) -> _Changes:
+        match leaf:
+            case ("table", table) if self.order[-1] not in self.program.table_axes[table]:
+                return _Changes.EACH_ROW if self.program.table_axes[table] else _Changes.EACH_TILE
+            case (op, *_) if op == "const" or op in SCALARS:
+                return _Changes.EACH_TILE
+        return _Changes.EACH_NODE
 
     def _table_start(self, table: int) -> Any:
+        """Where a table's entries for the present row begin."""
         place = INT(0)
         for axis in self.order:
             if axis in self.program.table_axes[table]:
-                place = self.at(self.index.get(axis, INT(0)), place, self.counts[axis])
-        return self.code.add(place, self.table_offsets[table])
+                place = self.out.at(self.index.get(axis, INT(0)), place, self.counts[axis])
+        return self.out.code.add(place, self.table_offsets[table])
 
-    def _leaf(self, op: str, operands: list[Any]) -> Any:
-        if op == "const":
-            return self.constant(operands[0], self.vector)
-        if op in SCALARS:
-            return self.spread(self.load(self.field["scalars"], SCALARS.index(op)), lanes())
-        if op == "slope":
-            return self.load(self.slopes[operands[0], operands[1]], self.in_tile, self.vector)
-        if op == "table":
-            level = self._level(op, operands)
-            start = (self.table_starts if level else self.table_offsets)[operands[0]]
-            if level < 2:
-                return self.spread(self.load(self.field["tables"], start), lanes())
-            array, place = "tables", self.code.add(start, self.column)
-        elif op == "near":
-            stride = 1 if operands[0] == self.order[-1] else self.strides[operands[0]]
-            array, place = "source", self.at(self.node, operands[1], stride)
-        elif op == "base":
-            array, place = op, self.node
-        else:
-            array, place = op, self.code.mul(self.compact, self.field[f"{op}_masked"])
-        return self.load(self.field[array], place, self.vector)
+    def _leaf(self, leaf: Instruction) -> Any:
+        out = self.out
+        stage = self.stage
+        vector = self.vector
+        match leaf:
+            case ("const", number):
+                return out.constant(number, vector)
+            case ("slope", axis, side):
+                return out.load(self.slopes[axis, side], self.in_tile, vector)
+            case ("table", table):
+                return self._table_entry(table, self._changes(leaf))
+            case ("near", axis, offset):
+                stride = 1 if axis == self.order[-1] else self.strides[axis]
+                return out.load(stage.source, out.at(self.node, offset, stride), vector)
+            case ("base",):
+                return out.load(stage.base, self.node, vector)
+            case ("target",):
+                return out.load(stage.target, out.code.mul(self.compact, stage.target_masked), vector)
+            case ("obstacle",):
+                return out.load(stage.obstacle, out.code.mul(self.compact, stage.obstacle_masked), vector)
+        (scalar,) = leaf
+        return out.spread(out.load(stage.scalars, SCALARS.index(scalar)), lanes())
+
+    def _table_entry(self, table: int, changes: _Changes) -> Any:
+        out = self.out
+        if changes == _Changes.EACH_NODE:
+            return out.load(self.stage.tables, out.code.add(self.table_starts[table], self.column), self.vector)
+        starts = self.table_starts if changes == _Changes.EACH_ROW else self.table_offsets
+        return out.spread(out.load(self.stage.tables, starts[table]), lanes())

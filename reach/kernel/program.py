@@ -21,6 +21,8 @@ RECIPROCAL_BITS = 0x7EF311C7
 
 
 class Value:
+    """A number at a node, as the operation `op` on its operands. Arithmetic on it records a new one."""
+
     def __init__(self, op: str, *operands: Any) -> None:
         self.op = op
         self.operands = operands if op in LEAVES else tuple(map(_lift, operands))
@@ -36,8 +38,11 @@ class Value:
 
     def __sub__(self, other: "Operand") -> "Value":
         if isinstance(other, Value) and other.op == "mul":
-            return Value("fma", -other.operands[0], other.operands[1], self)
-        return self + -_lift(other) if self.op == "mul" else Value("sub", self, other)
+            factor, other_factor = other.operands
+            return Value("fma", -factor, other_factor, self)
+        if self.op == "mul":
+            return self + -_lift(other)
+        return Value("sub", self, other)
 
     def __mul__(self, other: "Operand") -> "Value":
         return Value("mul", self, other)
@@ -63,23 +68,27 @@ def _lift(operand: Operand) -> Value:
 
 
 def if_less(a: Operand, b: Operand, then: Operand, otherwise: Operand) -> Value:
+    """`then` where `a < b`, and `otherwise` elsewhere."""
     return Value("if_less", a, b, then, otherwise)
 
 
 def minimum(a: Operand, b: Operand) -> Value:
-    """A NaN in `a` comes through, so that masks cannot hide a failed solve."""
+    """The lesser. A NaN in `a` comes through, so that masks cannot hide a failed solve."""
     return if_less(b, a, b, a)
 
 
 def maximum(a: Operand, b: Operand) -> Value:
+    """The greater. A NaN in `a` comes through."""
     return if_less(a, b, b, a)
 
 
 def sqrt(a: Value) -> Value:
+    """The square root."""
     return Value("sqrt", a)
 
 
 def rough_reciprocal(a: Value) -> Value:
+    """`1 / a` to within 13%, for the price of one integer subtraction."""
     return Value("rough_reciprocal", a)
 
 

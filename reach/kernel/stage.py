@@ -1,9 +1,9 @@
 """One Runge-Kutta stage of `dV/ds = H(x, grad V) - discount V`, where `s` is the time solved so far."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 
-from reach.game import CONTROL, Branch, Game, Push
+from reach.dynamics.game import CONTROL, Branch, Game, Push
 from reach.kernel.coefficients import Coefficients
 from reach.kernel.program import Operand, Program, Value, flatten, if_less, maximum, minimum, sqrt
 from reach.kernel.schemes import SCHEMES, Slopes
@@ -11,7 +11,10 @@ from reach.kernel.schemes import SCHEMES, Slopes
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """`program` is the whole stage. `after_cells` is the same from the slopes on, for schemes that are worth a pass."""
+    """One stage as a kernel: its `program`, and the `coefficients` that the program reads.
+
+    `after_cells` is the same from the slopes on, for schemes whose slopes are worth a pass of their own.
+    """
 
     accuracy: str
     program: Program
@@ -21,27 +24,36 @@ class Stage:
 
 @lru_cache(maxsize=64)
 def build_stage(game: Game, accuracy: str, maximise: bool, forward: bool, upwind: bool) -> Stage:
-    scheme, tables, axes = SCHEMES[accuracy], Coefficients(game.ndim), range(game.ndim)
+    """The stage for a game, in which the control will `maximise` the value or else minimise it.
+
+    Without `upwind`, every axis uses Lax-Friedrichs.
+    """
+    scheme = SCHEMES[accuracy]
+    axes = range(game.ndim)
     offsets = range(-scheme.ghosts, scheme.ghosts + 1)
-    slopes = [scheme.slopes([Value("near", axis * bool(k), k) for k in offsets]) for axis in axes]
-    whole, rest = _program(game, tables, slopes, maximise, forward, upwind), None
-    if scheme.ghosts > 2:
-        given = [(Value("slope", axis, 0), Value("slope", axis, 1)) for axis in axes]
-        rest = _program(game, Coefficients(game.ndim), given, maximise, forward, upwind)
-    return Stage(accuracy, whole, rest, tables)
+    # The node itself is the same leaf along every axis.
+    stencils = [[Value("near", axis if offset else 0, offset) for offset in offsets] for axis in axes]
+    tables = Coefficients(game.ndim)
+    flux = _Flux(tables, [scheme.slopes(stencil) for stencil in stencils], maximise, forward, upwind)
+    whole = _program(game, flux)
+    if scheme.ghosts <= 2:
+        return Stage(accuracy, whole, None, tables)
+    given = [Slopes(Value("slope", axis, 0), Value("slope", axis, 1)) for axis in axes]
+    after_cells = _program(game, replace(flux, tables=Coefficients(game.ndim), slopes=given))
+    return Stage(accuracy, whole, after_cells, tables)
 
 
-def _program(
-    game: Game, tables: Coefficients, slopes: list[Slopes], maximise: bool, forward: bool, upwind: bool
-) -> Program:
+def _program(game: Game, flux: "_Flux") -> Program:
+    """An Euler step, blended with the step's start, and then masked by the target and the obstacles."""
+    own, opposing = (maximum, minimum) if flux.maximise else (minimum, maximum)
+    answered = (reduce(opposing, (flux.of(branch) for branch in row)) for row in game.branches)
+    hamiltonian = reduce(own, answered)
+
     here = Value("near", 0, 0)
-    flux = _Flux(tables, slopes, maximise, forward)
-    own, opposing = (maximum, minimum) if maximise else (minimum, maximum)
-    rate = reduce(own, (reduce(opposing, (flux.of(branch, upwind) for branch in row)) for row in game.branches))
-    euler = here + Value("step") * minimum(rate - tables.discount * here, Value("cap"))
+    euler = here + Value("step") * minimum(hamiltonian - flux.tables.discount * here, Value("cap"))
     blended = euler + Value("keep") * (Value("base") - euler)
     masked = maximum(minimum(blended, Value("target")), -Value("obstacle"))
-    return Program(game.ndim, flatten(masked), tuple(tables.axes))
+    return Program(game.ndim, flatten(masked), tuple(flux.tables.axes))
 
 
 @dataclass
@@ -52,10 +64,15 @@ class _Flux:
     slopes: list[Slopes]
     maximise: bool
     forward: bool
+    upwind: bool
 
-    def of(self, branch: Branch, upwind: bool) -> Value:
-        """Exact upwinding for inputs that act along the axes, and Lax-Friedrichs along the axes that others couple."""
+    def of(self, branch: Branch) -> Value:
+        """A branch's Hamiltonian.
+
+        It is upwinded exactly for inputs that act along the axes, and by Lax-Friedrichs where others couple the axes.
+        """
         ndim = len(self.slopes)
+        upwind = self.upwind
         aligned = [push for push in branch.pushes if upwind and _is_aligned_ball(push, ndim)]
         others = [push for push in branch.pushes if push not in aligned]
         coupled = {row for push in others if len(push.rows) > 1 for row in push.rows}
@@ -98,9 +115,11 @@ class _Flux:
         return self._signed(push, _norm(parts))
 
     def _raises(self, push: Push) -> bool:
+        """Whether the push's player wants the value higher."""
         return (push.player == CONTROL) == self.maximise
 
     def _reach(self, push: Push, axis: int) -> Value:
+        """The most that the push can add to the rate along an axis."""
         return _norm([self.tables.value(column[axis]) for column in push.columns if column[axis] != 0])
 
     def _signed(self, push: Push, size: Value) -> Value:

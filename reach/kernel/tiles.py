@@ -6,10 +6,10 @@ read, so a stage needs no second pass, and threads meet once a stage.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,19 +17,62 @@ from numpy.typing import NDArray
 from reach.kernel.layout import SLACK, Layout, whole_vectors
 from reach.kernel.schedule import BASE, RESULT, SOURCE
 
-# A task is one of these, followed by its operands. Places are offsets into the values or the scratch space.
+# A row of the table is one of these kinds, followed by the fields of its task, and padded with zeros.
+# Places are offsets into the values or into a thread's scratch space.
 FACE, ENDS, CELLS, STAGE = range(4)
-# FACE: edge, outward stride, opposite edge or -1, length.  ENDS: start, rows.
-# CELLS: the node behind the first cell, stride, length, where the near ends go, where the far ends go, and
-# an array and a place in it to fetch meanwhile, so that waiting for memory overlaps the arithmetic.
-# STAGE: start, rows, the first row's number, its index on each outer axis, each axis's left and right slopes.
-_TILE_FLOATS, _FEWEST_ROWS = 2000, 6
-Task = tuple[int, ...]
+NO_OPPOSITE = -1
+_TILE_FLOATS = 2000
+_FEWEST_ROWS = 6
+Row = tuple[int, ...]
+
+
+class FaceTask(NamedTuple):
+    """Fills the ghost cells beyond `length` nodes at the grid's `edge`: from the `opposite` one, if the axis wraps."""
+
+    edge: int
+    outward: int
+    opposite: int
+    length: int
+
+
+class EndsTask(NamedTuple):
+    """Fills the ghost cells at both ends of some rows."""
+
+    start: int
+    rows: int
+
+
+class CellsTask(NamedTuple):
+    """Works out the slopes of `length` cells that each reach from a node to the one `stride` further on.
+
+    The slopes at their near and far ends go to those places in the scratch space. Meanwhile a place in one of the
+    stage's buffers is fetched, so that waiting for memory overlaps the arithmetic.
+    """
+
+    start: int
+    stride: int
+    length: int
+    near_ends: int
+    far_ends: int
+    fetched_buffer: int
+    fetched_place: int
+
+
+class StageTask(NamedTuple):
+    """Updates the values of some rows, of which the first has the number `first_row` in the whole grid.
+
+    In the table it is followed by that row's index on each outer axis, and then by the places of each axis's left and
+    right slopes.
+    """
+
+    start: int
+    rows: int
+    first_row: int
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Job `k` is the `tasks` from `starts[k]` to `starts[k + 1]`, and needs `scratch` floats to work in."""
+    """One pass over a grid. Job `k` is the `tasks` from `starts[k]` to `starts[k + 1]`, and needs `scratch` floats."""
 
     tasks: NDArray
     starts: NDArray
@@ -38,74 +81,119 @@ class Sweep:
 
 @lru_cache(maxsize=128)
 def plan_sweep(layout: Layout, by_cells: bool, jobs: int) -> Sweep:
-    """Without `by_cells`, the stage works out its own slopes."""
+    """A sweep in at most so many jobs. Without `by_cells`, the stage works out its own slopes."""
     tiler = _Tiler(layout, by_cells)
     tiles = list(product(pairwise(tiler.cuts), product(*map(range, tiler.outer))))
-    tasks: list[Task] = []
+    job_ends = np.linspace(0, len(tiles), min(jobs, len(tiles)) + 1).astype(int).tolist()
+
+    tasks: list[Row] = []
     starts = [0]
-    for first, end in pairwise(np.linspace(0, len(tiles), min(jobs, len(tiles)) + 1).astype(int).tolist()):
-        for done, ((low, high), index) in enumerate(tiles[first:end]):
-            tasks += tiler.tasks(low, high, index, done)
+    for first, end in pairwise(job_ends):
+        for done, ((first_row, end_row), index) in enumerate(tiles[first:end]):
+            tasks += tiler.tasks(first_row, end_row, index, done)
         starts.append(len(tasks))
-    width = max(3 * len(layout.shape) + 3, 8)
-    return Sweep(np.array([task + (0,) * (width - len(task)) for task in tasks]), np.array(starts), tiler.scratch)
+
+    width = max(*map(len, tasks), 1 + len(CellsTask._fields))
+    table = np.array([task + (0,) * (width - len(task)) for task in tasks])
+    return Sweep(table, np.array(starts), tiler.scratch)
+
+
+@dataclass
+class _TileWork:
+    """The tasks of one tile as they are gathered, and where its slopes will lie."""
+
+    start: int
+    length: int
+    faces: list[FaceTask]
+    cells: list[CellsTask]
+    slopes: list[int]
 
 
 class _Tiler:
+    """Cuts a layout into tiles. Axes are counted in storage order, and `outer` are those beyond a plane of rows."""
+
     def __init__(self, layout: Layout, by_cells: bool) -> None:
-        self.layout, self.by_cells, self.outer = layout, by_cells, layout.shape[:-2]
-        self.pitch, self.rows = layout.padded_shape[-1], math.prod(layout.shape[-2:-1])
+        self.layout = layout
+        self.by_cells = by_cells
+        self.outer = layout.shape[:-2]
+        self.pitch = layout.padded_shape[-1]
+        self.rows = math.prod(layout.shape[-2:-1])
         blocks = max(self.rows // max(_TILE_FLOATS // self.pitch, _FEWEST_ROWS), 1)
         self.cuts = np.linspace(0, self.rows, blocks + 1).astype(int).tolist()
+        # The scratch space is a series of slots, each for one tile's slopes on one side.
         self.slot = whole_vectors((math.ceil(self.rows / blocks) + 1) * self.pitch) + SLACK
         # For each outer axis, how many tiles lie between one and the next along it. Each of them carries two slots.
-        self.between = [math.prod(self.outer[place + 1 :]) for place in range(len(self.outer))]
-        self.carried = np.cumsum([2 * len(layout.shape), *(2 * each for each in self.between)]).tolist()
-        self.scratch = self.slot * self.carried[-1] * by_cells
+        self.between = [math.prod(self.outer[axis + 1 :]) for axis in range(len(self.outer))]
+        self.carried = np.cumsum([2 * layout.ndim, *(2 * each for each in self.between)]).tolist()
+        self.scratch = self.slot * self.carried[-1] if by_cells else 0
 
-    def tasks(self, first: int, end: int, index: tuple[int, ...], done: int) -> Iterator[Task]:
-        """`done` tiles came before it in its job."""
-        layout, pitch, ghosts, ndim = self.layout, self.pitch, self.layout.ghosts, len(self.layout.shape)
-        start = (
-            layout.origin + first * pitch + sum(k * stride for k, stride in zip(index, layout.strides, strict=False))
-        )
-        length, slopes, cells = (end - first) * pitch, [], []
-        for place, k in enumerate(index):
-            stride, last, fresh = layout.strides[place], self.outer[place] - 1, not k or done < self.between[place]
-            if k < ghosts and fresh:
-                yield self._face(place, start - k * stride, -1, length)
-            if k > last - ghosts and (fresh or k == last - ghosts + 1):
-                yield self._face(place, start + (last - k) * stride, 1, length)
-            ahead = start + ghosts * stride + layout.strides[len(index) - 1]
-            pair = self.carried[place] + 2 * (done % self.between[place])
-            left, following, right = (self.slot * each for each in (pair + k % 2, pair + 1 - k % 2, 2 * place))
-            cells += [(CELLS, start - stride, stride, length, right, left, SOURCE, start + ghosts * stride)] * fresh
-            cells.append((CELLS, start, stride, length, right, following, SOURCE, ahead))
-            slopes += [left, right]
-        if ndim > 1 and not first:
-            yield self._face(ndim - 2, start, -1, layout.shape[-1])
-        if ndim > 1 and end == self.rows:
-            yield self._face(ndim - 2, start + length - pitch, 1, layout.shape[-1])
-        for place in range(len(index), ndim):
-            stride, near, far = layout.strides[place], self.slot * 2 * place, self.slot * (2 * place + 1)
-            cells.append(
-                (
-                    CELLS,
-                    start - stride,
-                    stride,
-                    length + stride,
-                    near,
-                    far,
-                    RESULT if place == ndim - 1 else BASE,
-                    start,
-                )
+    def tasks(self, first: int, end: int, index: tuple[int, ...], done: int) -> list[Row]:
+        """The tasks for the rows from `first` to `end` of the plane at `index`, after `done` tiles of the same job."""
+        layout = self.layout
+        plane_start = sum(node * stride for node, stride in zip(index, layout.strides, strict=False))
+        start = layout.origin + plane_start + first * self.pitch
+        work = _TileWork(start, (end - first) * self.pitch, faces=[], cells=[], slopes=[])
+        for axis, node in enumerate(index):
+            self._along_outer_axis(work, axis, node, done)
+        self._within_plane(work, is_first=not first, is_last=end == self.rows)
+
+        planes_before = sum(node * between for node, between in zip(index, self.between, strict=True))
+        stage = StageTask(start, rows=end - first, first_row=planes_before * self.rows + first)
+        row_index = (*index, first) if layout.ndim > 1 else ()
+        tasks: list[Row] = [(FACE, *face) for face in work.faces]
+        tasks.append((ENDS, *EndsTask(start, stage.rows)))
+        if self.by_cells:
+            tasks += [(CELLS, *cells) for cells in work.cells]
+        tasks.append((STAGE, *stage, *row_index, *work.slopes))
+        return tasks
+
+    def _along_outer_axis(self, work: _TileWork, axis: int, node: int, done: int) -> None:
+        """The left slopes are carried over from the tile behind, unless this job has not been there."""
+        ghosts = self.layout.ghosts
+        stride = self.layout.strides[axis]
+        last = self.outer[axis] - 1
+        fresh = not node or done < self.between[axis]
+        if node < ghosts and fresh:
+            work.faces.append(self._face(axis, work.start - node * stride, -1, work.length))
+        if node > last - ghosts and (fresh or node == last - ghosts + 1):
+            work.faces.append(self._face(axis, work.start + (last - node) * stride, 1, work.length))
+
+        pair = self.carried[axis] + 2 * (done % self.between[axis])
+        left = self.slot * (pair + node % 2)
+        next_left = self.slot * (pair + 1 - node % 2)
+        right = self.slot * 2 * axis
+        furthest_read = work.start + ghosts * stride
+        if fresh:
+            work.cells.append(CellsTask(work.start - stride, stride, work.length, right, left, SOURCE, furthest_read))
+        read_next = furthest_read + self.layout.strides[len(self.outer) - 1]
+        work.cells.append(CellsTask(work.start, stride, work.length, right, next_left, SOURCE, read_next))
+        work.slopes += [left, right]
+
+    def _within_plane(self, work: _TileWork, is_first: bool, is_last: bool) -> None:
+        """Across the rows and along them, a tile works out all of its cells itself."""
+        layout = self.layout
+        across = self.layout.ndim - 2
+        if across >= 0 and is_first:
+            work.faces.append(self._face(across, work.start, -1, layout.shape[-1]))
+        if across >= 0 and is_last:
+            work.faces.append(self._face(across, work.start + work.length - self.pitch, 1, layout.shape[-1]))
+
+        for axis in range(len(self.outer), layout.ndim):
+            stride = layout.strides[axis]
+            cells = CellsTask(
+                start=work.start - stride,
+                stride=stride,
+                length=work.length + stride,
+                near_ends=self.slot * 2 * axis,
+                far_ends=self.slot * (2 * axis + 1),
+                fetched_buffer=RESULT if axis == layout.ndim - 1 else BASE,
+                fetched_place=work.start,
             )
-            slopes += [far, near + stride]
-        yield ENDS, start, end - first
-        yield from cells if self.by_cells else ()
-        row = sum(k * between for k, between in zip(index, self.between, strict=True)) * self.rows + first
-        yield STAGE, start, end - first, row, *index, *(first,) * (ndim > 1), *slopes
+            work.cells.append(cells)
+            work.slopes += [cells.far_ends, cells.near_ends + stride]
 
-    def _face(self, place: int, edge: int, outward: int, length: int) -> Task:
-        stride, wraps = outward * self.layout.strides[place], self.layout.order[place] in self.layout.periodic
-        return FACE, edge, stride, edge - (self.layout.shape[place] - 1) * stride if wraps else -1, length
+    def _face(self, axis: int, edge: int, direction: int, length: int) -> FaceTask:
+        outward = direction * self.layout.strides[axis]
+        wraps = self.layout.order[axis] in self.layout.periodic
+        opposite = edge - (self.layout.shape[axis] - 1) * outward if wraps else NO_OPPOSITE
+        return FaceTask(edge, outward, opposite, length)

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+from reach.dynamics.game import CONTROL, DISTURBANCE
+from reach.dynamics.system import System
 from reach.errors import ReachError
-from reach.game import CONTROL, DISTURBANCE
 from reach.grid import Grid
 from reach.scaling import structure
 from reach.scaling.composite import Composite, Part, kept_times
 from reach.scaling.estimate import EXACT, OVER, UNDER, Question
 from reach.shapes import Shape
 from reach.solver import solve
-from reach.system import System
 
 # A least over stored times is as good as the grid while they are at most this many steps apart.
 _STEPS_BETWEEN = 3
@@ -40,15 +40,9 @@ def decompose(
     >>> [part.dims for part in found.parts], found.guarantee, bool(found.contains([2, 0, -2, 0]))
     ([(0, 1), (2, 3)], 'exact', True)
     """
-    (question := Question(system, target, horizon, aim, kind)).check(grid)
-    chosen = structure.subsystems(system) if parts is None else structure.checked_parts(parts, grid.ndim)
-    for dims in chosen:
-        if missing := sorted({*structure.closure(system, dims)} - {*dims}):
-            raise ReachError(f"The states {dims} depend on {missing}. Add those, or use decouple().")
-    if any(len(dims) == grid.ndim for dims in chosen):
-        raise ReachError(
-            "One state depends on all the others, so nothing is self-contained. Use decouple() or project()."
-        )
+    question = Question(system, target, horizon, aim, kind)
+    question.check(grid)
+    chosen = _self_contained(system, parts)
     if not (pieces := structure.split(target, grid, chosen)):
         raise ReachError(
             f"The target is neither an intersection nor a union of shapes that each lie in one of {chosen}. "
@@ -70,13 +64,30 @@ def decompose(
     options: dict[str, Any] = {"aim": aim, "kind": "set" if sweeps else kind, "accuracy": accuracy, "backend": backend}
     solved = []
     for dims, shape in shapes.items():
-        piece, alone = structure.shadow(shape, grid, dims), structure.restricted(system, dims, grid)
+        piece = structure.shadow(shape, grid, dims)
+        alone = structure.restricted(system, dims, grid)
         solved.append(Part(dims, solve(alone, grid.subgrid(dims), piece, horizon, keep=times, warn=False, **options)))
     guarantee, why = _guarantee(question, solved, everywhere, sweeps)
-    return Composite(question, grid, guarantee, why, [solved] if everywhere else [[each] for each in solved], sweeps)
+    plans = [solved] if everywhere else [[each] for each in solved]
+    return Composite(question, grid, guarantee, why, plans, sweeps)
+
+
+def _self_contained(system: System, parts: Sequence[Sequence[int]] | None) -> list[structure.Dims]:
+    """The given subsystems or else those of the dynamics, once each is known to evolve by itself."""
+    chosen = structure.subsystems(system) if parts is None else structure.checked_parts(parts, system.ndim)
+    for dims in chosen:
+        missing = sorted({*structure.closure(system, dims)} - {*dims})
+        if missing:
+            raise ReachError(f"The states {dims} depend on {missing}. Add those, or use decouple().")
+    if any(len(dims) == system.ndim for dims in chosen):
+        raise ReachError(
+            "One state depends on all the others, so nothing is self-contained. Use decouple() or project()."
+        )
+    return chosen
 
 
 def _guarantee(question: Question, parts: list[Part], everywhere: bool, sweeps: bool) -> tuple[str, str]:
+    """Which way the result can err, and why."""
     if sweeps and structure.is_disturbed(question.system):
         return UNDER, "the time of arrival is fixed before the disturbance is seen"
     if sweeps and any(each.solution.steps > _STEPS_BETWEEN * len(each.solution.times) for each in parts):

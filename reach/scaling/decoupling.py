@@ -4,6 +4,7 @@ A part may take a state that it lacks to lie in some interval only if another pa
 is of a control that does, which is why it errs on the safe side.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache, reduce
 from itertools import pairwise, product
@@ -11,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from reach.dynamics.game import CONTROL, DISTURBANCE
+from reach.dynamics.system import System
 from reach.errors import ReachError
-from reach.game import CONTROL, DISTURBANCE
 from reach.grid import Grid
 from reach.scaling import structure
 from reach.scaling.composite import Composite, Part, kept_times
@@ -21,7 +23,6 @@ from reach.scaling.hulls import missing_from, with_hull
 from reach.scaling.structure import Dims
 from reach.shapes import Shape, box
 from reach.solver import solve
-from reach.system import System
 
 Interval = tuple[float, float]
 
@@ -39,13 +40,16 @@ def decouple(
     accuracy: str = "very_high",
     backend: str = "auto",
 ) -> Composite:
-    """Under-approximates a set to reach, and over-approximates one to avoid.
+    """Solves each of the `parts`, which are lists of axes, with the states that it lacks as disturbances.
 
+    That under-approximates a set to reach, and over-approximates one to avoid.
     `splits` cuts the range of a coupling state into so many pieces, and solves for each. The narrower disturbance
     usually tightens the set, although the state must then keep to one piece throughout.
     """
-    (question := Question(system, target, horizon, aim, kind)).check(grid)
-    chosen, splits = structure.checked_parts(parts, grid.ndim), dict(splits or {})
+    question = Question(system, target, horizon, aim, kind)
+    question.check(grid)
+    chosen = structure.checked_parts(parts, grid.ndim)
+    splits = dict(splits or {})
     coupling = sorted({axis for dims in chosen for axis in missing_from(system, dims)})
     if not splits.keys() <= set(coupling) or not all(isinstance(each, int) and each > 0 for each in splits.values()):
         raise ReachError(f"splits={splits} must give some of the coupling states {coupling} a whole number of pieces.")
@@ -61,15 +65,15 @@ def decouple(
     if sweeps and system.game.time_varying:
         raise ReachError('The parts must arrive at one time, but the dynamics change with it. Use kind="set".')
     cuts = [_pieces(grid, axis, splits.get(axis, 1)) for axis in coupling]
-    times = kept_times(
-        horizon, sum(grid.subgrid(dims).size for dims in chosen) * int(np.prod([*map(len, cuts)])), sweeps
-    )
+    nodes = sum(grid.subgrid(dims).size for dims in chosen) * math.prod(map(len, cuts))
+    times = kept_times(horizon, nodes, sweeps)
     options: dict[str, Any] = {"aim": aim, "keep": times, "accuracy": accuracy, "backend": backend, "warn": False}
 
     @cache
     def solved(dims: Dims, ranges: tuple[tuple[int, Interval], ...], aims: bool) -> list[Part]:
         """The part that keeps its bounds and, if it `aims`, plays for its piece of the target. None if it need not."""
-        local, own = grid.subgrid(dims), [(axis, ends) for axis, ends in ranges if axis in dims]
+        local = grid.subgrid(dims)
+        own = [(axis, ends) for axis, ends in ranges if axis in dims]
         bounds = [box(*ends, dims=[dims.index(axis)]).on(local) for axis, ends in own if not _wraps(grid, axis, ends)]
         if not bounds and not aims:
             return []
@@ -92,11 +96,15 @@ def _pieces(grid: Grid, axis: int, count: int) -> list[Interval]:
 
 
 def _wraps(grid: Grid, axis: int, ends: Interval) -> bool:
+    """Whether an interval is the whole of a periodic axis, which no state can leave."""
     return axis in grid.periodic and ends == (grid.lower[axis], grid.upper[axis])
 
 
 def _solve_part(system: System, grid: Grid, goal: Any, room: Any, question: Question, options: dict[str, Any]) -> Any:
-    """`room` is positive within the bounds that must be kept. Either it or the `goal` may be None."""
+    """Solves one part for its piece of the target, its `goal`, while it keeps to where `room` is positive.
+
+    Either of the two may be None.
+    """
     if question.aim == "reach":
         return solve(
             system, grid, -room if goal is None else goal, question.horizon, kind="set", obstacles=room, **options

@@ -8,14 +8,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from reach.dynamics.game import CONTROL, DISTURBANCE
+from reach.dynamics.system import System
 from reach.errors import ReachError, require_choice
 from reach.grid import Grid
 from reach.sets import GridSet
 from reach.shapes import Shape
-from reach.system import System
-from reach.trajectories import Trajectory
+from reach.solutions.trajectories import Trajectory
 
-EXACT, OVER, UNDER, UNVERIFIED = "exact", "over-approximation", "under-approximation", "unverified"
+EXACT = "exact"
+OVER = "over-approximation"
+UNDER = "under-approximation"
+UNVERIFIED = "unverified"
 _NODES_AT_ONCE = 10_000
 Lookup = Callable[[NDArray, float], NDArray]
 
@@ -39,6 +43,7 @@ class Question:
             raise ReachError(f"horizon={self.horizon} must be positive and finite.")
 
     def check(self, grid: Grid) -> None:
+        """Raises unless the grid has an axis for each state."""
         if grid.ndim != self.system.ndim:
             raise ReachError(f"The system has {self.system.ndim} states and the grid {grid.ndim} axes. Give one each.")
 
@@ -53,39 +58,52 @@ class Estimate(ABC):
     direction = "backward"
 
     def __init__(self, question: Question, grid: Grid | None, guarantee: str, why: str) -> None:
-        self.question, self.grid, self.guarantee, self.why = question, grid, guarantee, why
-        self.system, self.horizon, self.aim, self.kind = question.system, question.horizon, question.aim, question.kind
+        self.question = question
+        self.grid = grid
+        self.guarantee = guarantee
+        self.why = why
+        self.system = question.system
+        self.horizon = question.horizon
+        self.aim = question.aim
+        self.kind = question.kind
 
     def __repr__(self) -> str:
         return f"<{self.aim} {self.kind} over {self.horizon:g}, {self.guarantee}: {self.why}>"
 
     @abstractmethod
     def _values(self, states: NDArray, t: float) -> NDArray:
-        """For rows of states."""
+        """The value at each of some rows of states."""
 
     @abstractmethod
-    def _gradients(self, states: NDArray, t: float) -> NDArray: ...
+    def _gradients(self, states: NDArray, t: float) -> NDArray:
+        """The value's gradient at each of some rows of states."""
 
     def _steering(self, states: NDArray, t: float) -> NDArray:
         """The costate that the inputs go by."""
         return self._gradients(states, t)
 
     def value(self, states: ArrayLike, t: float | None = None, *, fill: float | None = None) -> NDArray:
+        """The value at each state. Off the grid, if there is one, it raises unless given `fill`."""
         return self._look_up(self._values, states, t, fill)
 
     def contains(self, states: ArrayLike, t: float | None = None, *, fill: bool | None = None) -> NDArray:
+        """Whether each state is in the set."""
         return self.value(states, t, fill=None if fill is None else 0.5 - fill) <= 0
 
     def gradient(self, states: ArrayLike, t: float | None = None, *, fill: float | None = None) -> NDArray:
+        """The value's gradient at each state."""
         return self._look_up(self._gradients, states, t, fill)
 
     def control(self, states: ArrayLike, t: float | None = None, *, fill: float | None = None) -> NDArray:
-        return self._look_up(lambda rows, when: self._inputs(rows, when)[0], states, t, fill)
+        """The control that this estimate steers by, at each state."""
+        return self._look_up(lambda rows, when: self._inputs(rows, when)[CONTROL], states, t, fill)
 
     def disturbance(self, states: ArrayLike, t: float | None = None, *, fill: float | None = None) -> NDArray:
-        return self._look_up(lambda rows, when: self._inputs(rows, when)[1], states, t, fill)
+        """The disturbance that this estimate takes for the worst, at each state."""
+        return self._look_up(lambda rows, when: self._inputs(rows, when)[DISTURBANCE], states, t, fill)
 
     def on(self, grid: Grid, t: float | None = None) -> GridSet:
+        """The set at every node of a grid over all of the states."""
         return GridSet(grid, self.value(grid.states, t))
 
     def slice(self, fixed: Mapping[int, float], t: float | None = None, grid: Grid | None = None) -> GridSet:
@@ -105,16 +123,20 @@ class Estimate(ABC):
 
         Beyond the grid, the inputs are those at its edge.
         """
-        times, states = np.linspace(-self.horizon, 0, steps + 1), [np.atleast_2d(np.asarray(starts, float))]
-        step, inputs = self.horizon / steps, []
+        times = np.linspace(-self.horizon, 0, steps + 1)
+        states = [np.atleast_2d(np.asarray(starts, float))]
+        controls, pushes = [], []
         for t in times[:-1]:
-            u, d = self._inputs(self._held_to_grid(states[-1]), t)
-            inputs.append((u, d if disturbance is None else np.broadcast_to(disturbance, d.shape)))
-            states.append(self.system.advance(states[-1], *inputs[-1], t, step))
-        return times, np.array(states), *map(np.array, zip(*inputs, strict=True))
+            control, push = self._inputs(self._held_to_grid(states[-1]), t)
+            if disturbance is not None:
+                push = np.broadcast_to(disturbance, push.shape)
+            states.append(self.system.advance(states[-1], control, push, t, self.horizon / steps))
+            controls.append(control)
+            pushes.append(push)
+        return times, np.array(states), np.array(controls), np.array(pushes)
 
     def trajectory(self, start: ArrayLike, *, steps: int = 200, disturbance: ArrayLike | None = None) -> Trajectory:
-        """A tube's ends as soon as it is in the target."""
+        """The motion from one start under this control. That of a tube ends as soon as it is in the target."""
         times, *columns = self.rollouts(start, steps, disturbance)
         states, controls, disturbances = (each[:, 0] for each in columns)
         inside = self.question.target(states) <= 0
@@ -130,7 +152,9 @@ class Estimate(ABC):
         return self.grid.nearest(states) if self.grid else states
 
     def _look_up(self, lookup: Lookup, states: ArrayLike, t: float | None, fill: float | None) -> NDArray:
-        points, t = np.atleast_1d(np.asarray(states, float)), -self.horizon if t is None else t
+        """Checks the states and the time, and applies a lookup to them in batches."""
+        points = np.atleast_1d(np.asarray(states, float))
+        t = -self.horizon if t is None else t
         if points.shape[-1] != self.system.ndim or not np.isfinite(points).all():
             raise ReachError(f"Give finite states, with {self.system.ndim} coordinates along the last axis.")
         if not -self.horizon * (1 + 1e-9) <= t <= 0:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from reach.dynamics.game import CONTROL
+from reach.dynamics.system import System
 from reach.errors import ReachError
-from reach.game import CONTROL
 from reach.grid import Grid
 from reach.scaling import structure
 from reach.scaling.estimate import EXACT
 from reach.scaling.rrt import is_clear
 from reach.shapes import ball
-from reach.system import System
 from reach.tracking import Tracking, tracking_game
 
 # From a start, a goal and boxes to keep out of: waypoints that begin at the start, or None.
@@ -31,7 +31,8 @@ class FaSTrack:
     to `reach.tracking_game`.
     """
 
-    guarantee, why = EXACT, "each error's game is self-contained, and solved to convergence"
+    guarantee = EXACT
+    why = "each error's game is self-contained, and solved to convergence"
 
     def __init__(
         self,
@@ -42,20 +43,14 @@ class FaSTrack:
         step: float = 0.02,
         **options: Any,
     ) -> None:
-        self.relative, self.grid, self.errors, self.step = relative, grid, list(errors), step
+        self.relative = relative
+        self.grid = grid
+        self.errors = list(errors)
+        self.step = step
         self.parts = [structure.closure(relative, [axis]) for axis in errors]
         if structure.shares(relative, CONTROL, self.parts):
             raise ReachError("Two errors share a control, so they have no separate bounds. Use reach.tracking_game.")
-        solved: dict[Any, Tracking] = {}
-        self.games = []
-        for axis, dims in zip(errors, self.parts, strict=True):
-            alone, local = structure.restricted(relative, dims, grid), grid.subgrid(dims)
-            effects = frozenset(
-                (each.drift, frozenset((p.player, p.columns) for p in each.pushes)) for each in alone.game.every_branch
-            )
-            if (key := (effects, local, dims.index(axis))) not in solved:  # x and y are often alike
-                solved[key] = tracking_game(alone, local, ball([0], 0, dims=[dims.index(axis)]), **options)
-            self.games.append(solved[key])
+        self.games = self._solve_games(options)
         self.least = np.array([each.bound for each in self.games])
         self.bounds = self.value(np.zeros(grid.ndim)) + margin * grid.spacing[self.errors]
         self.bounds += step * np.array([self._fastest(k) for k in range(len(self.errors))])
@@ -66,23 +61,44 @@ class FaSTrack:
                 "Refine the grid, shorten the step, or raise the margin."
             )
 
-    def _fastest(self, k: int) -> float:
-        """The greatest rate of an error inside its bound."""
-        game, outward = self.games[k].solution, np.equal(self.parts[k], self.errors[k]).astype(float)
-        inside = game.grid.states[-game.values <= self.bounds[k]]
-        rates = [game.dynamics()[0].hamiltonian(inside, side * outward, maximise=False) for side in (-1, 1)]
+    def _solve_games(self, options: dict[str, Any]) -> list[Tracking]:
+        """A game for each error. Those that are alike, as x and y often are, share one solve."""
+        solved: dict[Any, Tracking] = {}
+        games = []
+        for axis, dims in zip(self.errors, self.parts, strict=True):
+            alone = structure.restricted(self.relative, dims, self.grid)
+            local = self.grid.subgrid(dims)
+            effects = frozenset(
+                (branch.drift, frozenset((push.player, push.columns) for push in branch.pushes))
+                for branch in alone.game.every_branch
+            )
+            key = effects, local, dims.index(axis)
+            if key not in solved:
+                solved[key] = tracking_game(alone, local, ball([0], 0, dims=[dims.index(axis)]), **options)
+            games.append(solved[key])
+        return games
+
+    def _fastest(self, error: int) -> float:
+        """The greatest rate of an error, given by its place in `errors`, inside its bound."""
+        solution = self.games[error].solution
+        system, _ = solution.dynamics()
+        outward = np.equal(self.parts[error], self.errors[error]).astype(float)
+        inside = solution.grid.states[-solution.values <= self.bounds[error]]
+        rates = [system.hamiltonian(inside, side * outward, maximise=False) for side in (-1, 1)]
         return float(np.max(rates, initial=0))
 
     def _try(self, seconds: float) -> NDArray:
-        """Against the game's own disturbance, and ones that push the errors to and fro at many rates."""
-        states, outward = np.zeros((32, self.grid.ndim)), np.isin(np.arange(self.grid.ndim), self.errors)
-        periods, most = np.geomspace(seconds / 30, seconds, len(states))[:, None], np.zeros(len(self.errors))
+        """The largest errors under the game's own disturbance, and ones that push them to and fro at many rates."""
+        states = np.zeros((32, self.grid.ndim))
+        outward = np.isin(np.arange(self.grid.ndim), self.errors)
+        periods = np.geomspace(seconds / 30, seconds, len(states))[:, None]
+        most = np.zeros(len(self.errors))
         for t in np.arange(0, seconds, self.step):
             gradient = self.gradient(states)
-            control = self.relative.optimal_inputs(states, gradient, maximise=False)[0]
-            steady = np.where(t % periods < periods / 2, 1.0, -1.0) * outward
-            steady[::4] = gradient[::4] + 1e-3 * steady[::4]
-            disturbance = self.relative.optimal_inputs(states, steady, maximise=False)[1]
+            control, _ = self.relative.optimal_inputs(states, gradient, maximise=False)
+            pushed_along = np.where(t % periods < periods / 2, 1.0, -1.0) * outward
+            pushed_along[::4] = gradient[::4] + 1e-3 * pushed_along[::4]
+            _, disturbance = self.relative.optimal_inputs(states, pushed_along, maximise=False)
             states = self.relative.advance(states, control, disturbance, t, self.step)
             most = np.maximum(most, np.abs(states[:, self.errors]).max(axis=0))
         return most
@@ -93,10 +109,11 @@ class FaSTrack:
         return np.stack([game.value(points[..., dims]) for game, dims in zip(self.games, self.parts, strict=True)], -1)
 
     def contains(self, states: ArrayLike) -> NDArray:
+        """Whether the bounds hold from each relative state."""
         return (self.value(states) <= self.bounds).all(axis=-1)
 
     def gradient(self, states: ArrayLike) -> NDArray:
-        """Of the sum of the values. Beyond the grid, as at its edge."""
+        """The gradient of the sum of the values. Beyond the grid, it is as at the edge."""
         points = self.grid.nearest(states)
         total = np.zeros(points.shape)
         for game, dims in zip(self.games, self.parts, strict=True):
@@ -108,15 +125,22 @@ class FaSTrack:
         return self.relative.optimal_inputs(states, self.gradient(states), maximise=False)
 
     def control(self, states: ArrayLike) -> NDArray:
-        return self.inputs(states)[0]
+        """The tracking control at each relative state."""
+        control, _ = self.inputs(states)
+        return control
 
     def disturbance(self, states: ArrayLike) -> NDArray:
-        return self.inputs(states)[1]
+        """The worst disturbance at each relative state."""
+        _, disturbance = self.inputs(states)
+        return disturbance
 
 
 @dataclass(frozen=True, eq=False)
 class Journey:
-    """At each of `times`, the vehicle's state, the planner's place and the errors. `seen` is each box's time."""
+    """What `navigate` flew: at each of `times`, the vehicle's state, the planner's place and the errors.
+
+    `seen` is when each box was first sensed, and `plans` how often the planner was asked.
+    """
 
     times: NDArray = field(repr=False)
     states: NDArray = field(repr=False)
@@ -153,38 +177,56 @@ def navigate(
     step = tracker.step
     state, place, goal = (np.asarray(each, float) for each in (state, start, goal))
     boxes = np.asarray(boxes, float).reshape(-1, 2, len(place))
-    if (sensing < 2 * tracker.bounds + step * np.asarray(speed)).any():
-        raise ReachError(
-            f"sensing={sensing:g} could show a box too late. It must pass twice the bounds {tracker.bounds}."
-        )
-    if not tracker.contains(relative(state, place)):
-        raise ReachError(
-            "The vehicle starts outside the set in which the bounds hold. Start it at rest on the planner."
-        )
-    grown, seen = boxes + np.outer([-1, 1], tracker.bounds), np.full(len(boxes), np.inf)
-    way, plans, rows, asks = np.empty((0, len(place))), 0, [], True
+    _require_safe_start(tracker, relative(state, place), speed, sensing)
+    lower, upper = boxes.swapaxes(0, 1)
+    grown = boxes + np.outer([-1, 1], tracker.bounds)
+    seen = np.full(len(boxes), np.inf)
+    way = no_way = np.empty((0, len(place)))
+    plans = 0
+    rows = []
     for t in np.arange(0, max_time, step):
         between = relative(state, place)
         rows.append((t, state, place, between[tracker.errors]))
         if (place == goal).all():
             break
         position = place + between[tracker.errors]
-        news = np.isinf(seen) & (np.maximum(boxes[:, 0] - position, position - boxes[:, 1]).max(axis=1) <= sensing)
-        seen[news] = t
+        newly_seen = np.isinf(seen) & (np.maximum(lower - position, position - upper).max(axis=1) <= sensing)
+        seen[newly_seen] = t
         known = grown[np.isfinite(seen)]
-        if asks or (news.any() and not (len(way) and _is_open(place, way, known))):
-            found, plans, asks = planner(place, goal, known), plans + 1, False
+        if not plans or (newly_seen.any() and not (len(way) and _is_open(place, way, known))):
+            found = planner(place, goal, known)
+            plans += 1
             # Any planner may be plugged in, so its answer is checked.
-            way = np.asarray(found, float)[1:] if found is not None and _is_open(place, found[1:], known) else way[:0]
+            is_usable = found is not None and _is_open(place, found[1:], known)
+            way = np.asarray(found, float)[1:] if is_usable else no_way
         if not len(way):
             break
         control, worst = tracker.inputs(between)
         state = vehicle.advance(state, control, wind(worst), t, step)
-        needed = (np.abs(way[0] - place) / speed).max()
-        place, way = (way[0], way[1:]) if needed <= step else (place + (way[0] - place) * step / needed, way)
+        place, way = _moved_along(place, way, speed, step)
     times, states, planned, errors = map(np.array, zip(*rows, strict=True))
     within = bool((np.abs(errors) <= tracker.bounds).all())
     return Journey(times, states, planned, errors, seen, plans, bool((place == goal).all()), within)
+
+
+def _require_safe_start(tracker: FaSTrack, relative_state: NDArray, speed: ArrayLike, sensing: float) -> None:
+    if (sensing < 2 * tracker.bounds + tracker.step * np.asarray(speed)).any():
+        raise ReachError(
+            f"sensing={sensing:g} could show a box too late. It must pass twice the bounds {tracker.bounds}."
+        )
+    if not tracker.contains(relative_state):
+        raise ReachError(
+            "The vehicle starts outside the set in which the bounds hold. Start it at rest on the planner."
+        )
+
+
+def _moved_along(place: NDArray, way: NDArray, speed: ArrayLike, step: float) -> tuple[NDArray, NDArray]:
+    """The planner's place one step nearer to the next waypoint, and the waypoints that are left."""
+    waypoint = way[0]
+    seconds_to_go = (np.abs(waypoint - place) / speed).max()
+    if seconds_to_go <= step:
+        return waypoint, way[1:]
+    return place + (waypoint - place) * step / seconds_to_go, way
 
 
 def _is_open(place: NDArray, way: NDArray, boxes: NDArray) -> bool:

@@ -16,19 +16,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
+from reach.dynamics.game import CONTROL
+from reach.dynamics.system import System
 from reach.errors import ReachError
-from reach.game import CONTROL
 from reach.scaling.estimate import EXACT, OVER, UNVERIFIED, Estimate, Question
 from reach.scaling.matrices import Linear
 from reach.scaling.supports import Support, maximise
 from reach.shapes import Shape
-from reach.system import System
 
 
 def hopf(
     system: System, target: Shape, horizon: float, *, aim: str, kind: str = "tube", nodes: int = 96, ends: int = 32
 ) -> "Hopf":
-    """For a target that is one `shapes.ball` or `shapes.box`. Inside a box's set the value is zero.
+    """Solves a linear system by the Hopf formula, for a target that is one `shapes.ball` or `shapes.box`.
+
+    Inside a box's set the value is zero.
 
     The integrals over time have `nodes` points. A tube is the least over `ends` times of arrival.
 
@@ -42,7 +44,7 @@ def hopf(
 
 @dataclass(frozen=True, eq=False)
 class _Leg:
-    """From one time to another: `y = flow @ x + offset`, and the two players' supports."""
+    """The problem from one time to another: `y = flow @ x + offset`, and the two players' supports."""
 
     flow: NDArray
     offset: NDArray
@@ -51,6 +53,8 @@ class _Leg:
 
 
 class Hopf(Estimate):
+    """An estimate that solves a small problem for each state that it is asked about."""
+
     def __init__(self, question: Question, nodes: int, ends: int) -> None:
         if question.target.rounded is None or min(nodes, ends) < 1:
             raise ReachError("Give one reach.shapes.ball or box as the target, and at least one node and one end.")
@@ -58,58 +62,59 @@ class Hopf(Estimate):
         self._axes = [axis for axis in axes if np.isfinite([low[axis], high[axis]]).any()]
         if not self._axes or not np.isfinite(high - low)[self._axes].all():
             raise ReachError("Bound the box on both sides of each axis, or on neither. A distant bound will do.")
-        self._centre, self._half = low[self._axes] / 2 + high[self._axes] / 2, (high - low)[self._axes] / 2
-        self._linear, self._nodes, self._ends = Linear(question.system), nodes, ends
+        self._centre = low[self._axes] / 2 + high[self._axes] / 2
+        self._half = (high - low)[self._axes] / 2
+        self._linear = Linear(question.system)
+        self._nodes = nodes
+        self._ends = ends
         self._legs = lru_cache(maxsize=8)(self._build_legs)
-        opposed = any((player == CONTROL) == (question.aim == "avoid") for player, _ in self._linear.at(0).pushes)
-        if not opposed:
-            verdict = (
-                EXACT,
-                "the problem is convex" + f", and arrival is tried at {ends} times" * (question.kind == "tube"),
-            )
-        elif question.kind == "set":
-            verdict = OVER, "the player who keeps out of the target is made to move first"
-        else:
-            verdict = UNVERIFIED, "fixing the time of arrival errs one way, and making one player move first the other"
-        super().__init__(question, None, *verdict)
+        opposed = any(_keeps_away(player, question.aim) for player, _ in self._linear.at(0).pushes)
+        super().__init__(question, None, *_guarantee(question.kind, opposed, ends))
 
     def _build_legs(self, t: float) -> list[_Leg]:
-        ndim, linear = self.system.ndim, self._linear
+        """A leg from clock time `t` to each time of arrival that is tried."""
+        no_time = self._leg(np.eye(self.system.ndim), [], [], 0.0)
         if t == 0:
-            return [self._leg(np.eye(ndim), [], [], 0.0)]
-        a = linear.at(t).a
-        rate = (lambda s: linear.at(s).a) if self.system.game.time_varying else (lambda s: a)
-        legs = [self._leg(np.eye(ndim), [], [], 0.0)] * (self.kind == "tube")
-        for end in np.linspace(t, 0, self._ends + 1)[1:] if self.kind == "tube" else [0.0]:
-            count = max(round(self._nodes * (end - t) / -t), min(self._nodes, 12))
-            times = end - (end - t) * (np.arange(count) + 0.5) / count
-            # Backward from the end, so that no matrix need be inverted.
-            flows = solve_ivp(
-                lambda s, flow: (-flow.reshape(ndim, ndim) @ rate(s)).ravel(),
-                *((end, t), np.eye(ndim).ravel(), "DOP853", [*times, t]),
-                rtol=1e-8,
-                atol=1e-10,
-            ).y.T.reshape(-1, ndim, ndim)
-            legs.append(self._leg(flows[-1], list(flows[:-1]), times.tolist(), (end - t) / count))
-        return legs
+            return [no_time]
+        if self.kind == "set":
+            return [self._leg_between(t, 0.0)]
+        return [no_time, *(self._leg_between(t, end) for end in np.linspace(t, 0, self._ends + 1)[1:])]
+
+    def _leg_between(self, start: float, end: float) -> _Leg:
+        ndim = self.system.ndim
+        constant = None if self.system.game.time_varying else self._linear.at(start)
+        count = max(round(self._nodes * (end - start) / -start), min(self._nodes, 12))
+        times = end - (end - start) * (np.arange(count) + 0.5) / count
+
+        def flow_rate(t: float, flow: NDArray) -> NDArray:
+            return (-flow.reshape(ndim, ndim) @ (constant or self._linear.at(t)).a).ravel()
+
+        # Backward from the end, so that no matrix need be inverted.
+        solved = solve_ivp(
+            flow_rate, (end, start), np.eye(ndim).ravel(), "DOP853", t_eval=[*times, start], rtol=1e-8, atol=1e-10
+        )
+        *flows, whole = solved.y.T.reshape(-1, ndim, ndim)
+        return self._leg(whole, flows, times.tolist(), (end - start) / count)
 
     def _leg(self, whole: NDArray, flows: list[NDArray], times: list[float], weight: float) -> _Leg:
-        offset, size = -self._centre, len(self._axes)
-        groups: list[list[NDArray]] = [[row[None] for row in np.diag(self._half) if row.any()], []]
+        """From the flow over the `whole` leg, and those from each of some `times`, which are `weight` apart."""
+        offset = -self._centre
+        towards = [row[None] for row in np.diag(self._half) if row.any()]
+        away: list[NDArray] = []
         constant = None if self.system.game.time_varying else self._linear.at(0)
         for flow, t in zip(flows, times, strict=True):
-            now, seen = constant or self._linear.at(t), weight * flow[self._axes]
-            offset = offset + seen @ now.c
-            for player, g in now.pushes:
-                groups[(player == CONTROL) == (self.aim == "avoid")].append((seen @ g).T)
-        towards, away = (
-            (np.ascontiguousarray(np.vstack([np.empty((0, size)), *each])), np.cumsum([0, *map(len, each)]))
-            for each in groups
-        )
-        return _Leg(np.ascontiguousarray(whole[self._axes]), offset, towards, away)
+            matrices = constant or self._linear.at(t)
+            effect = weight * flow[self._axes]
+            offset = offset + effect @ matrices.c
+            for player, gain in matrices.pushes:
+                balls = away if _keeps_away(player, self.aim) else towards
+                balls.append((effect @ gain).T)
+        size = len(self._axes)
+        return _Leg(np.ascontiguousarray(whole[self._axes]), offset, _support(towards, size), _support(away, size))
 
     def _solve(self, states: NDArray, t: float) -> tuple[NDArray, NDArray]:
-        least, gradients = np.full(len(states), np.inf), np.zeros(states.shape)
+        least = np.full(len(states), np.inf)
+        gradients = np.zeros(states.shape)
         for leg in self._legs(float(t)):
             values, normals = maximise(states @ leg.flow.T + leg.offset, leg.towards, leg.away)
             gradients = np.where((values < least)[:, None], normals @ leg.flow, gradients)
@@ -117,7 +122,30 @@ class Hopf(Estimate):
         return least - self._radius, gradients
 
     def _values(self, states: NDArray, t: float) -> NDArray:
-        return self._solve(states, t)[0]
+        values, _ = self._solve(states, t)
+        return values
 
     def _gradients(self, states: NDArray, t: float) -> NDArray:
-        return self._solve(states, t)[1]
+        _, gradients = self._solve(states, t)
+        return gradients
+
+
+def _keeps_away(player: int, aim: str) -> bool:
+    """Whether a player wants to stay out of the target."""
+    return (player == CONTROL) == (aim == "avoid")
+
+
+def _guarantee(kind: str, opposed: bool, ends: int) -> tuple[str, str]:
+    """Which way the result can err, and why."""
+    if opposed and kind == "set":
+        return OVER, "the player who keeps out of the target is made to move first"
+    if opposed:
+        return UNVERIFIED, "fixing the time of arrival errs one way, and making one player move first the other"
+    if kind == "tube":
+        return EXACT, f"the problem is convex, and arrival is tried at {ends} times"
+    return EXACT, "the problem is convex"
+
+
+def _support(balls: list[NDArray], size: int) -> Support:
+    rows = np.vstack([np.empty((0, size)), *balls])
+    return Support(np.ascontiguousarray(rows), starts=np.cumsum([0, *map(len, balls)]))

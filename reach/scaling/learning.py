@@ -12,22 +12,25 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
+from reach.dynamics.functions import Field
+from reach.dynamics.inputs import Box, Product
+from reach.dynamics.system import System
 from reach.errors import MissingExtraError, ReachError
-from reach.functions import Field
 from reach.grid import Grid
-from reach.inputs import Box, Product
-from reach.regions import Region
+from reach.problems.regions import Region
+from reach.problems.stops import Converged
 from reach.scaling.estimate import UNVERIFIED
 from reach.scaling.structure import middle
 from reach.solver import solve
-from reach.stops import Converged
-from reach.system import System
 
-_MOST_POINTS, _RECENT = 300, 8
+_MOST_POINTS = 300
+_RECENT = 8
 
 
 class SafeLearning:
-    """A filter: call it with the state and the wanted control. `solution` is the present set to avoid.
+    """A safety filter that learns: call it with the state and the wanted control.
+
+    `solution` is the present set from which the `model` cannot keep out of `unsafe`.
 
     Args:
         rates: The axes whose rates hold an unknown term.
@@ -61,11 +64,18 @@ class SafeLearning:
             from sklearn.gaussian_process import GaussianProcessRegressor, kernels
         except ImportError as error:
             raise MissingExtraError('Safe learning needs scikit-learn: pip install "reach-utm[learning]".') from error
-        priors, scales = np.broadcast_to(prior, len(rates)), np.broadcast_to(lengths, grid.ndim).clip(max=1e9)
+        priors = np.broadcast_to(prior, len(rates))
+        scales = np.broadcast_to(lengths, grid.ndim).clip(max=1e9)
         if not (min(*priors, *scales, noise, deviations) > 0 and margin >= 0 and {*rates} <= {*range(grid.ndim)}):
             raise ReachError("Give axes in rates, a positive prior, lengths, noise and deviations, and a margin.")
-        self.model, self.grid, self.unsafe, self.rates, self.noise = model, grid, unsafe, list(rates), noise
-        self.margin, self.deviations, self.least_confidence = margin, deviations, least_confidence
+        self.model = model
+        self.grid = grid
+        self.unsafe = unsafe
+        self.rates = list(rates)
+        self.noise = noise
+        self.margin = margin
+        self.deviations = deviations
+        self.least_confidence = least_confidence
         self._max_horizon = max_horizon
         # On a circle of the same circumference, distances along a periodic axis are kept.
         shape = kernels.RBF(np.append(scales, scales[list(grid.periodic)]), "fixed")
@@ -78,10 +88,14 @@ class SafeLearning:
         self.update()
 
     def observe(self, state: ArrayLike, control: ArrayLike, following: ArrayLike, step: float) -> None:
-        """One step as it went. Any disturbance of the model's own is taken to have been zero."""
-        state, following = np.asarray(state, float), np.asarray(following, float)
-        idle = 0 * self.model.optimal_inputs(state, state, maximise=True)[1]
-        expected = self.model.advance(state, np.atleast_1d(control), idle, 0.0, step)
+        """Takes in one step as it went, from `state` to `following`.
+
+        Any disturbance of the model's own is taken to have been zero.
+        """
+        state = np.asarray(state, float)
+        following = np.asarray(following, float)
+        _, any_disturbance = self.model.optimal_inputs(state, state, maximise=True)
+        expected = self.model.advance(state, np.atleast_1d(control), 0 * any_disturbance, 0.0, step)
         measured = (state + following) / 2, ((following - expected) / step)[self.rates]
         self._data.append(measured)
         self._recent.append(measured)
@@ -89,31 +103,36 @@ class SafeLearning:
     def update(self) -> None:
         """Fits the processes to what was observed, and solves the safety game again."""
         if self._data:
-            # The latest in each patch of the grid, so that what has changed replaces what was.
-            patches = {tuple(self.grid.cell_of(self.grid.nearest(x)) // 3): k for k, (x, _) in enumerate(self._data)}
-            self._data = [self._data[k] for k in sorted(patches.values())[-_MOST_POINTS:]]
-            places, terms = map(np.array, zip(*self._data, strict=True))
-            for process, column in zip(self.processes, terms.T, strict=True):
-                process.fit(self._features(places), column)
+            self._fit()
         self._recent.clear()
-        bounds = [
-            [Field(self.grid, side[..., k]) for k in range(len(self.rates))] for side in self.bounds(self.grid.states)
-        ]
-        unknown = Box(*(lambda x, t, side=side: [each(*x) for each in side] for side in bounds))
-
-        def dynamics(x: Any, u: Any, d: Any, t: Any) -> Any:
-            rates = np.ravel(np.array(self.model.dynamics(x, u, d[len(self.rates) :], t), object))
-            rates[self.rates] += d[: len(self.rates)]
-            return rates
-
-        game = System(
-            dynamics, self.grid.ndim, self.model.control, Product(unknown, *filter(None, [self.model.disturbance]))
-        )
         settled = Converged(1e-2, 1.0, band=self.margin + 2 * float(self.grid.spacing.max()))
-        solution = solve(game, self.grid, self.unsafe, self._max_horizon, aim="avoid", until=settled, warn=False)
+        system = self._bounded_system()
+        solution = solve(system, self.grid, self.unsafe, self._max_horizon, aim="avoid", until=settled, warn=False)
         if solution.reason != "converged":
             raise ReachError("The safety game has not converged, so the safe set may still shrink. Raise max_horizon.")
         self.solution = solution
+
+    def _fit(self) -> None:
+        """Uses the latest observation in each patch of the grid, so that what has changed replaces what was."""
+        latest = {tuple(self.grid.cell_of(self.grid.nearest(x)) // 3): k for k, (x, _) in enumerate(self._data)}
+        self._data = [self._data[k] for k in sorted(latest.values())[-_MOST_POINTS:]]
+        places, terms = map(np.array, zip(*self._data, strict=True))
+        for process, column in zip(self.processes, terms.T, strict=True):
+            process.fit(self._features(places), column)
+
+    def _bounded_system(self) -> System:
+        """The model, with the unknown terms as further disturbances between their present bounds."""
+        count = len(self.rates)
+        lows, highs = ([Field(self.grid, side[..., k]) for k in range(count)] for side in self.bounds(self.grid.states))
+        unknown = Box(lambda x, t: [low(*x) for low in lows], lambda x, t: [high(*x) for high in highs])
+
+        def dynamics(x: Any, u: Any, d: Any, t: Any) -> Any:
+            rates = np.ravel(np.array(self.model.dynamics(x, u, d[count:], t), object))
+            rates[self.rates] += d[:count]
+            return rates
+
+        own = [self.model.disturbance] if self.model.disturbance else []
+        return System(dynamics, self.grid.ndim, self.model.control, Product(unknown, *own))
 
     def bounds(self, states: ArrayLike) -> tuple[NDArray, NDArray]:
         """The least and greatest of each unknown term."""
@@ -130,10 +149,14 @@ class SafeLearning:
         for k, process in enumerate(self.processes):
             mean, covariance = process.predict(places, return_cov=True)
             surprises = np.array([terms[k] for _, terms in self._recent]) - np.ravel(mean)[1:]
-            gains = np.linalg.solve(covariance[1:, 1:] + self.noise**2 * np.eye(len(surprises)), covariance[0, 1:])
-            spread = np.sqrt(max(covariance[0, 0] - gains @ covariance[0, 1:], 1e-18))
-            ends = np.array([-1, 1]) * self.deviations * np.sqrt(covariance[0, 0])
-            probability *= float(np.diff(stats.norm.cdf((ends - gains @ surprises) / spread))[0])
+            here = covariance[0, 0]
+            with_recent = covariance[0, 1:]
+            among_recent = covariance[1:, 1:]
+            gains = np.linalg.solve(among_recent + self.noise**2 * np.eye(len(surprises)), with_recent)
+            spread = np.sqrt(max(here - gains @ with_recent, 1e-18))
+            ends = np.array([-1, 1]) * self.deviations * np.sqrt(here)
+            below_low, below_high = stats.norm.cdf((ends - gains @ surprises) / spread)
+            probability *= float(below_high - below_low)
         return probability
 
     def objection(self, state: ArrayLike) -> str:
@@ -143,23 +166,22 @@ class SafeLearning:
         return "confidence" if self.least_confidence and self.confidence(state) < self.least_confidence else ""
 
     def __call__(self, state: ArrayLike, wanted: ArrayLike) -> NDArray:
-        return (
-            self._retreat(self.grid.nearest(state))
-            if self.objection(state)
-            else np.atleast_1d(np.asarray(wanted, float))
-        )
+        """The control to apply: the `wanted` one, unless there is an objection."""
+        if self.objection(state):
+            return self._retreat(self.grid.nearest(state))
+        return np.atleast_1d(np.asarray(wanted, float))
 
     def _retreat(self, state: NDArray) -> NDArray:
         """The game's control. Where that is indifferent, the one that soonest raises the value, so as to back away."""
         gradient = self.solution.gradient(state)
         control, disturbance = self.solution.inputs_for(state, 0.0, 0 * gradient)
-        system = self.solution.dynamics()[0]
+        system, _ = self.solution.dynamics()
         moved = system(state, control, disturbance)
-        nudges = self.grid.nearest(
-            state + 1e-3 * np.diag(self.grid.spacing) * np.sign(middle(self.grid) - state + 1e-12)
-        )
+        inward = np.sign(middle(self.grid) - state + 1e-12)
+        nudges = self.grid.nearest(state + 1e-3 * np.diag(self.grid.spacing) * inward)
         changes = [(system(each, control, disturbance) - moved) / (each - state).sum() for each in nudges]
-        return self.solution.inputs_for(state, 0.0, gradient + 1e-2 * np.array(changes) @ gradient)[0]
+        control, _ = self.solution.inputs_for(state, 0.0, gradient + 1e-2 * np.array(changes) @ gradient)
+        return control
 
     def __getattr__(self, name: str) -> Any:
         if name in ("value", "contains", "gradient", "control", "disturbance", "slice", "trajectory"):
@@ -167,7 +189,9 @@ class SafeLearning:
         raise AttributeError(name)
 
     def _features(self, states: NDArray) -> NDArray:
-        features, wraps = np.array(states, float), list(self.grid.periodic)
+        """States as the processes see them, with each periodic axis as a point on a circle."""
+        features = np.array(states, float)
+        wraps = list(self.grid.periodic)
         radii = np.array([self.grid.periods[axis] for axis in wraps]) / (2 * np.pi)
         features[:, wraps] = radii * np.cos(states[:, wraps] / radii)
         return np.hstack([features, radii * np.sin(states[:, wraps] / radii)])

@@ -1,5 +1,6 @@
 """Linear time-invariant systems, split in two by a change of basis, after Kaynama and Oishi."""
 
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -7,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, optimize
 
+from reach.dynamics.game import CONTROL, DISTURBANCE
+from reach.dynamics.inputs import Ball, Product
+from reach.dynamics.system import System
 from reach.errors import ReachError
-from reach.game import CONTROL, DISTURBANCE
 from reach.grid import Grid
-from reach.inputs import Ball, Product
 from reach.scaling.composite import Composite, Part, kept_times
 from reach.scaling.estimate import OVER, Question
 from reach.scaling.matrices import Linear, Matrices
 from reach.shapes import Shape, box
+from reach.solutions.solution import Solution
 from reach.solver import solve
-from reach.system import System
 
 # A change of basis that is worse conditioned than this would make the blocks' grids useless.
 _WORST_CONDITION = 100.0
@@ -39,22 +41,29 @@ def schur(
     `first` is the size of the slower block, by default about half. A Sylvester equation removes the coupling. Where
     the blocks' eigenvalues are too close for that, it is kept as a disturbance, bounded over the horizon.
     """
-    (question := Question(system, target, horizon, "avoid", kind)).check(grid)
+    question = Question(system, target, horizon, "avoid", kind)
+    question.check(grid)
     whole = _constant(system, grid)
     form, rotation, first = _ordered_schur(whole.a, first)
     basis = rotation.T
-    if (shear := _decoupling(form, first)) is not None:
+    shear = _decoupling(form, first)
+    if shear is not None:
         basis = shear @ basis
-    moved, covering = _in_basis(whole, basis), _covering(grid, basis)
-    blocks, parts = (tuple(range(first)), tuple(range(first, grid.ndim))), []
-    for dims in blocks:
+    moved = _in_basis(whole, basis)
+    covering = _covering(grid, basis)
+    slow, fast = _blocks(first, grid.ndim)
+    parts = []
+    for dims in slow, fast:
         pushes = moved.pushes
-        if shear is None and dims == blocks[0]:
-            pushes = [*pushes, *_as_disturbance(moved, blocks[1], covering, horizon)]
+        if shear is None and dims == slow:
+            pushes = [*pushes, *_as_disturbance(moved, fast, covering, horizon)]
         local = covering.subgrid(dims)
         shadow = _shadow(target, grid, basis[list(dims)], local)
-        parts.append(_solve_block(moved, pushes, dims, local, shadow, question, accuracy, backend))
-    why = "it is the intersection of the blocks' sets" + ", with their coupling as a disturbance" * (shear is None)
+        block = _block_system(replace(moved, pushes=pushes), dims)
+        parts.append(Part(dims, _solve_block(block, local, shadow, question, accuracy=accuracy, backend=backend)))
+    why = "it is the intersection of the blocks' sets"
+    if shear is None:
+        why += ", with their coupling as a disturbance"
     return Composite(question, grid, OVER, why, [[each] for each in parts], basis=basis)
 
 
@@ -76,60 +85,77 @@ def riccati(
     control serves the block that it moves most against that block's own speed, and disturbs the other.
     """
     low, high = np.asarray(lower, float), np.asarray(upper, float)
-    (question := Question(system, ~box(low, high), horizon, "avoid", "tube")).check(grid)
+    question = Question(system, ~box(low, high), horizon, "avoid", "tube")
+    question.check(grid)
     if low.shape != (grid.ndim,) or not np.isfinite(high - low).all():
         raise ReachError(f"Give the box a finite lower and upper bound for each of the {grid.ndim} states.")
+
     whole = _constant(system, grid)
-    _, rotation, first = _ordered_schur(whole.a, first)
-    basis = np.eye(grid.ndim)
+    basis, first = _slow_and_fast_basis(whole.a, first)
+    moved = _in_basis(whole, basis)
+    covering = _covering(grid, basis)
+    blocks = _blocks(first, grid.ndim)
+    widths = (high - low) / 2
+    owners = _owners(moved, blocks, widths, horizon)
+
+    centre = basis @ (low + high) / 2
+    half = _inner_box(np.abs(np.linalg.inv(basis)), widths)
+    parts = []
+    for number, dims in enumerate(blocks):
+        owned = zip(moved.pushes, owners, strict=True)
+        pushes = [(player if owner == number else DISTURBANCE, gain) for (player, gain), owner in owned]
+        block = _block_system(replace(moved, pushes=pushes), dims)
+        local = covering.subgrid(dims)
+        outside = (~box((centre - half)[list(dims)], (centre + half)[list(dims)])).on(local)
+        parts.append(Part(dims, _solve_block(block, local, outside, question, accuracy=accuracy, backend=backend)))
+    return _Owned(question, grid, parts, basis, owners)
+
+
+def _slow_and_fast_basis(a: NDArray, first: int | None) -> tuple[NDArray, int]:
+    """The change of basis that parts the slow states from the fast, and how many are slow."""
+    _, rotation, first = _ordered_schur(a, first)
+    basis = np.eye(len(a))
     if np.linalg.cond(rotation[:first, :first]) < _WORST_CONDITION:
         # The slow modes span the columns of [I; -L].
         basis[first:, :first] = -rotation[first:, :first] @ np.linalg.inv(rotation[:first, :first])
-    form = basis @ whole.a @ np.linalg.inv(basis)
-    if np.abs(form[first:, :first]).max() > 1e-8 * np.abs(form).max() or (shear := _decoupling(form, first)) is None:
+    form = basis @ a @ np.linalg.inv(basis)
+    is_triangular = np.abs(form[first:, :first]).max() <= 1e-8 * np.abs(form).max()
+    shear = _decoupling(form, first) if is_triangular else None
+    if shear is None:
         raise ReachError(f"The first {first} states are not the slow ones. List those first, or use schur().")
-    basis = shear @ basis
-    moved, covering = _in_basis(whole, basis), _covering(grid, basis)
-    blocks = tuple(range(first)), tuple(range(first, grid.ndim))
-    speeds = [1 / horizon + np.abs(np.linalg.eigvals(moved.a[np.ix_(dims, dims)])).max() for dims in blocks]
-    widths = (high - low) / 2
-    owners = [
-        int(
-            np.argmax(
-                [np.linalg.norm(g[list(dims)].T / widths[list(dims)]) / speeds[k] for k, dims in enumerate(blocks)]
-            )
-        )
-        for _, g in moved.pushes
-    ]
-    centre, half, parts = basis @ (low + high) / 2, _inner_box(np.abs(np.linalg.inv(basis)), widths), []
-    for k, dims in enumerate(blocks):
-        pushes = [
-            (player if owner == k else DISTURBANCE, g) for (player, g), owner in zip(moved.pushes, owners, strict=True)
-        ]
-        local, (middle, reach) = covering.subgrid(dims), (each[list(dims)] for each in (centre, half))
-        outside = (~box(middle - reach, middle + reach)).on(local)
-        parts.append(_solve_block(moved, pushes, dims, local, outside, question, accuracy, backend))
-    return _Owned(
-        question, grid, OVER, "each block keeps to its side of a box within the given one", [parts], basis=basis
-    ).by(owners)
+    return shear @ basis, first
+
+
+def _blocks(first: int, ndim: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    return tuple(range(first)), tuple(range(first, ndim))
+
+
+def _owners(moved: Matrices, blocks: tuple[tuple[int, ...], ...], widths: NDArray, horizon: float) -> list[int]:
+    """For each ball of inputs, the block that it moves most against that block's own speed."""
+
+    def effect(gain: NDArray, dims: tuple[int, ...]) -> float:
+        speed = 1 / horizon + np.abs(np.linalg.eigvals(moved.a[np.ix_(dims, dims)])).max()
+        return np.linalg.norm(gain[list(dims)].T / widths[list(dims)]) / speed
+
+    return [int(np.argmax([effect(gain, dims) for dims in blocks])) for _, gain in moved.pushes]
 
 
 class _Owned(Composite):
-    """Each ball of controls follows only the block that counted on it."""
+    """The result of `riccati`, in which each ball of controls follows only the block that counted on it."""
 
-    def by(self, owners: list[int]) -> "_Owned":
-        self._owners = owners
-        return self
+    def __init__(self, question: Question, grid: Grid, parts: list[Part], basis: NDArray, owners: list[int]) -> None:
+        why = "each block keeps to its side of a box within the given one"
+        super().__init__(question, grid, OVER, why, [parts], basis=basis)
+        self._owning_parts = [parts[owner] for owner in owners]
 
     def _inputs(self, states: NDArray, t: float) -> tuple[NDArray, NDArray]:
         control, disturbance = super()._inputs(states, t)
-        for push, owner in zip(self.system.game.every_branch[0].pushes, self._owners, strict=True):
-            part = self.plans[0][owner]
-            rows = self.basis[list(part.dims)]
-            own = self.system.optimal_inputs(states, part.solution.gradient(states @ rows.T, t) @ rows, maximise=True)[
-                0
-            ]
+        (branch,) = self.system.game.every_branch
+        for push, part in zip(branch.pushes, self._owning_parts, strict=True):
             if push.player == CONTROL:
+                rows = self.basis[list(part.dims)]
+                gradient = part.solution.gradient(states @ rows.T, t) @ rows
+                own, _ = self.system.optimal_inputs(states, gradient, maximise=True)
                 control[:, push.slots] = own[:, push.slots]
         return control, disturbance
 
@@ -141,14 +167,18 @@ def _constant(system: System, grid: Grid) -> Matrices:
 
 
 def _ordered_schur(a: NDArray, first: int | None) -> tuple[NDArray, NDArray, int]:
-    """With the slowest eigenvalues first, as far as they can be told apart."""
-    sizes, count = np.sort(np.abs(np.linalg.eigvals(a))), len(a)
+    """The real Schur form, its rotation, and the size of its first block.
+
+    The slowest eigenvalues come first, as far as they can be told apart.
+    """
+    sizes = np.sort(np.abs(np.linalg.eigvals(a)))
+    count = len(a)
     for size in [first] if first else sorted(range(1, count), key=lambda each: abs(each - count / 2)):
         if size in range(1, count):
             cut = (sizes[size - 1] + sizes[size]) / 2
             distinct = sizes[size] - sizes[size - 1] > 1e-4 * (1 + cut)
             slow = (lambda real, imaginary, cut=cut: abs(real + 1j * imaginary) < cut) if distinct else None
-            form, rotation = linalg.schur(a, sort=slow)[:2]
+            form, rotation, *_ = linalg.schur(a, sort=slow)
             if not form[size, size - 1]:
                 return form, rotation, size
     raise ReachError(f"first={first} must lie between 1 and {count - 1}, and not part two complex eigenvalues.")
@@ -156,7 +186,10 @@ def _ordered_schur(a: NDArray, first: int | None) -> tuple[NDArray, NDArray, int
 
 def _decoupling(form: NDArray, first: int) -> NDArray | None:
     """The change of basis that clears the upper right block of a block triangular matrix, if a sound one does."""
-    a11, a12, a22, shear = form[:first, :first], form[:first, first:], form[first:, first:], np.eye(len(form))
+    a11 = form[:first, :first]
+    a12 = form[:first, first:]
+    a22 = form[first:, first:]
+    shear = np.eye(len(form))
     shear[:first, first:] = x = linalg.solve_sylvester(a11, -a22, a12)
     solves = np.isfinite(x).all() and np.allclose(a11 @ x - x @ a22, a12, atol=1e-9 * (1 + np.abs(form).max()))
     return shear if solves and np.linalg.cond(shear) < _WORST_CONDITION else None
@@ -168,13 +201,16 @@ def _in_basis(whole: Matrices, basis: NDArray) -> Matrices:
 
 
 def _covering(grid: Grid, basis: NDArray) -> Grid:
-    centre, half = basis @ np.add(grid.lower, grid.upper) / 2, np.abs(basis) @ np.subtract(grid.upper, grid.lower) / 2
+    """A finer grid, in the new basis, that covers the image of the old one."""
+    centre = basis @ np.add(grid.lower, grid.upper) / 2
+    half = np.abs(basis) @ np.subtract(grid.upper, grid.lower) / 2
     return Grid(centre - half, centre + half, 2 * max(grid.shape) - 1)
 
 
 def _as_disturbance(moved: Matrices, dims: tuple[int, ...], covering: Grid, horizon: float) -> Pushes:
-    """The second block's states, each as large as it can get from anywhere on its grid."""
-    rows, steps = list(dims), 200
+    """The second block's states as pushes on the first, each as large as it can get from anywhere on its grid."""
+    rows = list(dims)
+    steps = 200
     start = np.maximum(np.abs(covering.lower), np.abs(covering.upper))[rows]
     flows = [linalg.expm(moved.a[np.ix_(rows, rows)] * t) for t in np.linspace(0, horizon, steps + 1)]
     rates = [
@@ -194,7 +230,8 @@ def _shadow(target: Shape, grid: Grid, rows: NDArray, local: Grid) -> NDArray:
     low, high, radius, axes = target.rounded.padded(grid.ndim)
     # Motions leave the grid, so an axis that the target leaves open must reach well beyond it.
     far = 1e3 * np.abs([grid.lower, grid.upper]).max()
-    low, high = low.clip(-far), high.clip(max=far)
+    low = low.clip(-far)
+    high = high.clip(max=far)
     open_axes = rows[:, high - low >= far]
     level = linalg.null_space(open_axes.T, 1e-9) if open_axes.size else np.eye(local.ndim)
     directions = np.random.default_rng(0).normal(size=(200, level.shape[1])) @ level.T
@@ -217,31 +254,29 @@ def _inner_box(spread: NDArray, widths: NDArray) -> NDArray:
     return half / (spread @ half / widths).max()
 
 
-def _solve_block(
-    moved: Matrices,
-    pushes: Pushes,
-    dims: tuple[int, ...],
-    grid: Grid,
-    target: NDArray,
-    question: Question,
-    accuracy: str,
-    backend: str,
-) -> Part:
+def _block_system(moved: Matrices, dims: tuple[int, ...]) -> System:
+    """The system of one diagonal block, without the inputs that do not move it."""
     rows = list(dims)
     a, c = (np.where(np.abs(each) > 1e-12, each, 0) for each in (moved.a[np.ix_(rows, rows)], moved.c[rows]))
-    gains = [
-        [g[rows] for who, g in pushes if who == player and np.abs(g[rows]).max() > 1e-12]
+    gains_by_player = [
+        [gain[rows] for who, gain in moved.pushes if who == player and np.abs(gain[rows]).max() > 1e-12]
         for player in (CONTROL, DISTURBANCE)
     ]
 
     def dynamics(x: Any, u: Any, d: Any, t: Any) -> Any:
         rates = a @ x + c
-        for inputs, own in zip((u, d), gains, strict=True):
-            for g, (start, end) in zip(own, pairwise(np.cumsum([0, *(g.shape[1] for g in own)])), strict=True):
-                rates = rates + g @ inputs[start:end]
+        for inputs, gains in zip((u, d), gains_by_player, strict=True):
+            spans = pairwise(np.cumsum([0, *(gain.shape[1] for gain in gains)]))
+            for gain, (start, end) in zip(gains, spans, strict=True):
+                rates = rates + gain @ inputs[start:end]
         return rates
 
-    block = System(dynamics, len(dims), *(Product(*(Ball(np.zeros(g.shape[1]), 1) for g in own)) for own in gains))
+    control, disturbance = (Product(*(Ball(np.zeros(gain.shape[1]), 1) for gain in own)) for own in gains_by_player)
+    return System(dynamics, len(dims), control, disturbance)
+
+
+def _solve_block(block: System, grid: Grid, target: NDArray, question: Question, **options: Any) -> Solution:
     keep = kept_times(question.horizon, 2 * grid.size, sweeps=False)
-    options: dict[str, Any] = {"kind": question.kind, "accuracy": accuracy, "backend": backend, "warn": False}
-    return Part(dims, solve(block, grid, target, question.horizon, aim="avoid", keep=keep, **options))
+    return solve(
+        block, grid, target, question.horizon, aim="avoid", kind=question.kind, keep=keep, warn=False, **options
+    )

@@ -1,20 +1,21 @@
 """A traced system as `x' = A x + c + sum of G v`, with each `|v| <= 1`, if it is one."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from reach.dynamics.game import state_symbols, vectorised
+from reach.dynamics.system import System
 from reach.errors import ReachError
-from reach.game import state_symbols, vectorised
 from reach.scaling.structure import states_in
-from reach.system import System
 
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
-    """`pushes` are each ball's player and its `G`."""
+    """A linear system at one time: `A`, `c`, and for each ball of inputs its player and its `G`."""
 
     a: NDArray
     c: NDArray
@@ -22,9 +23,13 @@ class Matrices:
 
 
 class Linear:
+    """The matrices of a system as functions of time. Raises if it is not linear."""
+
     def __init__(self, system: System) -> None:
-        (branch, *others), ndim = system.game.every_branch, system.ndim
-        symbols, drift = state_symbols(ndim), sympy.Matrix(branch.drift[:ndim])
+        branch, *others = system.game.every_branch
+        ndim = system.ndim
+        symbols = state_symbols(ndim)
+        drift = sympy.Matrix(branch.drift[:ndim])
         slopes = list(drift.jacobian(symbols))
         columns = [entry for push in branch.pushes for column in push.columns for entry in column[:ndim]]
         if others or states_in([*slopes, *columns], ndim):
@@ -33,11 +38,16 @@ class Linear:
                 "Linearise them, or use reach.solve."
             )
         self._numeric = vectorised([*slopes, *drift.subs(dict.fromkeys(symbols, 0)), *columns], ndim)
-        self._ndim, self._pushes = ndim, branch.pushes
+        self._ndim = ndim
+        self._pushes = branch.pushes
 
     def at(self, t: float) -> Matrices:
-        rows, n = np.array(self._numeric(t, *np.zeros(self._ndim)), float).reshape(-1, self._ndim), self._ndim
-        ends = n + 1 + np.cumsum([0, *(len(push.columns) for push in self._pushes)])
-        return Matrices(
-            rows[:n], rows[n], [(push.player, rows[ends[k] : ends[k + 1]].T) for k, push in enumerate(self._pushes)]
-        )
+        """The matrices at clock time `t`."""
+        ndim = self._ndim
+        rows = np.array(self._numeric(t, *np.zeros(ndim)), float).reshape(-1, ndim)
+        a = rows[:ndim]
+        c = rows[ndim]
+        columns = rows[ndim + 1 :]
+        spans = pairwise(np.cumsum([0, *(len(push.columns) for push in self._pushes)]))
+        pushes = [(push.player, columns[start:end].T) for push, (start, end) in zip(self._pushes, spans, strict=True)]
+        return Matrices(a, c, pushes)

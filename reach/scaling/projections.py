@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from reach.dynamics.game import CONTROL, DISTURBANCE, vectorised
+from reach.dynamics.system import System
 from reach.errors import ReachError
-from reach.game import CONTROL, DISTURBANCE, vectorised
 from reach.grid import Grid
 from reach.scaling import structure
 from reach.scaling.composite import Composite, Part
@@ -23,7 +24,6 @@ from reach.scaling.hulls import missing_from, with_hull
 from reach.scaling.structure import Dims
 from reach.shapes import Shape
 from reach.solver import solve
-from reach.system import System
 
 
 def project(
@@ -39,14 +39,17 @@ def project(
     accuracy: str = "very_high",
     backend: str = "auto",
 ) -> Composite:
-    """An over-approximation, as long as the set stays on the grid. The shadows bound each other anew `stages` times.
+    """Over-approximates a set by its shadows on the `parts`, which are lists of axes.
 
-    So it is safe for a set to avoid. For one to reach, it tells only what certainly cannot be reached.
+    The shadows bound each other anew `stages` times. The result holds as long as the set stays on the grid. It is safe
+    for a set to avoid. For one to reach, it tells only what certainly cannot be reached.
     """
-    (question := Question(system, target, horizon, aim, kind)).check(grid)
+    question = Question(system, target, horizon, aim, kind)
+    question.check(grid)
     if system.game.time_varying or not (isinstance(stages, int) and stages > 0):
         raise ReachError("Projections need dynamics that do not change with time, and a whole number of stages.")
-    chosen, times = structure.checked_parts(parts, grid.ndim), np.linspace(0, -horizon, stages + 1)
+    chosen = structure.checked_parts(parts, grid.ndim)
+    times = np.linspace(0, -horizon, stages + 1)
     history = {dims: [structure.shadow(target, grid, dims)] for dims in chosen}
     # The set can move this many cells in a stage.
     travel = np.ceil(_top_speeds(system, grid) * horizon / stages / grid.spacing).astype(int) + 1
@@ -67,6 +70,7 @@ def project(
 
 
 def _top_speeds(system: System, grid: Grid) -> NDArray:
+    """The greatest rate along each axis, anywhere on the grid."""
     speeds = np.zeros(grid.ndim)
     for branch in system.game.every_branch:
         for axis in range(grid.ndim):
@@ -76,7 +80,7 @@ def _top_speeds(system: System, grid: Grid) -> NDArray:
 
 
 def _widened(inside: NDArray, grid: Grid, dims: Dims, travel: NDArray) -> NDArray:
-    """Shaped to broadcast against the whole grid."""
+    """A shadow grown by the cells that it can `travel`, shaped to broadcast against the whole grid."""
     modes = ["wrap" if axis in grid.periodic else "constant" for axis in dims]
     wide = ndimage.maximum_filter(inside, [2 * travel[axis] + 1 for axis in dims], mode=modes)
     return wide.reshape([grid.shape[axis] if axis in dims else 1 for axis in range(grid.ndim)])
@@ -84,9 +88,11 @@ def _widened(inside: NDArray, grid: Grid, dims: Dims, travel: NDArray) -> NDArra
 
 def _range(axis: int, dims: Dims, covers: dict[Dims, NDArray], grid: Grid) -> tuple[NDArray, NDArray]:
     """The least and greatest of a state that the other shadows allow, at each place on the axes shared with them."""
-    low, high = np.array(grid.lower[axis]), np.array(grid.upper[axis])
+    low = np.array(grid.lower[axis])
+    high = np.array(grid.upper[axis])
     for cover in (cover for others, cover in covers.items() if axis in others):
-        over, along = tuple(k for k in range(grid.ndim) if k not in dims), grid.coordinates[axis]
+        over = tuple(k for k in range(grid.ndim) if k not in dims)
+        along = grid.coordinates[axis]
         first = np.where(cover, along, np.inf).min(axis=over, keepdims=True)
         final = np.where(cover, along, -np.inf).max(axis=over, keepdims=True)
         if axis in grid.periodic:  # the last node's cell reaches to the axis's end

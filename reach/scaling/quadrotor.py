@@ -11,19 +11,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reach.dynamics.inputs import Box
+from reach.dynamics.system import System
 from reach.grid import Grid
-from reach.inputs import Box
 from reach.scaling.fastrack import FaSTrack
-from reach.system import System
 from reach.systems.quadrotors import FAST, GRAVITY, SLOW, THRUST_GAIN, axis_rates
+
+# Where these lie among the ten states.
+POSITIONS = [0, 4, 8]
+_TILTS = [2, 6]
+_TILT_STATES = [3, 7]
 
 
 def relative_state(state: NDArray, place: NDArray, tilt: float) -> NDArray:
-    """From the state of `systems.quadrotor10d` and the planner's place."""
+    """The tracking game's state, from that of `systems.quadrotor10d`, the planner's place and the greatest tilt."""
     relative = np.array(state, float)
-    relative[[0, 4, 8]] -= place
-    relative[[3, 7]] = (relative[[3, 7]] - FAST * relative[[2, 6]]) / SLOW
-    relative[[2, 3, 6, 7]] /= tilt
+    relative[POSITIONS] -= place
+    relative[_TILT_STATES] = (relative[_TILT_STATES] - FAST * relative[_TILTS]) / SLOW
+    relative[_TILTS + _TILT_STATES] /= tilt
     return relative
 
 
@@ -35,20 +40,35 @@ def quadrotor_tracker(
     nodes: tuple[int, int, int, int] = (61, 47, 15, 7),
     **options: Any,
 ) -> FaSTrack:
-    """The defaults are the published case. The disturbance is the wind, and then the planner's velocity."""
+    """Solves the tracking game of the 10D quadrotor. The defaults are the published case.
+
+    Its disturbance is the wind, and then the planner's velocity.
+
+    Args:
+        tilt, thrust: The greatest commands, in radians and m/s².
+        speed, wind: The planner's greatest speed and the strongest wind along each axis, in m/s.
+        nodes: The grid's shape along one horizontal axis.
+        options: These go to `FaSTrack`.
+    """
 
     def dynamics(x: Any, u: Any, d: Any, t: Any) -> list[Any]:
-        rates = [*axis_rates(x[:4], u[0], tilt), *axis_rates(x[4:8], u[1], tilt), x[9], THRUST_GAIN * u[2] - GRAVITY]
-        for k, axis in enumerate((0, 4, 8)):
-            rates[axis] = rates[axis] + d[k] - d[3 + k]
+        along_x = x[:4]
+        along_y = x[4:8]
+        _, vz = x[8:]
+        command_x, command_y, lift = u
+        rates = [*axis_rates(along_x, command_x, tilt), *axis_rates(along_y, command_y, tilt)]
+        rates += [vz, THRUST_GAIN * lift - GRAVITY]
+        for axis, blown, planned in zip(POSITIONS, d[:3], d[3:], strict=True):
+            rates[axis] = rates[axis] + blown - planned
         return rates
 
     control = Box([-tilt, -tilt, 0], [tilt, tilt, thrust])
-    limits, drift = np.array([wind] * 3 + [speed] * 3), speed + wind
+    limits = np.array([wind] * 3 + [speed] * 3)
+    drift = speed + wind
     lift = min(THRUST_GAIN * thrust - GRAVITY, GRAVITY)
     across = [1.5 * (drift**2 / (GRAVITY * math.tan(tilt)) + drift), 2.35 * drift, 1, 1]
     half = np.array([*across, *across, 3 * drift**2 / lift, 3 * drift])
     grid = Grid(-half, half, (*nodes, *nodes, 61, 61))
     # The grid's dissipation lets the values creep upward for ever, by somewhat less than this tolerance.
     settings: dict[str, Any] = {"tolerance": 0.01 * drift, "margin": 1.5, "window": 2.0, "max_horizon": 60.0} | options
-    return FaSTrack(System(dynamics, 10, control, Box(-limits, limits)), grid, [0, 4, 8], **settings)
+    return FaSTrack(System(dynamics, 10, control, Box(-limits, limits)), grid, POSITIONS, **settings)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reach.dynamics.game import CONTROL, Branch, state_symbols
+from reach.dynamics.inputs import Choice, InputSet, Round
+from reach.dynamics.system import System
 from reach.errors import ReachError
-from reach.game import CONTROL, Branch, state_symbols
 from reach.grid import Grid
-from reach.inputs import Choice, InputSet, Round
 from reach.shapes import Shape, intersection, union
-from reach.system import System
 
 Dims = tuple[int, ...]
 _MOST_NODES = 200_000_000
@@ -25,10 +25,12 @@ def terms_of(branch: Branch, axis: int) -> tuple[Any, ...]:
 
 
 def states_in(terms: Sequence[Any], ndim: int) -> set[int]:
+    """The axes whose states appear in any of the traced terms."""
     return {axis for axis, symbol in enumerate(state_symbols(ndim)) if any(term.has(symbol) for term in terms)}
 
 
 def needs(system: System, axis: int) -> set[int]:
+    """The states that the rate of one axis depends on."""
     return states_in([term for branch in system.game.every_branch for term in terms_of(branch, axis)], system.ndim)
 
 
@@ -67,6 +69,7 @@ def shares(system: System, player: int, parts: Sequence[Dims]) -> bool:
 
 
 def is_disturbed(system: System) -> bool:
+    """Whether the system has a disturbance that can change anything."""
     pushes = (push for branch in system.game.every_branch for push in branch.pushes)
     return len(system.game.branches[0]) > 1 or any(push.player != CONTROL for push in pushes)
 
@@ -75,13 +78,17 @@ class Embedded(InputSet):
     """An input set of the whole system, as a part of it sees it."""
 
     def __init__(self, whole: InputSet, embed: Callable[[Any], Any]) -> None:
-        self.whole, self.embed = whole, embed
+        self.whole = whole
+        self.embed = embed
 
     def factors(self, x: Any, t: Any) -> list[Round | Choice]:
+        """Those of the whole set, at the whole state that the part's stands for."""
         return self.whole.factors(self.embed(x), t)
 
 
 def embedding(dims: Dims, others: NDArray) -> Callable[[Any], NDArray]:
+    """A function from the states `dims` to a whole state, whose other entries are those of `others`."""
+
     def embed(x: Any) -> NDArray:
         state = np.array(others, np.asarray(x).dtype)
         state[list(dims)] = x
@@ -91,6 +98,7 @@ def embedding(dims: Dims, others: NDArray) -> Callable[[Any], NDArray]:
 
 
 def middle(grid: Grid) -> NDArray:
+    """The state at the centre of the grid."""
     return np.add(grid.lower, grid.upper) / 2
 
 
@@ -106,7 +114,7 @@ def restricted(system: System, dims: Dims, grid: Grid) -> System:
 
 
 def axes_of(shape: Shape, grid: Grid) -> set[int]:
-    """Those that its function uses, as broadcasting shows."""
+    """The axes that a shape's function uses, as broadcasting shows."""
     corners = np.meshgrid(*(axis[[0, -1]] for axis in grid.axes), indexing="ij", sparse=True)
     sizes = np.shape(shape.level(corners, grid.periods))
     return {axis for axis, size in enumerate(sizes, grid.ndim - len(sizes)) if size > 1}
@@ -116,9 +124,12 @@ def split(shape: Shape, grid: Grid, parts: Sequence[Dims]) -> tuple[str, dict[Di
     """The shape as the "intersection" or the "union" of one piece in each of some parts, if it is one."""
 
     def pieces(each: Shape, how: str) -> list[tuple[Dims, Shape]] | None:
-        if home := next((dims for dims in parts if axes_of(each, grid) <= set(dims)), None):
-            return [(home, each)]
-        found = [pieces(piece, how) for piece in each.pieces] if each.joined == how else [None]
+        for dims in parts:
+            if axes_of(each, grid) <= set(dims):
+                return [(dims, each)]
+        if each.joined != how:
+            return None
+        found = [pieces(piece, how) for piece in each.pieces]
         return None if None in found else [pair for pairs in found for pair in pairs or ()]
 
     for how, join in ("intersection", intersection), ("union", union):
@@ -128,7 +139,10 @@ def split(shape: Shape, grid: Grid, parts: Sequence[Dims]) -> tuple[str, dict[Di
 
 
 def shadow(shape: Shape, grid: Grid, dims: Dims) -> NDArray:
-    """On the grid of some axes, the least of the function over the others. Never above it, for an intersection."""
+    """A shape on the grid of some axes: the least of its function over the others.
+
+    For an intersection it may be lower than that, but never higher.
+    """
     used = axes_of(shape, grid)
     if not used <= set(dims) and shape.joined:
         join = np.maximum if shape.joined == "intersection" else np.minimum
@@ -142,6 +156,7 @@ def shadow(shape: Shape, grid: Grid, dims: Dims) -> NDArray:
 
 
 def checked_parts(parts: Sequence[Sequence[int]], ndim: int) -> list[Dims]:
+    """A user's lists of axes, sorted, once they are known to cover every state."""
     found = [tuple(sorted({int(axis) for axis in dims})) for dims in parts]
     if not all(found) or set().union(*found) != set(range(ndim)):
         raise ReachError(f"parts={parts} must be lists of axes that together cover 0 to {ndim - 1}.")

@@ -4,16 +4,22 @@
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.compiled import compiled, uncounted
+from reach.runtime.compiled import compiled, uncounted
 
-# The rows of every `G`, and where each starts.
-Support = tuple[NDArray, NDArray]
 # Rows of the scratch space.
 _SLOPE, _TRIAL, _SPARE, _PUSHED, _P = range(5)
+
+
+class Support(NamedTuple):
+    """A support function: the `rows` of every `G`, and where each `G` starts among them."""
+
+    rows: NDArray
+    starts: NDArray
 
 
 @uncounted
@@ -26,17 +32,23 @@ def _dot(a: NDArray, b: NDArray) -> float:
 
 @uncounted
 def _combine(out: NDArray, a: NDArray, weight: float, b: NDArray) -> None:
+    """Writes `a + weight * b` into `out`."""
     for i in range(len(out)):
         out[i] = a[i] + weight * b[i]
 
 
 @uncounted
 def _support(p: NDArray, support: Support, blur: float, slope: NDArray, curvature: NDArray) -> float:
-    """With each `|G p|` rounded off by `blur`. Adds to `slope`, and to the lower half of any `curvature`."""
+    """The support function at `p`, with each `|G p|` rounded off by `blur`.
+
+    Adds its gradient to `slope`, and its Hessian to the lower half of any `curvature`.
+    """
     rows, starts = support
     total = 0.0
     for ball in range(len(starts) - 1):
-        first, end, square = starts[ball], starts[ball + 1], blur * blur + 1e-300
+        first = starts[ball]
+        end = starts[ball + 1]
+        square = blur * blur + 1e-300
         for row in range(first, end):
             square += _dot(rows[row], p) ** 2
         norm = math.sqrt(square)
@@ -54,7 +66,10 @@ def _support(p: NDArray, support: Support, blur: float, slope: NDArray, curvatur
 
 @uncounted
 def _solve(matrix: NDArray, vector: NDArray) -> float:
-    """In place, by Cholesky, for a matrix that is at least the identity. Returns the old vector dot the new."""
+    """Solves a linear system in place, by Cholesky, for a matrix that is at least the identity.
+
+    Returns the old vector dot the new.
+    """
     size = len(vector)
     for i in range(size):
         for j in range(i + 1):
@@ -70,11 +85,17 @@ def _solve(matrix: NDArray, vector: NDArray) -> float:
 
 @uncounted
 def _residual(y: NDArray, support: Support, p: NDArray, scratch: NDArray, curvature: NDArray) -> None:
-    """From the convex set to `y`: the least of `|p|^2 / 2 - p . y + h(p)`, by Newton on ever sharper corners."""
-    slope, trial, none, largest = scratch[_SLOPE], scratch[_TRIAL], curvature[:0], 1e-12
+    """Writes into `p` the way from the convex set to `y`.
+
+    That minimises `|p|^2 / 2 - p . y + h(p)`, and is found by Newton's method on ever sharper corners.
+    """
+    slope = scratch[_SLOPE]
+    trial = scratch[_TRIAL]
+    none = curvature[:0]
+    largest = 1e-12
     _combine(p, y, 0.0, y)
-    for row in range(len(support[0])):
-        largest = max(largest, _dot(support[0][row], support[0][row]))
+    for row in range(len(support.rows)):
+        largest = max(largest, _dot(support.rows[row], support.rows[row]))
     blur = math.sqrt(largest * (_dot(y, y) + 1e-24))
     for _ in range(8):
         blur /= 10
@@ -84,7 +105,8 @@ def _residual(y: NDArray, support: Support, p: NDArray, scratch: NDArray, curvat
                 for j in range(i + 1):
                     curvature[i, j] = i == j
             cost = _dot(p, p) / 2 - _dot(p, y) + _support(p, support, blur, slope, curvature)
-            decrement, length = _solve(curvature, slope), 1.0
+            decrement = _solve(curvature, slope)
+            length = 1.0
             if decrement < 0.05 * blur:
                 break
             while length > 1e-6:
@@ -98,16 +120,25 @@ def _residual(y: NDArray, support: Support, p: NDArray, scratch: NDArray, curvat
 
 @compiled
 def maximise(points: NDArray, towards: Support, away: Support) -> tuple[NDArray, NDArray]:
-    """For rows of `y`, the values and their `p`. Each value is attained, so an unfinished search leaves it too low."""
-    size, opposed = points.shape[1], len(away[0]) > 0
-    values, normals = np.zeros(len(points)), np.zeros(points.shape)
+    """The greatest value for each row `y` of `points`, and the `p` that gives it. `towards` is `h`, and `away` is `k`.
+
+    Each value is attained, so an unfinished search leaves it too low.
+    """
+    size = points.shape[1]
+    opposed = len(away.rows) > 0
+    values = np.zeros(len(points))
+    normals = np.zeros(points.shape)
     scratch, curvature = np.zeros((5, size)), np.zeros((size, size))
-    p, pushed, spare, none = scratch[_P], scratch[_PUSHED], scratch[_SPARE], curvature[:0]
+    p = scratch[_P]
+    pushed = scratch[_PUSHED]
+    spare = scratch[_SPARE]
+    none = curvature[:0]
     for k in range(len(points)):
         y = points[k]
         # The convex part `k` is replaced by its tangent, again and again, from several first directions.
         for start in range(2 * size + 1 if opposed else 1):
             for i in range(size):
+                # First `y` itself, then each axis in either direction.
                 p[i] = (i == (start - 1) // 2) * (1 - 2 * (start % 2)) if start else y[i]
             before = -np.inf
             for _ in range(20 if opposed else 1):

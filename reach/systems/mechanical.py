@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from reach.functions import sin
-from reach.inputs import Ball, Box
-from reach.system import System
+from reach.dynamics.functions import sin
+from reach.dynamics.inputs import Ball, Box
+from reach.dynamics.system import System
 
 
 def integrator(ndim: int = 2, speed: float = 1.0, disturbance: float = 0.0) -> System:
@@ -13,7 +13,7 @@ def integrator(ndim: int = 2, speed: float = 1.0, disturbance: float = 0.0) -> S
 
 
 def double_integrator(acceleration: float = 1.0, disturbance: float = 0.0) -> System:
-    """(position, velocity). The control and the disturbance are accelerations."""
+    """A mass on a line: (position, velocity). The control and the disturbance are accelerations."""
     return System(lambda x, u, d, t: [x[1], u[0] + d[0]], 2, Box(-acceleration, acceleration), Ball([0], disturbance))
 
 
@@ -25,9 +25,11 @@ def pendulum(
     gravity: float = 9.81,
     disturbance: float = 0.0,
 ) -> System:
-    """(angle from upright, its rate). The control and the disturbance are torques at the pivot."""
+    """A pendulum: (angle from upright, its rate). The control and the disturbance are torques at the pivot."""
 
     def dynamics(x: Any, u: Any, d: Any, t: Any) -> list[Any]:
-        return [x[1], gravity / length * sin(x[0]) + (u[0] + d[0] - damping * x[1]) / (mass * length**2)]
+        angle, rate = x
+        net_torque = u[0] + d[0] - damping * rate
+        return [rate, gravity / length * sin(angle) + net_torque / (mass * length**2)]
 
     return System(dynamics, 2, Box(-torque, torque), Ball([0], disturbance))

@@ -1,0 +1,1 @@
+"""What a solve returns, and its uses: lookups, trajectories, safety filters and files."""
