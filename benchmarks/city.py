@@ -20,9 +20,10 @@ SHOWN = ("requested", "flown", "losses_of_separation", "zone_violations", "build
 
 
 def measured(command: list[str], settings: dict[str, str]) -> tuple[float, float, str]:
-    """Seconds, megabytes, and what it printed."""
+    """Runs a command with more `settings` in its environment. Returns its seconds, megabytes and output."""
     with tempfile.TemporaryFile("w+", encoding="utf-8") as printed:
-        start, peak = time.perf_counter(), 0
+        start = time.perf_counter()
+        peak = 0
         process = psutil.Popen(command, env=os.environ | settings, stdout=printed, stderr=subprocess.STDOUT)
         while process.poll() is None:
             with suppress(psutil.Error):
@@ -35,11 +36,14 @@ def measured(command: list[str], settings: dict[str, str]) -> tuple[float, float
 
 
 def main() -> int:
+    """Prints the figures of each run, and fails if their tracks differ."""
     print(machine())
-    warm, arguments = "--warm" in sys.argv, [each for each in sys.argv[1:] if each != "--warm"]
+    warm = "--warm" in sys.argv
+    arguments = [each for each in sys.argv[1:] if each != "--warm"]
     with tempfile.TemporaryDirectory() as scratch:
         caches = {name: str(Path(scratch, name)) for name in ("NUMBA_CACHE_DIR", "REACH_CACHE_DIR") if not warm}
-        folders = [Path(scratch, label) for label in ("first run", "later run")[warm:]]
+        labels = ["later run"] if warm else ["first run", "later run"]
+        folders = [Path(scratch, label) for label in labels]
         for out in folders:
             command = [sys.executable, "-m", "utm", "run", *arguments, "--out", str(out)]
             seconds, megabytes, printed = measured(command, caches)

@@ -9,6 +9,7 @@ import pandas as pd
 
 
 def main(pool: str, hours: str, per_hour: str, out: str) -> None:
+    """Writes the list."""
     trips = pd.read_csv(pool)
     drawn = (trips.sample(int(per_hour), random_state=hour) for hour in range(int(hours)))
     table = pd.concat(each.assign(departure=each.departure + 3600 * hour) for hour, each in enumerate(drawn))

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import platform
+import re
 import resource
 import sys
 import time
@@ -14,7 +15,8 @@ from typing import Any
 
 def best_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
     """The shortest of some runs, and the result. A first run, which compiles, is left out."""
-    result, times = work(), []
+    result = work()
+    times = []
     for _ in range(repeats):
         del result
         start = time.perf_counter()
@@ -24,16 +26,29 @@ def best_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
 
 
 def peak_megabytes() -> float:
+    """The most memory that this process has held so far."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Runs in a fresh process, so that one contender's threads and memory do not count against another."""
+    """Calls a function in a fresh process, so that one contender's threads and memory do not count against another."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
 
 def machine() -> str:
+    """The processor and its number of cores."""
     info = Path("/proc/cpuinfo")
-    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
-    return f"{names[0].split(': ')[1] if names else platform.processor()}, {os.cpu_count()} cores"
+    names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
+    return f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores"
+
+
+def print_row(*cells: object) -> None:
+    """Prints a row of a Markdown table."""
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def print_header(*titles: str) -> None:
+    """Prints the head of a Markdown table."""
+    print_row(*titles)
+    print("|---" * len(titles) + "|")

@@ -15,9 +15,11 @@ _HORIZON = 0.8
 _A = np.array([[-0.1, 0.8, 0.2, 0], [-0.8, -0.1, 0.1, 0.1], [0.2, 0, -3, 0.3], [0, 0.1, -0.3, -4]])
 _B = np.array([0.1, 0.4, 0.4, 0.3])
 _LINEAR = reach.System(lambda x, u, d, t: _A @ x + _B * u[0], 4, reach.Box(-1, 1))
-_CUBE, _PLANE = reach.Grid([-3] * 4, [3] * 4, 41), reach.Grid([-3, -3, -np.pi], [3, 3, np.pi], 101, periodic=[2])
+_CUBE = reach.Grid([-3] * 4, [3] * 4, 41)
+_PLANE = reach.Grid([-3, -3, -np.pi], [3, 3, np.pi], 101, periodic=[2])
 _CAR = reach.Grid([-4, -4, -0.6, 1], [4, 4, 2.2, 2.5], (61, 61, 31, 21))
-_SQUARE, _PAD = shapes.box([-1, -1], [1, 1], dims=[0, 1]), shapes.box([-1, -1], [1, 1], dims=[0, 2])
+_SQUARE = shapes.box([-1, -1], [1, 1], dims=[0, 1])
+_PAD = shapes.box([-1, -1], [1, 1], dims=[0, 2])
 _DECOUPLED = partial(
     scaling.decouple, systems.plane4d(), _CAR, _SQUARE, _HORIZON, aim="reach", parts=[(0, 2), (1, 3)], kind="set"
 )
@@ -46,13 +48,15 @@ def beyond_a_cell(one: np.ndarray, other: np.ndarray, grid: reach.Grid) -> int:
 
 
 def main() -> None:
+    """Prints a line for each method."""
     print(machine())
     for name, method in CASES.items():
         seconds, found = best_time(method, 2)
         grid, question = found.grid, found.question
         options = {"aim": found.aim, "kind": found.kind, "warn": False}
         full, truth = best_time(partial(reach.solve, found.system, grid, question.target, _HORIZON, **options), 1)
-        ours, theirs = found.contains(grid.states), truth.values <= 0
+        ours = found.contains(grid.states)
+        theirs = truth.values <= 0
         print(
             f"{name}, {grid.size:,} nodes, {found.guarantee}: {seconds:.3f} s against {full:.2f} s, "
             f"{full / seconds:.1f}x; volume {ours.sum() / theirs.sum():.2f} of the grid's; over a cell too much "

@@ -13,19 +13,28 @@ from pathlib import Path
 import numpy as np
 from measure import best_time, isolated, machine
 
-DRONES, SIDE_M, TRIP_M, ALTITUDE_M, SPEED_M_S, SEPARATION_M, STEP_S = 1000, 15_000, 4500, 80, 15, 32, 0.05
+DRONES = 1000
+SIDE_M = 15_000
+TRIP_M = 4500
+ALTITUDE_M = 80
+SPEED_M_S = 15
+SEPARATION_M = 32
+STEP_S = 0.05
 # BlueSky's cost does not change along the trips, so it flies only their start.
-_PEER_S, _M_PER_DEGREE = 30, 111_195
+_PEER_S = 30
+_M_PER_DEGREE = 111_195
 
 
 def trips() -> tuple[np.ndarray, np.ndarray]:
     """Origins spread over a city the size of Vienna, and bearings."""
-    random, across = np.random.default_rng(0), int(np.ceil(DRONES**0.5))
+    random = np.random.default_rng(0)
+    across = int(np.ceil(DRONES**0.5))
     cells = np.column_stack(np.divmod(np.arange(DRONES), across)) + random.uniform(0.2, 0.8, (DRONES, 2))
     return cells * SIDE_M / across, random.uniform(0, 2 * np.pi, DRONES)
 
 
 def ours() -> tuple[float, str]:
+    """The vehicle-seconds that our simulator flies in a second, and what came of the trips."""
     from utm.audit import audit
     from utm.audit.metrics import totals
     from utm.control import design_tracker
@@ -53,6 +62,7 @@ def ours() -> tuple[float, str]:
 
 
 def bluesky(interval_s: float) -> tuple[float, str]:
+    """The vehicle-seconds that BlueSky flies in a second, and which of its methods were at work."""
     import bluesky as bs
 
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
@@ -66,10 +76,12 @@ def bluesky(interval_s: float) -> tuple[float, str]:
         bs.sim.step()
         origins, bearings = trips()
         lon, lat = origins.T / _M_PER_DEGREE
-        heights, speeds = np.full(DRONES, float(ALTITUDE_M)), np.full(DRONES, float(SPEED_M_S))
+        heights = np.full(DRONES, float(ALTITUDE_M))
+        speeds = np.full(DRONES, float(SPEED_M_S))
         bs.traf.cre([f"D{k}" for k in range(DRONES)], "M600", lat, lon, np.degrees(bearings), heights, speeds)
         bs.sim.step()
-        start, first = time.perf_counter(), bs.sim.simt
+        start = time.perf_counter()
+        first = bs.sim.simt
         while bs.sim.simt < first + _PEER_S:
             bs.sim.step()
         seconds = time.perf_counter() - start
@@ -79,6 +91,7 @@ def bluesky(interval_s: float) -> tuple[float, str]:
 
 
 def main() -> None:
+    """Prints both rates."""
     print(machine())
     rate, details = isolated(ours)
     print(f"utm: {rate:,.0f} vehicle-seconds a second, {details}")

@@ -1,12 +1,13 @@
 """How long a new system's first solve takes, and the whole process: `python benchmarks/startup.py`."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 
-from measure import machine
+from measure import machine, print_header, print_row
 
 OURS = """
 import reach, time
@@ -34,6 +35,7 @@ os._exit(0)
 
 
 def timed(script: str, cache: str) -> tuple[float, float, int]:
+    """Runs a script. Returns the seconds of its solve, those of the whole process, and its megabytes."""
     start = time.perf_counter()
     printed = subprocess.check_output(
         [sys.executable, "-c", script + ENDING], env=os.environ | {"REACH_CACHE_DIR": cache}
@@ -43,17 +45,15 @@ def timed(script: str, cache: str) -> tuple[float, float, int]:
 
 
 def main() -> None:
-    print(
-        machine(), "| | seconds to trace and solve | with Python's start and imports | MB |", "|---" * 4 + "|", sep="\n"
-    )
+    """Prints the table."""
+    print(machine())
+    print_header("", "seconds to trace and solve", "with Python's start and imports", "MB")
     with tempfile.TemporaryDirectory() as cache:
-        print("| reach, with an empty cache | {} | {} | {} |".format(*timed(OURS, cache)))
-        print(
-            "| reach, in a later process (median of 5) | {} | {} | {} |".format(
-                *sorted(timed(OURS, cache) for _ in range(5))[2]
-            )
+        print_row("reach, with an empty cache", *timed(OURS, cache))
+        print_row(
+            "reach, in a later process (median of 5)", *statistics.median_low(timed(OURS, cache) for _ in range(5))
         )
-        print("| hj_reachability | {} | {} | {} |".format(*timed(PEER, cache)))
+        print_row("hj_reachability", *timed(PEER, cache))
 
 
 if __name__ == "__main__":

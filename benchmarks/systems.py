@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from measure import best_time, isolated, machine
+from measure import best_time, isolated, machine, print_header, print_row
 from scipy import ndimage
 
 
 @dataclass(frozen=True)
 class Case:
-    """`dynamics(m, x, u, d, t)` takes its sines from the module `m`. The target is a disc in the first two states."""
+    """A problem whose target is a disc in the first two states. `dynamics(m, x, u, d, t)` takes its sines from `m`."""
 
     dynamics: Callable[..., list[Any]]
     control: tuple[list[float], list[float]]
@@ -30,39 +30,67 @@ class Case:
 
 
 def pendulum(m: Any, x: Any, u: Any, d: Any, t: Any) -> list[Any]:
-    return [x[1], -2 * m.sin(x[0]) - 0.2 * x[1] + (1 + 0.5 * m.sin(3 * t)) * u[0] + d[0]]
+    """A damped pendulum whose motor's strength varies."""
+    angle, rate = x
+    return [rate, -2 * m.sin(angle) - 0.2 * rate + (1 + 0.5 * m.sin(3 * t)) * u[0] + d[0]]
 
 
 def plane(m: Any, x: Any, u: Any, d: Any, t: Any) -> list[Any]:
-    return [x[3] * m.cos(x[2]) + 0.5 * m.sin(2 * t) + d[0], x[3] * m.sin(x[2]), u[0], u[1] - 0.2 * x[3]]
+    """An aircraft with drag, in a wind that swings."""
+    _, _, heading, speed = x
+    turn, thrust = u
+    return [speed * m.cos(heading) + 0.5 * m.sin(2 * t) + d[0], speed * m.sin(heading), turn, thrust - 0.2 * speed]
 
 
 def car(m: Any, x: Any, u: Any, d: Any, t: Any) -> list[Any]:
-    return [x[3] * m.cos(x[2]) + d[0], x[3] * m.sin(x[2]) + 0.4 * m.cos(2 * t), x[4], u[0], u[1] * (1 - 0.3 * t)]
+    """A car that controls its acceleration and the change of its turn rate."""
+    _, _, heading, speed, turn = x
+    accel, steer = u
+    east = speed * m.cos(heading) + d[0]
+    north = speed * m.sin(heading) + 0.4 * m.cos(2 * t)
+    return [east, north, turn, accel, steer * (1 - 0.3 * t)]
 
 
 PI = np.pi
 CASES = {
-    "2D pendulum": Case(pendulum, ([-0.5], [1.5]), ([-0.1], [0.3]), [-5, -6], [5, 6], (401, 401), (), 1.5, "reach"),
+    "2D pendulum": Case(
+        pendulum,
+        control=([-0.5], [1.5]),
+        disturbance=([-0.1], [0.3]),
+        lower=[-5, -6],
+        upper=[5, 6],
+        shape=(401, 401),
+        periodic=(),
+        horizon=1.5,
+        aim="reach",
+    ),
     "4D plane": Case(
         plane,
-        ([-0.5, -1], [1, 0.4]),
-        ([-0.1], [0.3]),
-        [-4, -4, -PI, 0],
-        [4, 4, PI, 2],
-        (41, 41, 32, 15),
-        (2,),
-        0.8,
-        "avoid",
+        control=([-0.5, -1], [1, 0.4]),
+        disturbance=([-0.1], [0.3]),
+        lower=[-4, -4, -PI, 0],
+        upper=[4, 4, PI, 2],
+        shape=(41, 41, 32, 15),
+        periodic=(2,),
+        horizon=0.8,
+        aim="avoid",
     ),
     "5D car": Case(
-        *(car, ([-1, -0.6], [0.5, 1]), ([-0.2], [0.1]), [-3.5, -3.5, -PI, 0, -1], [3.5, 3.5, PI, 2, 1]),
-        *((31, 31, 16, 9, 9), (2,), 0.6, "reach"),
+        car,
+        control=([-1, -0.6], [0.5, 1]),
+        disturbance=([-0.2], [0.1]),
+        lower=[-3.5, -3.5, -PI, 0, -1],
+        upper=[3.5, 3.5, PI, 2, 1],
+        shape=(31, 31, 16, 9, 9),
+        periodic=(2,),
+        horizon=0.6,
+        aim="reach",
     ),
 }
 
 
 def ours(name: str, accuracy: str, repeats: int) -> tuple[float, np.ndarray]:
+    """The seconds that reach takes for a case, and its values."""
     import reach
 
     case = CASES[name]
@@ -75,6 +103,7 @@ def ours(name: str, accuracy: str, repeats: int) -> tuple[float, np.ndarray]:
 
 
 def peer(name: str, accuracy: str, repeats: int) -> tuple[float, np.ndarray]:
+    """The seconds that hj_reachability takes for a case, and its values."""
     import hj_reachability as hj
     import jax
     import jax.numpy as jnp
@@ -118,23 +147,26 @@ def beyond_a_cell(a: np.ndarray, b: np.ndarray, periodic: tuple[int, ...]) -> in
 
 
 def main() -> int:
+    """Prints the table, and fails if the two sets differ anywhere by more than a cell."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--accuracy", default="very_high")
     parser.add_argument("--repeats", type=int, default=2)
     options = parser.parse_args()
     print(machine())
-    print("| system | nodes | reach, s | hj_reachability, s | times faster | signs differ | by more than a cell |")
-    print("|---|---|---|---|---|---|---|")
-    strays = 0
+    print_header(
+        "system", "nodes", "reach, s", "hj_reachability, s", "times faster", "signs differ", "by more than a cell"
+    )
+    all_strays = 0
     for name, case in CASES.items():
-        (a, a_values), (b, b_values) = (
-            isolated(each, name, options.accuracy, options.repeats) for each in (ours, peer)
-        )
-        inside = a_values <= 0, b_values <= 0
-        strays += (count := beyond_a_cell(*inside, case.periodic))
-        differ = np.mean(inside[0] != inside[1])
-        print(f"| {name} | {a_values.size:,} | {a:.2f} | {b:.1f} | {b / a:.1f} | {differ:.3%} | {count} |", flush=True)
-    return int(strays > 0)
+        our_seconds, our_values = isolated(ours, name, options.accuracy, options.repeats)
+        their_seconds, their_values = isolated(peer, name, options.accuracy, options.repeats)
+        our_set = our_values <= 0
+        their_set = their_values <= 0
+        strays = beyond_a_cell(our_set, their_set, case.periodic)
+        all_strays += strays
+        times = f"{our_seconds:.2f}", f"{their_seconds:.1f}", f"{their_seconds / our_seconds:.1f}"
+        print_row(name, f"{our_set.size:,}", *times, f"{np.mean(our_set != their_set):.3%}", strays)
+    return int(all_strays > 0)
 
 
 if __name__ == "__main__":

@@ -1,28 +1,44 @@
 """Drone traffic over a real city: read, plan, fly, audit, write."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from utm._moved import MOVED, MovedModules
 from utm.errors import InputError
 
 if TYPE_CHECKING:
-    from utm.checking import check
-    from utm.exporter import export
-    from utm.inspection import inspect
-    from utm.network import place_network
-    from utm.pipeline import run
-    from utm.planner import Planner
-    from utm.rendering import render
-    from utm.result import Result
+    from utm.commands.check import check
+    from utm.commands.export import export
+    from utm.commands.highways import place_network
+    from utm.commands.inspect import inspect
+    from utm.commands.render import render
+    from utm.runs.pipeline import run
+    from utm.runs.planner import Planner
+    from utm.runs.result import Result
     from utm.studies import study
 
 __all__ = ["InputError", "Planner", "Result", "check", "export", "inspect", "place_network", "render", "run", "study"]
-_HOMES = {"run": "pipeline", "Result": "result", "Planner": "planner", "export": "exporter", "place_network": "network"}
-_HOMES |= {"check": "checking", "inspect": "inspection", "render": "rendering", "study": "studies"}
+
+_MODULE_OF = {
+    "Planner": "utm.runs.planner",
+    "Result": "utm.runs.result",
+    "check": "utm.commands.check",
+    "export": "utm.commands.export",
+    "inspect": "utm.commands.inspect",
+    "place_network": "utm.commands.highways",
+    "render": "utm.commands.render",
+    "run": "utm.runs.pipeline",
+    "study": "utm.studies",
+}
+
+sys.meta_path.append(MovedModules())
 
 
 def __getattr__(name: str) -> Any:
-    # Imported on first use, so that `utm --help` does not wait for the numerical libraries.
-    if name in _HOMES:
-        return getattr(import_module(f"utm.{_HOMES[name]}"), name)
+    """Imports a name on first use, so that `utm --help` does not wait for the numerical libraries."""
+    if name in _MODULE_OF:
+        return getattr(import_module(_MODULE_OF[name]), name)
+    if f"utm.{name}" in MOVED:
+        return import_module(f"utm.{name}")
     raise AttributeError(f"module 'utm' has no attribute {name!r}")

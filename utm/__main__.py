@@ -1,3 +1,5 @@
+"""`python -m utm`."""
+
 from utm.cli import main
 
 if __name__ == "__main__":

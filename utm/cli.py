@@ -5,10 +5,11 @@ import io
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+import utm
 from utm.errors import InputError
 
 Backend = Annotated[str, typer.Option(metavar="auto|cpu|cuda", help="Where reachability is solved.")]
@@ -36,17 +37,14 @@ def run(
     backend: Backend = "auto",
 ) -> None:
     """Plan, fly and audit a scenario."""
-    from rich.console import Console
+    from utm.commands.progress import TerminalWatcher
+    from utm.report.terminal import print_summary
+    from utm.runs.precompile import compiling_aside
 
-    from utm import pipeline
-    from utm.formats.scenario_file import parse_settings
-    from utm.rehearsal import compiling_aside
-    from utm.report.terminal import TerminalWatcher, print_summary
-
-    watcher = TerminalWatcher(Console(stderr=True, highlight=False))
+    watcher = TerminalWatcher()
     with compiling_aside(), watcher.bars:
-        result = pipeline.run(scenario, out, overrides=parse_settings(settings or ()), backend=backend, watcher=watcher)
-    print_summary(Console(highlight=False), result, out)
+        result = utm.run(scenario, out, overrides=_overrides(settings), backend=backend, watcher=watcher)
+    print_summary(result, out)
 
 
 @app.command()
@@ -54,20 +52,18 @@ def study(
     study: Annotated[str, typer.Argument(help="A TOML file, or a bundled study: capacity, highways.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results. A study goes on from them.")],
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Local processes. By default, one for each core.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes. By default, one for each core that may be used.")
+    ] = None,
 ) -> None:
     """Run scenario keys against seeds, and compare them."""
-    from rich.console import Console
+    from utm.commands.progress import TerminalWatcher
 
-    from utm import studies
-    from utm.report.terminal import TerminalWatcher
-
-    watcher = TerminalWatcher(Console(stderr=True, highlight=False))
+    watcher = TerminalWatcher()
     with watcher.bars:
-        found = studies.study(study, out, scheduler=scheduler, workers=workers, watcher=watcher)
-    print(
-        f"{found.performed:,} runs made and {found.reused:,} reused. {found.verdict}", f"Results are in {out}", sep="\n"
-    )
+        found = utm.study(study, out, scheduler=scheduler, workers=workers, watcher=watcher)
+    print(f"{found.performed:,} runs made and {found.reused:,} reused. {found.verdict}")
+    print(f"Results are in {out}")
     if found.failed == len(found.results):
         raise typer.Exit(1)
 
@@ -82,9 +78,7 @@ def render(
     end: Annotated[float | None, typer.Option(help="The second to end at.")] = None,
 ) -> None:
     """Make a film of a run or a demo."""
-    from utm import rendering
-
-    rendering.render(source, out, seconds=seconds, fps=fps, start=start, end=end)
+    utm.render(source, out, seconds=seconds, fps=fps, start=start, end=end)
     print(f"Wrote {out}")
 
 
@@ -95,17 +89,14 @@ def check(
     settings: Settings = None,
 ) -> None:
     """Report every problem of a scenario and draw what was read, without planning."""
-    from utm import checking
-    from utm.formats.scenario_file import parse_settings
-
-    found = checking.check(scenario, out, overrides=parse_settings(settings or ()))
+    found = utm.check(scenario, out, overrides=_overrides(settings))
     _print_warnings(found.warnings)
     if found.picture:
         counts = ", ".join(f"{count:,} {what}" for what, count in found.understood.items() if count)
         print(f"Read: {counts}. It is drawn in {found.picture}")
     if found.errors:
         raise InputError("\n".join(found.errors))
-    print("Nothing stops a run." + " Read the warnings first." * bool(found.warnings))
+    print("Nothing stops a run. Read the warnings first." if found.warnings else "Nothing stops a run.")
 
 
 @app.command()
@@ -122,23 +113,17 @@ def inspect(
     ] = None,
 ) -> None:
     """Show what is understood of one input file."""
-    from utm import inspection
-    from utm.formats.scenario_file import nested, parse_settings
+    from utm.formats.scenarios.overrides import nested
     from utm.report.terminal import print_inspection
 
     given = {"layer": layer, "crs": crs, "height": height, "value": value}
-    keys = nested({key: each for key, each in given.items() if each is not None} | parse_settings(settings or ()))
-    found = inspection.inspect(file, role, keys)
+    given = {key: each for key, each in given.items() if each is not None}
+    found = utm.inspect(file, role, nested(given | _overrides(settings)))
     _print_warnings(found["warnings"])
     if as_json:
         print(json.dumps(found, allow_nan=False))
     else:
         print_inspection(found)
-
-
-def _print_warnings(warnings: list[str]) -> None:
-    for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
 
 
 @app.command()
@@ -148,10 +133,7 @@ def highways(
     settings: Settings = None,
 ) -> None:
     """Place and draw a scenario's highway network alone."""
-    from utm.formats.scenario_file import parse_settings
-    from utm.network import place_network
-
-    lines = place_network(scenario, out, overrides=parse_settings(settings or ()))
+    lines = utm.place_network(scenario, out, overrides=_overrides(settings))
     print(f"Wrote {len(lines)} highways, {lines.length_m.sum() / 1000:,.1f} km in all, to {out}")
 
 
@@ -163,10 +145,7 @@ def export(
     settings: Settings = None,
 ) -> None:
     """Write each accepted flight in another system's format."""
-    from utm import exporter
-    from utm.formats.scenario_file import parse_settings
-
-    index = exporter.export(plan, out, format, parse_settings(settings or ()))
+    index = utm.export(plan, out, format, _overrides(settings))
     print(f"Wrote {len(index['files'])} flights to {out}", *index["notes"], sep="\n")
 
 
@@ -194,13 +173,25 @@ def demo(
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put it.")]) -> None:
     """Write a commented scenario to start from."""
-    from utm.formats.bundled import write_starter
+    from utm.formats.scenarios.bundled import write_starter
 
     scenario = write_starter(folder)
     print(f"Wrote {scenario}. Try it with: utm run {scenario} --out {folder / 'out'}")
 
 
+def _overrides(settings: list[str] | None) -> dict[str, Any]:
+    from utm.formats.scenarios.overrides import parse_settings
+
+    return parse_settings(settings or ())
+
+
+def _print_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
 def main() -> None:
+    """Runs the command line, and turns errors into messages and an exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show must not fail a finished run
     gc.set_threshold(100_000)  # a large run makes millions of lasting objects, and few cycles
@@ -210,5 +201,8 @@ def main() -> None:
         print(*(f"Error: {line}" for line in str(error).splitlines()), sep="\n", file=sys.stderr)
         sys.exit(2)
     except (OSError, MemoryError) as error:
-        print(f"Error: the run could not finish: {error!r}", file=sys.stderr)
+        from reach.runtime.storage import NotReplacedError
+
+        message = error if isinstance(error, NotReplacedError) else f"the run could not finish: {error!r}"
+        print(f"Error: {message}", file=sys.stderr)
         sys.exit(1)

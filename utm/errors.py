@@ -27,11 +27,13 @@ class Problems:
 
     @contextmanager
     def noted(self) -> Iterator[None]:
+        """A block whose `InputError`, if it raises one, is kept for later."""
         try:
             yield
         except InputError as error:
             self.messages += str(error).splitlines()
 
     def raise_any(self) -> None:
+        """Raises one `InputError` with all the messages, if there are any."""
         if self.messages:
             raise InputError("\n".join(self.messages))

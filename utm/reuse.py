@@ -19,7 +19,10 @@ _store: ContextVar[Store | None] = ContextVar("store", default=None)
 
 @contextmanager
 def reusing(store: Store) -> Iterator[None]:
-    """The caller answers for the files that keys name staying as they are."""
+    """A block in which `reused` keeps what it builds in `store`.
+
+    The caller answers for the files that keys name staying as they are.
+    """
     token = _store.set(store)
     try:
         yield
@@ -28,10 +31,12 @@ def reusing(store: Store) -> Iterator[None]:
 
 
 def reused(key: Hashable, build: Callable[[], Thing]) -> Thing:
+    """What `build` returns. Within `reusing`, it is built only once for each key."""
     store = _store.get()
     if store is None:
         return build()
-    store[key] = thing = store.pop(key) if key in store else build()
+    thing = store.pop(key) if key in store else build()
+    store[key] = thing  # as the latest
     while len(store) > _MOST_KEPT:
         store.popitem(last=False)
     return thing
@@ -39,7 +44,7 @@ def reused(key: Hashable, build: Callable[[], Thing]) -> Thing:
 
 @cache
 def code_hash() -> str:
-    """Tells apart two states of the source that have the same version number."""
+    """A hash of the source of both packages. It tells apart two states that have the same version number."""
     digest = hashlib.sha256()
     for package in reach.__file__, __file__:
         for path in sorted(Path(package).parent.rglob("*.py"), key=Path.as_posix):

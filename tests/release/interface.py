@@ -104,7 +104,7 @@ def describe_names():
 def describe_commands():
     from utm.cli import app
     from utm.demos import DEMOS
-    from utm.formats.bundled import bundled_names
+    from utm.formats.scenarios.bundled import bundled_names
     from utm.studies.design import bundled_studies
 
     table = {}

@@ -12,8 +12,8 @@ from PIL import Image
 
 import reach
 import utm
-from utm.formats import run_folder
-from utm.formats.provenance import provenance
+from utm.formats.outputs import run_folder
+from utm.formats.outputs.provenance import provenance
 from utm.model import Scenario
 
 STORED = Path(__file__).with_name("stored")

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from utm.model import CostMap, Plan, Policy, Tracks
+from utm.model import CostMap, FlightPlan, Plan, Policy, Tracks
+from utm.model.geometry import XY, X, Y, Z
 
 # A flight overflies the people within half of this to either side.
 _SWATH_M = 100.0
@@ -16,43 +17,52 @@ _BANDS_PER_KM2 = (0, 100, 1000, 5000, 10_000, 20_000)
 
 
 def route_figures(plan: Plan, tracks: Tracks) -> dict[str, Any]:
-    """Along the planned routes, which leave out the wind's wobble, or the tracks of those that gave way."""
-    flown = straight = together = people = 0.0
-    sizes, banded = _company(plan), np.zeros(len(_BANDS_PER_KM2))
+    """The summary's figures on detours, platoons and the people overflown."""
+    flown = straight = in_platoons = people = 0.0
+    platoon_sizes = _platoon_sizes(plan)
+    seconds_by_band = np.zeros(len(_BANDS_PER_KM2))
     for number, planned in enumerate(plan.accepted):
         span = tracks.rows(number)
-        points, times = (
-            planned.reference.points[:, :2],
-            planned.reference.start + np.arange(len(planned.reference.points)),
-        )
-        if planned.flight.id in tracks.released:
-            points, times = tracks.points[span, :2], tracks.times[span]
+        times, points = _route(planned, tracks, span)
         steps = np.hypot(*np.diff(points, axis=0).T)
-        flown, straight = flown + steps.sum(), straight + math.dist(planned.flight.origin, planned.flight.destination)
-        if sizes:
+        flown += steps.sum()
+        straight += math.dist(planned.flight.origin, planned.flight.destination)
+        if platoon_sizes:
             rows = np.searchsorted(tracks.times[span], times[:-1]).clip(max=span.stop - span.start - 1)
-            pairs = zip(tracks.platoon_numbers[span][rows].tolist(), times[:-1].astype(int).tolist(), strict=True)
-            together += steps[[sizes[pair] > 1 for pair in pairs]].sum()
-        if (density := _density(plan.cost_map, points[:-1])) is not None:
+            platoons = tracks.platoon_numbers[span][rows].tolist()
+            seconds = times[:-1].astype(int).tolist()
+            in_platoons += steps[[platoon_sizes[key] > 1 for key in zip(platoons, seconds, strict=True)]].sum()
+        density = _density(plan.cost_map, points[:-1])
+        if density is not None:
             people += density @ steps * _SWATH_M / 1e6
-            banded += np.bincount(np.digitize(density, _BANDS_PER_KM2[1:]), np.diff(times), len(banded))
+            band = np.digitize(density, _BANDS_PER_KM2[1:])
+            seconds_by_band += np.bincount(band, np.diff(times), len(seconds_by_band))
+
     mapped = flown and plan.cost_map.people_per_km2 is not None
     bands = [*(f"{low}-{high}" for low, high in pairwise(_BANDS_PER_KM2)), f"{_BANDS_PER_KM2[-1]}+"]
     return {
         "detour": round(float(flown / straight - 1), 4) if flown else None,
-        "platoon_share": round(float(together / flown), 4) if flown else None,
+        "platoon_share": round(float(in_platoons / flown), 4) if flown else None,
         "mean_people_overflown": round(float(people) / len(plan.accepted)) if mapped else None,
-        "flight_s_by_density": dict(zip(bands, banded.round(1).tolist(), strict=True)) if mapped else None,
+        "flight_s_by_density": dict(zip(bands, seconds_by_band.round(1).tolist(), strict=True)) if mapped else None,
     }
 
 
+def _route(planned: FlightPlan, tracks: Tracks, span: slice) -> tuple[NDArray, NDArray]:
+    """Times and places along the planned route, which leaves out the wind's wobble, or the track if it gave way."""
+    if planned.flight.id in tracks.released:
+        return tracks.times[span], tracks.points[span, XY]
+    reference = planned.reference
+    return reference.start + np.arange(len(reference.points)), reference.points[:, XY]
+
+
 def reserved_volume(plan: Plan, policy: Policy) -> float:
-    """In km^3 s. Each flight holds a cylinder so large that two which touch are just separated."""
+    """The airspace reserved, in km^3 s. Each flight holds a cylinder such that two which touch are just separated."""
+    if not policy.reservations:
+        return 0.0
     radii = {name: policy.separation_m / 2 + each.radius_m for name, each in plan.trackers.items()}
     discs = sum(math.pi * radii[each.flight.vehicle] ** 2 * each.reference.duration for each in plan.accepted)
-    return round(
-        (discs - _shared_in_platoons(plan, radii)) * policy.vertical_separation_m / 1e9 * policy.reservations, 6
-    )
+    return round((discs - _shared_in_platoons(plan, radii)) * policy.vertical_separation_m / 1e9, 6)
 
 
 def _shared_in_platoons(plan: Plan, radii: dict[str, float]) -> float:
@@ -60,24 +70,27 @@ def _shared_in_platoons(plan: Plan, radii: dict[str, float]) -> float:
     references = {each.flight.id: each.reference for each in plan.accepted}
     shared = 0.0
     for each in plan.accepted:
-        if not each.follows or each.follows[0] not in references:
+        if not each.follows or each.follows.ahead not in references:
             continue
         ahead, joins, leaves = each.follows
-        times, radius = np.arange(joins, leaves) + 0.5, radii[each.flight.vehicle]
+        times = np.arange(joins, leaves) + 0.5
+        radius = radii[each.flight.vehicle]
         apart = references[ahead].at(times) - each.reference.at(times)
-        gaps = np.minimum(np.hypot(apart[:, 0], apart[:, 1]) / (2 * radius), 1)[np.isclose(apart[:, 2], 0)]
+        level = apart[np.isclose(apart[:, Z], 0)]
+        gaps = np.minimum(np.hypot(level[:, X], level[:, Y]) / (2 * radius), 1)
         shared += 2 * radius**2 * float(np.sum(np.arccos(gaps) - gaps * np.sqrt(1 - gaps**2)))
     return shared
 
 
 def _density(cost_map: CostMap, points: NDArray) -> NDArray | None:
+    """The people per km² at each place, or None without a population layer."""
     if cost_map.people_per_km2 is None:
         return None
     nodes = np.rint((points - cost_map.corner) / cost_map.cell).astype(int)
     return cost_map.people_per_km2[tuple(nodes.clip(0, np.subtract(cost_map.people_per_km2.shape, 1)).T)]
 
 
-def _company(plan: Plan) -> Counter[tuple[int, int]]:
+def _platoon_sizes(plan: Plan) -> Counter[tuple[int, int]]:
     """How many members each platoon has in each second."""
     sizes: Counter[tuple[int, int]] = Counter()
     since: dict[str, tuple[int, int]] = {}

@@ -4,12 +4,14 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from utm.audit.entries import intrusions
-from utm.audit.separation import encounters
+from utm.audit.separation import Encounter, encounters
 from utm.model import TRACK_TOLERANCE_M, Airspace, Mode, Plan, Policy, Prisms, Tracks, Traffic
+from utm.model.geometry import X, Y, Z
 from utm.model.tracks import IN_COLUMN
 
 # Resting on a roof is not being inside the building, and flying at exactly the clearance is keeping it.
@@ -36,7 +38,7 @@ class Loss:
 
 @dataclass(frozen=True)
 class Entry:
-    """The last sample before a flight first entered something."""
+    """A flight that entered an obstacle, or left its tracking bound: its last sample before it first did."""
 
     flight: str
     obstacle: str
@@ -46,7 +48,15 @@ class Entry:
 
 @dataclass(frozen=True)
 class Audit:
-    """`marginal_pairs` kept their separation by less than the tracks can resolve."""
+    """What the tracks show.
+
+    Attributes:
+        marginal_pairs: How many pairs kept their separation by less than the tracks can resolve.
+        min_separation_m: The least horizontal distance of any pair while vertically close, if any ever was.
+        clearance_breaches: Flights that cruised within the clearance of a building.
+        tracking_errors_m: Each flight's largest distance from its reference.
+        departures: Flights that left their tracking bound or their planned height.
+    """
 
     losses: tuple[Loss, ...]
     marginal_pairs: int
@@ -59,82 +69,107 @@ class Audit:
 
 
 def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None = None) -> Audit:
-    """With a `plan`, also measures how closely each flight kept to it."""
-
-    def entry(flight: int, obstacle: str, row: int) -> Entry:
-        return Entry(tracks.ids[flight], obstacle, float(tracks.times[row]), tuple(tracks.points[row].tolist()))
-
-    def entries(prisms: Prisms, *reach: float | np.ndarray) -> tuple[Entry, ...]:
-        found = intrusions(tracks, prisms, *reach)  # type: ignore[arg-type]
-        return tuple(entry(flight, prisms.names[prism], row) for flight, prism, row in found)
-
-    def round_buildings() -> tuple[tuple[Entry, ...], tuple[Entry, ...]]:
-        clearance, cruising = policy.clearance_m - _ROUNDING_M, ~np.isin(tracks.modes, IN_COLUMN)
-        breaches = entries(airspace.buildings, clearance, clearance, cruising) if clearance > 0 else ()
-        return entries(airspace.buildings, -_ROUNDING_M), breaches
-
-    # Beside the rest, and both in one thread, as two may not share prepared shapes.
-    aside = ThreadPoolExecutor(1)
-    buildings = aside.submit(round_buildings)
-    aside.shutdown(wait=False)
-    errors, departures = {}, []
-    planned = {each.flight.id: each for each in plan.accepted} if plan else {}
-    for flight, name in enumerate(tracks.ids):
-        if plan and name in planned:
-            rows = tracks.rows(flight)
-            if name in tracks.released:  # from then on it has no plan to keep to
-                rows = slice(rows.start, rows.start + int(np.searchsorted(tracks.times[rows], tracks.released[name])))
-            offsets = tracks.points[rows] - planned[name].reference.at(tracks.times[rows])
-            sideways = np.hypot(offsets[:, 0], offsets[:, 1])
-            errors[name] = float(sideways.max(initial=0))
-            bound = plan.trackers[planned[name].flight.vehicle].bound_m
-            if (outside := (sideways > bound) | (np.abs(offsets[:, 2]) > 1e-3)).any():
-                departures.append(entry(flight, "outside its tracking bound", rows.start + int(outside.argmax())))
-
-    losses, marginal, least = _losses(tracks, airspace.traffic, policy)
+    """Measures the tracks against each other and the map. With a `plan`, also how closely each flight kept to it."""
+    with ThreadPoolExecutor(1) as aside:
+        near_buildings = aside.submit(_near_buildings, tracks, airspace.buildings, policy.clearance_m)
+        errors, departures = _conformance(tracks, plan) if plan else ({}, ())
+        losses, marginal, least = _losses(tracks, airspace.traffic, policy)
+        zone_entries = _entries(tracks, airspace.zones)
+        for closure in airspace.closures:
+            in_force = (tracks.times >= closure.opens) & (tracks.times < closure.closes)
+            zone_entries += _entries(tracks, Prisms().plus([closure]), counted=in_force)
+    building_entries, clearance_breaches = near_buildings.result()
     return Audit(
         losses=losses,
         marginal_pairs=marginal,
         min_separation_m=least if math.isfinite(least) else None,
-        zone_entries=entries(airspace.zones)
-        + tuple(
-            entry
-            for each in airspace.closures
-            for entry in entries(
-                Prisms().plus([each]), 0, 0, (tracks.times >= each.opens) & (tracks.times < each.closes)
-            )
-        ),
-        building_entries=buildings.result()[0],
-        clearance_breaches=buildings.result()[1],
+        zone_entries=zone_entries,
+        building_entries=building_entries,
+        clearance_breaches=clearance_breaches,
         tracking_errors_m=errors,
-        departures=tuple(departures),
+        departures=departures,
     )
+
+
+def _entry(tracks: Tracks, flight: int, obstacle: str, row: int) -> Entry:
+    return Entry(tracks.ids[flight], obstacle, float(tracks.times[row]), tuple(tracks.points[row].tolist()))
+
+
+def _entries(tracks: Tracks, prisms: Prisms, **options: Any) -> tuple[Entry, ...]:
+    found = intrusions(tracks, prisms, **options)
+    return tuple(_entry(tracks, flight, prisms.names[prism], row) for flight, prism, row in found)
+
+
+def _near_buildings(tracks: Tracks, buildings: Prisms, clearance_m: float) -> tuple[tuple[Entry, ...], ...]:
+    """The entries, and the breaches of the clearance. Both in one thread, as two may not share prepared shapes."""
+    entries = _entries(tracks, buildings, headroom=-_ROUNDING_M)
+    clearance = clearance_m - _ROUNDING_M
+    if clearance <= 0:
+        return entries, ()
+    cruising = ~np.isin(tracks.modes, IN_COLUMN)
+    return entries, _entries(tracks, buildings, headroom=clearance, distance=clearance, counted=cruising)
+
+
+def _conformance(tracks: Tracks, plan: Plan) -> tuple[dict[str, float], tuple[Entry, ...]]:
+    """Each flight's largest distance from its reference, and where any left its bound or its height."""
+    planned_as = {planned.flight.id: planned for planned in plan.accepted}
+    errors = {}
+    departures = []
+    for flight, name in enumerate(tracks.ids):
+        if name not in planned_as:
+            continue
+        planned = planned_as[name]
+        rows = tracks.rows(flight)
+        if name in tracks.released:  # from then on it has no plan to keep to
+            rows = slice(rows.start, rows.start + int(np.searchsorted(tracks.times[rows], tracks.released[name])))
+        offsets = tracks.points[rows] - planned.reference.at(tracks.times[rows])
+        sideways = np.hypot(offsets[:, X], offsets[:, Y])
+        errors[name] = float(sideways.max(initial=0))
+        outside = (sideways > plan.trackers[planned.flight.vehicle].bound_m) | (np.abs(offsets[:, Z]) > 1e-3)
+        if outside.any():
+            departures.append(_entry(tracks, flight, "outside its tracking bound", rows.start + int(outside.argmax())))
+    return errors, tuple(departures)
 
 
 def _losses(flown: Tracks, traffic: tuple[Traffic, ...], policy: Policy) -> tuple[tuple[Loss, ...], int, float]:
-    tracks = (
-        flown
-        if not traffic
-        else replace(
-            flown,
-            ids=(*flown.ids, *(each.name for each in traffic)),
-            offsets=np.append(flown.offsets, flown.offsets[-1] + np.cumsum([len(each.points) for each in traffic])),
-            platoons=np.pad(flown.platoon_numbers, (0, sum(len(each.points) for each in traffic))),
-            modes=np.pad(flown.modes, (0, sum(len(each.points) for each in traffic)), constant_values=Mode.CRUISE),
-            times=np.concatenate([flown.times, *(each.times for each in traffic)]),
-            points=np.concatenate([flown.points, *(each.points for each in traffic)]),
-        )
-    )
+    """The losses in order of time, the number of marginal pairs, and the least distance."""
+    tracks = _with_traffic(flown, traffic) if traffic else flown
     found, least = encounters(tracks, len(flown.ids), policy, 2 * TRACK_TOLERANCE_M)
-    found = found[np.argsort(found[:, 2], kind="stable")]
-    _, closest, pair = np.unique(found[:, :2], axis=0, return_index=True, return_inverse=True)
+    found = found[np.argsort(found["spare_m"], kind="stable")]
+    pairs = np.column_stack([found["flight"], found["other"]])
+    _, tightest, pair_of = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
+    seconds_lost = np.bincount(pair_of, found["seconds_lost"]).tolist()
+    lost_in_cruise = np.bincount(pair_of, found["seconds_lost_in_cruise"]).tolist()
+
     losses = []
-    for (a, b, spare, distance, t, *_), seconds, cruising in zip(
-        found[closest].tolist(), np.bincount(pair, found[:, 5]), np.bincount(pair, found[:, 6]).tolist(), strict=True
-    ):
-        if spare < 0:
-            rows = tracks.rows(int(a))
-            x, y, z = (float(np.interp(t, tracks.times[rows], axis)) for axis in tracks.points[rows].T)
-            names = tracks.ids[int(a)], tracks.ids[int(b)]
-            losses.append(Loss(*names, t, (x, y, z), distance, float(seconds), cruising > 0))
-    return tuple(sorted(losses, key=lambda loss: loss.t)), len(closest) - len(losses), least
+    for pair, row in enumerate(found[tightest].tolist()):
+        encounter = Encounter(*row)
+        if encounter.spare_m >= 0:
+            continue
+        rows = tracks.rows(encounter.flight)
+        x, y, z = (float(np.interp(encounter.t, tracks.times[rows], axis)) for axis in tracks.points[rows].T)
+        loss = Loss(
+            flight=tracks.ids[encounter.flight],
+            other=tracks.ids[encounter.other],
+            t=encounter.t,
+            position=(x, y, z),
+            distance_m=encounter.distance_m,
+            duration_s=seconds_lost[pair],
+            in_cruise=lost_in_cruise[pair] > 0,
+        )
+        losses.append(loss)
+    return tuple(sorted(losses, key=lambda loss: loss.t)), len(tightest) - len(losses), least
+
+
+def _with_traffic(flown: Tracks, traffic: tuple[Traffic, ...]) -> Tracks:
+    """Our tracks, followed by those of the other aircraft."""
+    lengths = [len(each.points) for each in traffic]
+    return replace(
+        flown,
+        ids=(*flown.ids, *(each.name for each in traffic)),
+        offsets=np.append(flown.offsets, flown.offsets[-1] + np.cumsum(lengths)),
+        platoons=np.pad(flown.platoon_numbers, (0, sum(lengths))),
+        modes=np.pad(flown.modes, (0, sum(lengths)), constant_values=Mode.CRUISE),
+        times=np.concatenate([flown.times, *(each.times for each in traffic)]),
+        points=np.concatenate([flown.points, *(each.points for each in traffic)]),
+    )

@@ -1,106 +1,173 @@
 """Closest approaches between flights, by sweep and prune over short slabs of time."""
 
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from utm.model import Policy, Tracks
+from utm.model.geometry import X, Y, Z
 from utm.model.tracks import IN_COLUMN
 
-# The horizontal separation, that between members of a platoon, and the vertical one.
-Limits = tuple[float, float, float]
-# For each row, its platoon and whether it is in cruise.
-Marks = tuple[NDArray, NDArray]
-_SLAB_S, _SLABS_AT_ONCE = 4.0, 250
+_SLAB_S = 4.0
+_SLABS_AT_ONCE = 250
 # Heights this close to the vertical separation count as separated: layers may be exactly that far apart.
 _ROUNDING_M = 1e-6
-# Columns of a box: one flight during one slab.
-_SLAB, _FLIGHT, _FIRST, _LAST, _LOW, _HIGH = 0, 1, 2, 3, 4, 7
+# One flight during one slab: the rows of its track that span the slab, and the box that holds them.
+_BOX = np.dtype(
+    [
+        *((name, np.int64) for name in ("slab", "flight", "first_row", "last_row")),
+        *((name, np.float64) for name in ("west", "south", "bottom", "east", "north", "top")),
+    ]
+)
+
+
+class Encounter(NamedTuple):
+    """Two flights during one slab: the least distance that they had to spare, with the distance and time then."""
+
+    flight: int
+    other: int
+    spare_m: float
+    distance_m: float
+    t: float
+    seconds_lost: float
+    seconds_lost_in_cruise: float
+
+
+_ENCOUNTER = np.dtype(list(Encounter.__annotations__.items()))
+
+
+class _Limits(NamedTuple):
+    horizontal: float
+    between_members: float
+    vertical: float
+
+
+class _Samples(NamedTuple):
+    """The rows of all tracks."""
+
+    times: NDArray
+    points: NDArray
+    platoons: NDArray
+    in_cruise: NDArray
+
+
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """Numba, cached on disk where that can be written. The audit shares no code with the planner, not even this."""
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+
+def _inlined(function: Callable[..., Any]) -> Any:
+    return _compiled(function, inline="always")
 
 
 def encounters(tracks: Tracks, ours: int, policy: Policy, resolution: float) -> tuple[NDArray, float]:
     """The pairs that come within `resolution` of their limit while vertically close, and the least distance of any.
 
-    A row is `(flight, other, spare distance, distance, time, seconds in loss, those in cruise)`, for one pair and one
-    slab. Tracks after the first `ours` are other traffic, whose meetings with each other are not our affair.
+    The pairs are a record array with the fields of `Encounter`. Tracks after the first `ours` are other traffic, whose
+    meetings with each other are not our affair.
     """
-    limits = float(policy.separation_m), float(policy.member_separation_m), policy.vertical_separation_m - _ROUNDING_M
-    marks = tracks.platoon_numbers, ~np.isin(tracks.modes, IN_COLUMN)
-    spans = (tracks.times[np.column_stack([tracks.offsets[:-1], tracks.offsets[1:] - 1])] // _SLAB_S).astype(np.int64)
-    found, least = [np.empty((0, 7))], math.inf
-    for first in range(spans.min(), spans.max() + 1, _SLABS_AT_ONCE) if len(spans) else ():
-        within = np.column_stack([spans[:, 0].clip(min=first), spans[:, 1].clip(max=first + _SLABS_AT_ONCE - 1)])
-        boxes = _boxes(tracks.offsets, tracks.times, tracks.points, within)
-        boxes = boxes[np.lexsort((boxes[:, _LOW], boxes[:, _SLAB]))]
-        pairs, least = _sweep(boxes, ours, tracks.times, tracks.points, marks, limits, resolution, least)
+    if not tracks.ids:
+        return np.empty(0, _ENCOUNTER), math.inf
+    limits = _Limits(
+        horizontal=float(policy.separation_m),
+        between_members=float(policy.member_separation_m),
+        vertical=policy.vertical_separation_m - _ROUNDING_M,
+    )
+    samples = _Samples(tracks.times, tracks.points, tracks.platoon_numbers, ~np.isin(tracks.modes, IN_COLUMN))
+    first_slabs = (tracks.starts // _SLAB_S).astype(np.int64)
+    last_slabs = (tracks.ends // _SLAB_S).astype(np.int64)
+
+    found = []
+    least = math.inf
+    for first in range(first_slabs.min(), last_slabs.max() + 1, _SLABS_AT_ONCE):
+        last = first + _SLABS_AT_ONCE - 1
+        boxes = _boxes(tracks.offsets, samples, first_slabs.clip(min=first), last_slabs.clip(max=last))
+        boxes = boxes[np.lexsort((boxes["west"], boxes["slab"]))]
+        pairs, least = _sweep(boxes, ours, samples, limits, resolution, least)
         found.append(pairs)
     return np.concatenate(found), least
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _boxes(offsets: NDArray, times: NDArray, points: NDArray, slabs: NDArray) -> NDArray:
-    """`slabs` has each flight's first and last."""
+@_compiled
+def _boxes(offsets: NDArray, samples: _Samples, first_slabs: NDArray, last_slabs: NDArray) -> NDArray:
+    """A box for each flight in each slab from its first to its last."""
+    times = samples.times
     count = 0
     for flight in range(len(offsets) - 1):
-        count += max(slabs[flight, 1] - slabs[flight, 0] + 1, 0)
-    boxes, count = np.empty((count, 10)), 0
+        count += max(last_slabs[flight] - first_slabs[flight] + 1, 0)
+    boxes = np.empty(count, _BOX)
+
+    count = 0
     for flight in range(len(offsets) - 1):
-        first, end = offsets[flight], offsets[flight + 1] - 1
-        for slab in range(slabs[flight, 0], slabs[flight, 1] + 1):
+        first = offsets[flight]
+        end = offsets[flight + 1] - 1
+        for slab in range(first_slabs[flight], last_slabs[flight] + 1):
             while first + 1 < end and times[first + 1] <= slab * _SLAB_S:
                 first += 1
             last = first + 1
             while last < end and times[last] < (slab + 1) * _SLAB_S:
                 last += 1
-            boxes[count, _SLAB], boxes[count, _FLIGHT] = slab, flight
-            boxes[count, _FIRST], boxes[count, _LAST] = first, last
-            for axis in range(3):
-                low = high = points[first, axis]
-                for row in range(first + 1, last + 1):
-                    low, high = min(low, points[row, axis]), max(high, points[row, axis])
-                boxes[count, _LOW + axis], boxes[count, _HIGH + axis] = low, high
+            box = boxes[count]
+            box.slab = slab
+            box.flight = flight
+            box.first_row = first
+            box.last_row = last
+            box.west, box.east = _extent(samples.points, first, last, X)
+            box.south, box.north = _extent(samples.points, first, last, Y)
+            box.bottom, box.top = _extent(samples.points, first, last, Z)
             count += 1
     return boxes
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@_inlined
+def _extent(points: NDArray, first: int, last: int, axis: int) -> tuple[float, float]:
+    low = high = points[first, axis]
+    for row in range(first + 1, last + 1):
+        low = min(low, points[row, axis])
+        high = max(high, points[row, axis])
+    return low, high
+
+
+@_compiled
 def _sweep(
-    boxes: NDArray,
-    ours: int,
-    times: NDArray,
-    points: NDArray,
-    marks: Marks,
-    limits: Limits,
-    resolution: float,
-    least: float,
+    boxes: NDArray, ours: int, samples: _Samples, limits: _Limits, resolution: float, least: float
 ) -> tuple[NDArray, float]:
-    found = [0.0][:0]
-    notice, vertical = max(limits[0], limits[1]) + resolution, limits[2]
+    """The encounters among boxes sorted by slab and then from the west, and the `least` distance so far, updated."""
+    noticed_within = max(limits.horizontal, limits.between_members) + resolution
+    found = []
     for i in range(len(boxes)):
         a = boxes[i]
         for j in range(i + 1, len(boxes)):
-            reach = max(notice, least)
-            if boxes[j, _SLAB] != a[_SLAB] or boxes[j, _LOW] - a[_HIGH] > reach:
-                break
-            if max(boxes[j, _LOW + 1] - a[_HIGH + 1], a[_LOW + 1] - boxes[j, _HIGH + 1]) > reach:
-                continue
             b = boxes[j]
-            if max(b[_LOW + 2] - a[_HIGH + 2], a[_LOW + 2] - b[_HIGH + 2]) >= vertical:
+            reach = max(noticed_within, least)
+            if b.slab != a.slab or b.west - a.east > reach:
+                break
+            if max(b.south - a.north, a.south - b.north) > reach:
                 continue
-            if min(a[_FLIGHT], b[_FLIGHT]) >= ours:
+            if max(b.bottom - a.top, a.bottom - b.top) >= limits.vertical or min(a.flight, b.flight) >= ours:
                 continue
-            nearest, spare, distance, when, seconds, cruising = _approach(a, b, times, points, marks, limits)
+            nearest, encounter = _approach(a, b, samples, limits)
             least = min(least, nearest)
-            if spare < resolution:
-                first, second = min(a[_FLIGHT], b[_FLIGHT]), max(a[_FLIGHT], b[_FLIGHT])
-                for number in first, second, spare, distance, when, seconds, cruising:
-                    found.append(number)
-    return np.array(found).reshape(-1, 7), least
+            if encounter.spare_m < resolution:
+                found.append(encounter)
+
+    table = np.empty(len(found), _ENCOUNTER)
+    for number, encounter in enumerate(found):
+        row = table[number]
+        row.flight, row.other, row.spare_m, row.distance_m, row.t, row.seconds_lost, row.seconds_lost_in_cruise = (
+            encounter
+        )
+    return table, least
 
 
-@numba.njit(cache=True, error_model="numpy", inline="always")
+@_inlined
 def _relative(times: NDArray, points: NDArray, i: int, j: int, axis: int, now: float) -> tuple[float, float]:
     """The offset at `now`, and its rate, between the motions that start at rows `i` and `j`."""
     rate_i = (points[i + 1, axis] - points[i, axis]) / (times[i + 1] - times[i])
@@ -108,38 +175,60 @@ def _relative(times: NDArray, points: NDArray, i: int, j: int, axis: int, now: f
     return points[i, axis] - points[j, axis] + rate_i * (now - times[i]) - rate_j * (now - times[j]), rate_i - rate_j
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
-def _approach(
-    a: NDArray, b: NDArray, times: NDArray, points: NDArray, marks: Marks, limits: Limits
-) -> tuple[float, float, float, float, float, float]:
-    """The least distance; the least to spare, with its distance and time; the seconds in loss; those in cruise."""
-    i, j, least, when, seconds = int(a[_FIRST]), int(b[_FIRST]), np.inf, 0.0, 0.0
-    spare, tightest, vertical, cruising = np.inf, np.inf, limits[2], 0.0
-    platoons, in_cruise = marks
-    while i < a[_LAST] and j < b[_LAST]:
-        horizontal = limits[1] if platoons[i] and platoons[i] == platoons[j] else limits[0]
-        now = max(times[i], times[j], a[_SLAB] * _SLAB_S)
-        first, last = 0.0, min(times[i + 1], times[j + 1], (a[_SLAB] + 1) * _SLAB_S) - now
-        z, dz = _relative(times, points, i, j, 2, now)
+@_compiled
+def _approach(a: Any, b: Any, samples: _Samples, limits: _Limits) -> tuple[float, Encounter]:
+    """The least distance between two boxes' flights while they are vertically close, and their encounter."""
+    times, points, platoons, in_cruise = samples
+    least = spare = tightest = np.inf
+    when = seconds_lost = lost_in_cruise = 0.0
+    i, j = a.first_row, b.first_row
+    while i < a.last_row and j < b.last_row:
+        same_platoon = platoons[i] and platoons[i] == platoons[j]
+        horizontal = limits.between_members if same_platoon else limits.horizontal
+
+        # From `now`, both fly straight. They are vertically close from `first` to `last` seconds later.
+        now = max(times[i], times[j], a.slab * _SLAB_S)
+        first = 0.0
+        last = min(times[i + 1], times[j + 1], (a.slab + 1) * _SLAB_S) - now
+        z, dz = _relative(times, points, i, j, Z, now)
         if dz != 0:
-            first = max(first, (-math.copysign(vertical, dz) - z) / dz)
-            last = min(last, (math.copysign(vertical, dz) - z) / dz)
-        if first <= last and (dz != 0 or abs(z) < vertical):
-            (x, dx), (y, dy) = _relative(times, points, i, j, 0, now), _relative(times, points, i, j, 1, now)
-            closing = dx * dx + dy * dy
-            nearest = -(x * dx + y * dy) / closing if closing > 1e-18 else first
-            moment = min(max(nearest, first), last)
-            distance = math.hypot(x + dx * moment, y + dy * moment)
+            first = max(first, (-math.copysign(limits.vertical, dz) - z) / dz)
+            last = min(last, (math.copysign(limits.vertical, dz) - z) / dz)
+
+        if first <= last and (dz != 0 or abs(z) < limits.vertical):
+            x, dx = _relative(times, points, i, j, X, now)
+            y, dy = _relative(times, points, i, j, Y, now)
+            moment, distance, lost = _pass((x, y), (dx, dy), first, last, horizontal)
             least = min(least, distance)
             if distance - horizontal < spare:
-                spare, tightest, when = distance - horizontal, distance, now + moment
-            if distance < horizontal:
-                depth = max(horizontal**2 - (x + dx * nearest) ** 2 - (y + dy * nearest) ** 2, 0.0)
-                half = math.sqrt(depth / closing) if closing > 1e-18 else np.inf
-                lost = max(min(last, nearest + half) - max(first, nearest - half), 0.0)
-                seconds, cruising = seconds + lost, cruising + lost * (in_cruise[i] and in_cruise[j])
+                spare = distance - horizontal
+                tightest = distance
+                when = now + moment
+            seconds_lost += lost
+            if in_cruise[i] and in_cruise[j]:
+                lost_in_cruise += lost
+
         if times[i + 1] <= times[j + 1]:
             i += 1
         else:
             j += 1
-    return least, spare, tightest, when, seconds, cruising
+    flight, other = min(a.flight, b.flight), max(a.flight, b.flight)
+    return least, Encounter(flight, other, spare, tightest, when, seconds_lost, lost_in_cruise)
+
+
+@_inlined
+def _pass(offset: Any, velocity: Any, first: float, last: float, limit: float) -> tuple[float, float, float]:
+    """When a straight relative motion between two times is closest, how close, and for how long within `limit`."""
+    x, y = offset
+    dx, dy = velocity
+    speed_squared = dx * dx + dy * dy
+    is_moving = speed_squared > 1e-18
+    nearest = -(x * dx + y * dy) / speed_squared if is_moving else first
+    moment = min(max(nearest, first), last)
+    distance = math.hypot(x + dx * moment, y + dy * moment)
+    seconds_within = 0.0
+    if distance < limit:
+        half_chord_squared = max(limit**2 - (x + dx * nearest) ** 2 - (y + dy * nearest) ** 2, 0.0)
+        half = math.sqrt(half_chord_squared / speed_squared) if is_moving else np.inf
+        seconds_within = max(min(last, nearest + half) - max(first, nearest - half), 0.0)
+    return moment, distance, seconds_within

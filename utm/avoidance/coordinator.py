@@ -2,23 +2,35 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from utm.avoidance.program import NOBODY, in_conflict, priorities, solve_matching
 
-# Avoider, other, and whether it is urgent.
-Conflict = tuple[int, int, bool]
 # With rewards scaled to at most 1, these put covering a conflict before any priority, and an urgent one before both.
-_COVERED, _URGENT = 4.0, 64.0
+_COVERED = 4.0
+_URGENT = 64.0
+
+
+class Conflict(NamedTuple):
+    """A vehicle that could avoid another, and whether that is urgent."""
+
+    avoider: int
+    other: int
+    urgent: bool
 
 
 class Rule(ABC):
-    """For `count` vehicles. A pair is in conflict when its safety level is at most `threshold`."""
+    """A way to decide who avoids whom, among `count` vehicles.
+
+    A pair is in conflict when its safety level is at most `threshold`.
+    """
 
     def __init__(self, count: int, threshold: float) -> None:
-        self.count, self.threshold = count, threshold
+        self.count = count
+        self.threshold = threshold
 
     def assign(self, levels: ArrayLike) -> NDArray:
         """Whom each vehicle avoids, or -1, given the level `levels[i, j]` that `i` can keep against `j`."""
@@ -40,6 +52,7 @@ class Uncoordinated(Rule):
     """The baseline: each vehicle avoids whichever other gives it the lowest level."""
 
     def choose(self, avoiders: NDArray, others: NDArray, levels: NDArray) -> NDArray:
+        """The positions, in a list of conflicts, of each avoider's lowest."""
         order = np.lexsort((others, levels, avoiders))
         return order[np.diff(avoiders[order], prepend=-1) != 0]
 
@@ -64,13 +77,15 @@ class Coordinator(Rule):
         urgent: float | None = None,
     ) -> None:
         super().__init__(count, threshold)
-        self._solver, self._urgent = solver, urgent
+        self._solver = solver
+        self._urgent = urgent
         self._solved: dict[frozenset[Conflict], list[Conflict]] = {}
         self.solves = 0
 
     def choose(self, avoiders: NDArray, others: NDArray, levels: NDArray) -> NDArray:
+        """The positions, in a list of conflicts, of those that the program assigns."""
         urgent = levels < (-np.inf if self._urgent is None else self._urgent)
-        conflicts = zip(avoiders.tolist(), others.tolist(), urgent.tolist(), strict=True)
+        conflicts = map(Conflict, avoiders.tolist(), others.tolist(), urgent.tolist())
         places = {conflict: place for place, conflict in enumerate(conflicts)}
         self._solved = {group: self._solved.get(group) or self._solve(group) for group in _groups(list(places))}
         return np.array([places[duty] for duties in self._solved.values() for duty in duties], int)
@@ -84,17 +99,18 @@ class Coordinator(Rule):
         worth = priorities(avoiders, others, self.count).astype(float) ** 2
         if self._urgent is not None:
             worth = worth / float(self.count) ** 4 + np.where(urgent, _URGENT, _COVERED)
-        if len(conflicts) == 2 and conflicts[0][:2] == conflicts[1][1::-1]:  # a pair, of which just one avoids
+        members = np.array(sorted({*avoiders.tolist(), *others.tolist()}))
+        if len(members) == 2:  # a pair, of which just one avoids
             return [conflicts[worth.argmax()]]
-        members = np.union1d(avoiders, others)
-        rows, columns = members.searchsorted(avoiders), members.searchsorted(others)
+        rows = members.searchsorted(avoiders)
+        columns = members.searchsorted(others)
         reward = np.full((len(members), len(members)), -1.0)
         reward[rows, columns] = worth
         return [conflicts[k] for k in np.flatnonzero(self._solver(reward)[rows] == columns)]
 
 
 def _groups(conflicts: list[Conflict]) -> list[frozenset[Conflict]]:
-    """By union-find, which for a handful of conflicts at each step is many times quicker than building a graph."""
+    """The connected groups of conflicts, by union-find. For a handful, that is many times quicker than a graph."""
     parents: dict[int, int] = {}
 
     def root(vehicle: int) -> int:
@@ -103,9 +119,10 @@ def _groups(conflicts: list[Conflict]) -> list[frozenset[Conflict]]:
         return vehicle
 
     for avoider, other, _ in conflicts:
-        if (first := root(avoider)) != (second := root(other)):
+        first, second = root(avoider), root(other)
+        if first != second:
             parents[second] = first
     groups: dict[int, list[Conflict]] = {}
     for conflict in conflicts:
-        groups.setdefault(root(conflict[0]), []).append(conflict)
+        groups.setdefault(root(conflict.avoider), []).append(conflict)
     return [frozenset(group) for group in groups.values()]

@@ -11,12 +11,12 @@ out.
 
 import math
 
-from reach.compiled import uncounted
+from reach.runtime.compiled import uncounted
 
 
 @uncounted
 def miss_distance(x: float, y: float, vx: float, vy: float, accel: float) -> float:
-    """For the other's offset and relative velocity. Never above the game's value.
+    """The miss distance that can be forced, from the other's offset and relative velocity. Never above the true one.
 
     >>> round(miss_distance(150.0, 0.0, -30.0, 0.0, 3.0), 2)
     37.5
@@ -24,9 +24,11 @@ def miss_distance(x: float, y: float, vx: float, vy: float, accel: float) -> flo
     speed = math.sqrt(vx * vx + vy * vy)
     if x * vx + y * vy >= 0:
         return math.sqrt(x * x + y * y)
-    ahead, aside = -(x * vx + y * vy) / speed, abs(x * vy - y * vx) / speed
+    ahead = -(x * vx + y * vy) / speed
+    aside = abs(x * vy - y * vx) / speed
     # Bisects on the share of the push that brakes. Any share gives a distance that can be forced.
-    low, high = 0.0, min(1.0, accel * ahead / speed**2)
+    low = 0.0
+    high = min(1.0, accel * ahead / speed**2)
     for _ in range(16):
         share = (low + high) / 2
         left = ahead - share * speed**2 / accel

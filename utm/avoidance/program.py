@@ -15,7 +15,7 @@ NOBODY = -1
 
 
 def priorities(avoiders: ArrayLike, others: ArrayLike, count: int) -> NDArray:
-    """Among `count` vehicles, avoiding the next one in the cycle ranks highest.
+    """The rank of each duty. Among `count` vehicles, avoiding the next one in the cycle ranks highest.
 
     >>> priorities([0, 1, 2, 0, 1, 2], [1, 2, 0, 2, 0, 1], 3).tolist()
     [6, 5, 4, 3, 2, 1]
@@ -31,6 +31,7 @@ def rewards(levels: ArrayLike, threshold: float) -> NDArray:
 
 
 def in_conflict(levels: ArrayLike, threshold: float) -> NDArray:
+    """Which entries of a square matrix of safety levels, off its diagonal, are at most `threshold`."""
     matrix = np.array(levels, float)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"Safety levels of shape {matrix.shape} were given. Give a square matrix.")
@@ -41,7 +42,7 @@ def in_conflict(levels: ArrayLike, threshold: float) -> NDArray:
 
 
 def solve_program(reward: NDArray) -> NDArray:
-    """As published, in PuLP with HiGHS."""
+    """Whom each vehicle avoids, or -1, for the matrix `c`. It is solved as published, in PuLP with HiGHS."""
     import pulp
 
     count = len(reward)
@@ -65,10 +66,14 @@ def solve_program(reward: NDArray) -> NDArray:
 
 
 def solve_matching(reward: NDArray) -> NDArray:
-    """The same optimum, far sooner: each duty uses up one vehicle and one pair, so it is an assignment problem."""
+    """The optimum of `solve_program`, far sooner.
+
+    Each duty uses up one vehicle and one pair, so it is an assignment problem.
+    """
     worthwhile = reward > 0
     firsts, seconds = np.nonzero(np.triu(worthwhile | worthwhile.T, 1))
-    gains, pairs = np.zeros((len(reward), len(firsts))), np.arange(len(firsts))
+    gains = np.zeros((len(reward), len(firsts)))
+    pairs = np.arange(len(firsts))
     gains[firsts, pairs], gains[seconds, pairs] = reward[firsts, seconds].clip(0), reward[seconds, firsts].clip(0)
     vehicles, taken = linear_sum_assignment(gains, maximize=True)
     targets = np.full(len(reward), NOBODY)

@@ -27,18 +27,19 @@ DEMOS = {
 
 
 def run_demo(name: str, out: Path, backend: str = "auto") -> dict[str, Any]:
+    """Runs a demo, writes its pictures and its figures to the folder `out`, and returns the figures."""
     if name not in DEMOS:
         raise InputError(f"There is no demo {name!r}. {suggest(name, DEMOS)}")
     from reach.errors import MissingExtraError
-    from utm.formats import run_folder
-    from utm.inputs import require_backend
+    from utm.formats.outputs import folders, run_folder
+    from utm.runs.inputs import require_backend
 
     require_backend(backend)
-    run_folder.prepare_folder(out)
-    with run_folder.staged(out, last=f"{name}.json") as scratch:
+    folders.prepare_folder(out)
+    with folders.staged(out, last=f"{name}.json") as scratch:
         try:
             figures = importlib.import_module(f"utm.demos.{name.replace('-', '_')}").run(scratch, backend)
         except MissingExtraError as error:
             raise InputError(str(error)) from error
-        run_folder.write_summary(scratch / f"{name}.json", {"format_version": run_folder.FORMAT_VERSION, **figures})
+        folders.write_json(scratch / f"{name}.json", {"format_version": run_folder.FORMAT_VERSION, **figures})
     return figures

@@ -11,13 +11,16 @@ from scipy import stats
 
 from utm.avoidance import Coordinator, Uncoordinated
 from utm.avoidance.dubins import DANGER_RADIUS, STEP_S, THRESHOLD, Encounter, circle_trial, fly_encounter
+from utm.model.geometry import XY
 
-_COUNTS, _TRIALS = range(3, 9), 200
+_COUNTS = range(3, 9)
+_TRIALS = 200
 _RULES = {"mip": Coordinator, "pairwise": Uncoordinated}
 _MEASURES = "success_ratio", "conflict_ratio"
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
+    """Compares both rules over many random encounters, and films one of eight vehicles."""
     cases = [compare(count, method, _TRIALS) for count in _COUNTS for method in _RULES]
     figure = Figure(figsize=(15, 5), dpi=110, layout="constrained")
     *charts, scene = figure.subplots(1, 3)
@@ -39,17 +42,18 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
 
 
 def _trial(count: int, method: str, seed: int) -> Encounter:
-    """Both methods get the same starts."""
+    """Flies one encounter. Both methods get the same starts."""
     return fly_encounter(*circle_trial(count, np.random.default_rng([count, seed])), _RULES[method](count, THRESHOLD))
 
 
 def compare(count: int, method: str, trials: int) -> dict[str, Any]:
-    """Each measure as its mean and the ends of its interval."""
+    """The figures of `count` vehicles under a method: each measure as its mean and the ends of its interval."""
     encounters = (_trial(count, method, seed) for seed in range(trials))
     *samples, arrived = np.array([(e.success_ratio, e.conflict_ratio, e.arrived.mean()) for e in encounters]).T
     case: dict[str, Any] = {"vehicles": count, "method": method, "arrived": round(float(arrived.mean()), 4)}
     for measure, sample in zip(_MEASURES, samples, strict=True):
-        mean, half = sample.mean(), stats.t.ppf(0.975, trials - 1) * stats.sem(sample)
+        mean = sample.mean()
+        half = stats.t.ppf(0.975, trials - 1) * stats.sem(sample)
         if measure == "success_ratio" and not np.ptp(sample):  # all alike is not certainty: the rule of three
             half = 3 / trials
         case[measure] = np.clip([mean, mean - half, mean + half], 0, 1).round(5).tolist()
@@ -58,16 +62,16 @@ def compare(count: int, method: str, trials: int) -> dict[str, Any]:
 
 def _draw(axes: Any, encounter: Encounter, step: int) -> list[Any]:
     axes.clear()
-    places = encounter.poses[step, :, :2]
+    places = encounter.poses[step, :, XY]
     for k, target in enumerate(encounter.targets[step]):
-        axes.plot(*encounter.poses[: step + 1, k, :2].T, color=f"C{k}", linewidth=1.2)
-        axes.plot(*encounter.poses[0, k, :2], "s", color=f"C{k}", markersize=4)
+        axes.plot(*encounter.poses[: step + 1, k, XY].T, color=f"C{k}", linewidth=1.2)
+        axes.plot(*encounter.poses[0, k, XY], "s", color=f"C{k}", markersize=4)
         if encounter.flying[step, k]:
             # Two discs of half the radius touch when the separation is lost.
             axes.add_patch(Circle(places[k], DANGER_RADIUS / 2, color=f"C{k}", alpha=0.5))
         if target >= 0:
             axes.annotate("", places[target], places[k], arrowprops={"arrowstyle": "->", "color": "red"})
-    reach = 1.1 * np.abs(encounter.poses[..., :2]).max()
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    extent = 1.1 * np.abs(encounter.poses[..., XY]).max()
+    axes.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal")
     axes.set_title(f"t = {step * STEP_S:.1f} s. An arrow means: avoids")
     return []

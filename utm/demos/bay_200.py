@@ -8,13 +8,16 @@ from matplotlib.figure import Figure
 
 from utm.demos import cities
 from utm.model import Airspace
+from utm.model.geometry import Bounds
 
 _CITIES = ((3500.0, 1800.0), (11900.0, 3800.0), (11500.0, 10700.0), (6500.0, 16200.0))
 _WIND = 11
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
-    airspace, random = Airspace("", (2500, 800, 12900, 17200)), np.random.default_rng(0)
+    """Plans and flies the case with all arrivals at once, and with 5 s between them."""
+    airspace = Airspace("", Bounds(2500, 800, 12900, 17200))
+    random = np.random.default_rng(0)
     trips = [(_CITIES[a], _CITIES[b]) for a, b in (random.choice(4, 2, replace=False) for _ in range(200))]
     figure = Figure(figsize=(13, 10), dpi=110, layout="constrained")
     cases = []

@@ -12,22 +12,25 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from utm.formats.bundled import SCENARIOS
-from utm.formats.scenario_file import load_scenario
+from utm.formats.scenarios.bundled import SCENARIOS
+from utm.formats.scenarios.scenario_file import load_scenario
 from utm.highways import Network, avoiding, connect
-from utm.inputs import read_inputs
 from utm.model import Airspace, Closure, CostMap, Scenario
-from utm.model.flight import Point
+from utm.model.geometry import Point
 from utm.report.network import draw_network
-from utm.result import highway_frame
 from utm.routing import Obstacles, build_cost_map
 from utm.routing.rasters import cost_along
+from utm.runs.inputs import read_inputs
+from utm.runs.result import highway_frame
 
-_MARGIN_M, _ZONE_RADIUS_M = 100.0, 2500.0
+_MARGIN_M = 100.0
+_ZONE_RADIUS_M = 2500.0
 
 
 @dataclass(frozen=True, eq=False)
 class Bay:
+    """The Bay Area's map, with the `lines` of the highways from Concord to the other cities."""
+
     scenario: Scenario
     airspace: Airspace
     cost_map: CostMap
@@ -36,7 +39,7 @@ class Bay:
     lines: tuple[NDArray, ...] = field(repr=False)
 
     def path_costs(self) -> dict[str, float]:
-        """Along the finished network, after thinning and merging."""
+        """The cost from Concord to each city along the finished network, after thinning and merging."""
         network = Network(self.lines, self.cost_map, 1, 0)
         return {
             name: cost_along(self.cost_map, network.centre_line(self.concord, city))
@@ -45,16 +48,18 @@ class Bay:
 
 
 def place() -> Bay:
+    """Reads the bundled Bay Area, and places its highways."""
     scenario, _ = load_scenario(SCENARIOS / "bay-area.toml")
     inputs = read_inputs(scenario, lambda message: None)
     airspace, flights = inputs.airspace, inputs.flights
-    cost_map, level = build_cost_map(airspace, scenario), Obstacles(airspace, _MARGIN_M, 0).at(100)
+    cost_map = build_cost_map(airspace, scenario)
+    level = Obstacles(airspace, _MARGIN_M, 0).at(100)
     lines = connect([(flight.origin, flight.destination) for flight in flights], cost_map, level)
     return Bay(scenario, airspace, cost_map, flights[0].origin, {each.id: each.destination for each in flights}, lines)
 
 
 def with_zone(bay: Bay) -> tuple[Airspace, tuple[NDArray, ...]]:
-    """A zone opens on the middle of the longest trunk."""
+    """The map and the highways after a zone has opened on the middle of the longest trunk."""
     lines = highway_frame(bay.lines, bay.airspace.crs).query("kind == 'trunk'")
     centre = shapely.line_interpolate_point(lines.geometry[lines.length_m.idxmax()], 0.5, normalized=True)
     airspace = replace(
@@ -64,6 +69,7 @@ def with_zone(bay: Bay) -> tuple[Airspace, tuple[NDArray, ...]]:
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
+    """Places the network, updates it for a new zone, and draws both."""
     bay = place()
     began = time.perf_counter()
     closed, updated = with_zone(bay)
@@ -71,19 +77,18 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     places = {"Concord": bay.concord, **bay.cities}
     for name, airspace, lines, before in ("", bay.airspace, bay.lines, ()), ("-updated", closed, updated, bay.lines):
         kinds = list(highway_frame(lines, airspace.crs, [bay.concord]).kind)
-        draw_network(bay.scenario, airspace, bay.cost_map, lines, kinds, places, before).savefig(
-            folder / f"bay-highways{name}.png"
-        )
+        figure = draw_network(bay.scenario, airspace, bay.cost_map, lines, kinds, places, before)
+        figure.savefig(folder / f"bay-highways{name}.png")
     network = shapely.multilinestrings([shapely.linestrings(line) for line in bay.lines])
+
+    def share_over(shapes: NDArray) -> float:
+        return network.intersection(shapely.union_all(shapes)).length / network.length
+
     return {
         "path_costs": {name: round(cost) for name, cost in bay.path_costs().items()},
         "length_km": round(network.length / 1000),
-        "share_over_water": round(
-            network.intersection(shapely.union_all(bay.airspace.water.shapes)).length / network.length, 2
-        ),
-        "share_over_airports": round(
-            network.intersection(shapely.union_all(bay.airspace.airports.shapes)).length / network.length, 3
-        ),
+        "share_over_water": round(share_over(bay.airspace.water.shapes), 2),
+        "share_over_airports": round(share_over(bay.airspace.airports.shapes), 3),
         "update_s": round(seconds, 2),
         "lines_changed": sum(not any(np.array_equal(old, new) for new in updated) for old in bay.lines),
     }

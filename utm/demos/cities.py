@@ -14,16 +14,18 @@ from numpy.typing import NDArray
 
 import reach
 from utm.audit import audit
-from utm.control.car import Car, CarTracker, track_car
+from utm.control.dubins.car import Car
+from utm.control.dubins.following import CarTracker, track_car
 from utm.model import Airspace, CostMap, Mode, Policy, Tracker, Tracks, Vehicle
-from utm.model.flight import Point
+from utm.model.geometry import XY, Point
 from utm.report.animation import animate
 from utm.reservations.lanes import BEND_M, LanePlanner
 from utm.routing import Guides, Obstacles
+from utm.routing.detours import find_course
 from utm.routing.rasters import grid_over
-from utm.routing.router import find_course
 
-SEPARATION_M, GOAL_RADIUS_M = 10.0, 100.0
+SEPARATION_M = 10.0
+GOAL_RADIUS_M = 100.0
 REFERENCE = Car(11, 13, 1.2)
 PUBLISHED_BOUNDS_M = {6: 5.0, 11: 35.0}
 _GAMES: dict[int, tuple[reach.Grid, dict[str, Any]]] = {
@@ -33,20 +35,25 @@ _GAMES: dict[int, tuple[reach.Grid, dict[str, Any]]] = {
         {"tolerance": 0.02, "window": 5, "watch": 42, "max_horizon": 300},
     ),
 }
-_STEP_S, _RECORD_EVERY, _CELL_M = 0.01, 10, 20.0
+_STEP_S = 0.01
+_RECORD_EVERY = 10
+_CELL_M = 20.0
 # Routes are drawn this much wider than they must be, and with gentle turns, to leave room for lanes.
-_ELBOW_ROOM_M, _TURN_ACCEL = 40.0, 1.0
+_ELBOW_ROOM_M = 40.0
+_TURN_ACCEL = 1.0
 
 
 @cache
 def tracker_for(wind: int) -> CarTracker:
+    """The published vehicle's tracking law, for a wind of 6 or 11 m/s."""
     grid, convergence = _GAMES[wind]
     return track_car(Car(0, 25, 2, wind), REFERENCE, grid, _STEP_S, **convergence)
 
 
 def bounds_for(wind: int) -> dict[str, Any]:
-    """The published bound is used where the converged game confirms it, and ours where it does not."""
-    tracker, published = tracker_for(wind), PUBLISHED_BOUNDS_M[wind]
+    """The tracking bounds in a wind. The published one is used if the converged game confirms it, else ours."""
+    tracker = tracker_for(wind)
+    published = PUBLISHED_BOUNDS_M[wind]
     return {
         "published_m": published,
         "converged_game_m": round(tracker.game_bound, 2),
@@ -57,6 +64,8 @@ def bounds_for(wind: int) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Case:
+    """A case that has been flown: its figures, and each vehicle's points (x, y, z) and their times."""
+
     figures: dict[str, Any]
     tracks: list[NDArray] = field(repr=False)
     times: list[NDArray] = field(repr=False)
@@ -64,7 +73,8 @@ class Case:
 
 def run_case(airspace: Airspace, trips: list[tuple[Point, Point]], wind: int, spacing: int, backend: str) -> Case:
     """Plans trip `i` to arrive at `i * spacing`, flies all in the worst wind, and audits them."""
-    tracker, bound = tracker_for(wind), bounds_for(wind)["used_m"]
+    tracker = tracker_for(wind)
+    bound = bounds_for(wind)["used_m"]
     began = time.perf_counter()
     routes = {trip: _route(airspace, bound, *trip) for trip in dict.fromkeys(trips)}
     planner = LanePlanner(REFERENCE, bound, SEPARATION_M, Obstacles(airspace, bound + BEND_M, 0).at(0), backend)
@@ -75,13 +85,15 @@ def run_case(airspace: Airspace, trips: list[tuple[Point, Point]], wind: int, sp
     for passage in passages:
         poses = passage.poses(_STEP_S)
         flown = tracker.follow(poses)
-        errors.append(np.hypot(*(flown - poses)[:, :2].T).max())
-        tracks.append(flown[::_RECORD_EVERY] * [1, 1, 0])
-        times.append(passage.departure + _STEP_S * _RECORD_EVERY * np.arange(len(tracks[-1])))
-    ids, offsets = tuple(map(str, range(len(trips)))), np.cumsum([0, *map(len, tracks)])
+        errors.append(np.hypot(*(flown - poses)[:, XY].T).max())
+        places = flown[::_RECORD_EVERY, XY]
+        tracks.append(np.column_stack([places, np.zeros(len(places))]))
+        times.append(passage.departure + _STEP_S * _RECORD_EVERY * np.arange(len(places)))
+    ids = tuple(map(str, range(len(trips))))
+    offsets = np.cumsum([0, *map(len, tracks)])
     record = Tracks(ids, offsets, np.concatenate(times), np.concatenate(tracks), np.full(offsets[-1], Mode.CRUISE))
     found = audit(record, airspace, Policy(separation_m=SEPARATION_M))
-    misses = [np.hypot(*(track[-1, :2] - goal)) for track, (_, goal) in zip(tracks, trips, strict=True)]
+    misses = [np.hypot(*(track[-1, XY] - goal)) for track, (_, goal) in zip(tracks, trips, strict=True)]
     figures = {
         "wind_m_s": wind,
         "spacing_s": spacing,
@@ -100,8 +112,17 @@ def run_case(airspace: Airspace, trips: list[tuple[Point, Point]], wind: int, sp
 
 def _route(airspace: Airspace, bound: float, origin: Point, goal: Point) -> NDArray:
     level = Obstacles(airspace, bound + _ELBOW_ROOM_M, 0).at(0)
-    uniform = CostMap(airspace.bounds[:2], _CELL_M, np.ones(grid_over(airspace.bounds, _CELL_M).shape))
-    gentle = Tracker(Vehicle(), 0, bound, REFERENCE.fastest, REFERENCE.fastest, _TURN_ACCEL, 0, None)
+    uniform = CostMap(airspace.bounds.south_west, _CELL_M, np.ones(grid_over(airspace.bounds, _CELL_M).shape))
+    gentle = Tracker(
+        Vehicle(),
+        wind_m_s=0,
+        bound_m=bound,
+        cruise_speed_m_s=REFERENCE.fastest,
+        max_speed_m_s=REFERENCE.fastest,
+        max_accel_m_s2=_TURN_ACCEL,
+        settle_s=0,
+        law=None,
+    )
     course = find_course(Guides(uniform, level)(origin, goal), level, uniform, gentle)
     if course is None:
         raise RuntimeError(f"No route leads from {origin} to {goal}.")
@@ -109,11 +130,12 @@ def _route(airspace: Airspace, bound: float, origin: Point, goal: Point) -> NDAr
 
 
 def draw_case(axes: Any, airspace: Airspace, trips: list[tuple[Point, Point]], case: Case) -> None:
+    """Draws the zones, the goals, and the tracks in their goals' colours."""
     goals = sorted({goal for _, goal in trips})
     for zone in airspace.zones.shapes:
         axes.fill(*zone.exterior.xy, color="#bbb")
     colors = [f"C{goals.index(goal)}" for _, goal in trips]
-    axes.add_collection(LineCollection([track[::5, :2] for track in case.tracks], colors=colors, linewidth=0.5))
+    axes.add_collection(LineCollection([track[::5, XY] for track in case.tracks], colors=colors, linewidth=0.5))
     for number, goal in enumerate(goals):
         axes.add_patch(Circle(goal, GOAL_RADIUS_M, fill=False, color=f"C{number}"))
     west, south, east, north = airspace.bounds
@@ -122,6 +144,7 @@ def draw_case(axes: Any, airspace: Airspace, trips: list[tuple[Point, Point]], c
 
 
 def film_case(airspace: Airspace, trips: list[tuple[Point, Point]], case: Case, path: Path) -> None:
+    """Films a case over a faint picture of its tracks."""
     axes = Figure(figsize=(7, 7), dpi=80).add_subplot()
     draw_case(axes, airspace, trips, case)
     axes.collections[0].set_alpha(0.1)
@@ -129,9 +152,10 @@ def film_case(airspace: Airspace, trips: list[tuple[Point, Point]], case: Case, 
 
 
 def draw_close_up(axes: Any, case: Case, centre: Point, half_width: float, place: tuple[float, ...]) -> None:
-    """An inset, since lanes are too narrow to tell apart across a whole city."""
+    """Adds an inset at a `place` on the axes, since lanes are too narrow to tell apart across a city."""
     inset = axes.inset_axes(place, xticks=[], yticks=[], aspect="equal")
-    inset.add_collection(LineCollection([track[:, :2] for track in case.tracks], colors="#333", linewidth=0.4))
+    inset.add_collection(LineCollection([track[:, XY] for track in case.tracks], colors="#333", linewidth=0.4))
     inset.add_patch(Circle(centre, GOAL_RADIUS_M, fill=False, color="C3"))
-    inset.set(xlim=centre[0] + np.array([-1, 1]) * half_width, ylim=centre[1] + np.array([-1, 1]) * half_width)
+    x, y = centre
+    inset.set(xlim=(x - half_width, x + half_width), ylim=(y - half_width, y + half_width))
     axes.indicate_inset_zoom(inset)

@@ -7,17 +7,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from numpy.typing import NDArray
 
 import reach
 from reach.scaling import RRT, navigate
-from reach.scaling.quadrotor import quadrotor_tracker, relative_state
+from reach.scaling.fastrack import Journey
+from reach.scaling.quadrotor import POSITIONS, quadrotor_tracker, relative_state
+from reach.systems.quadrotors import GRAVITY
+from utm.model.geometry import X, Y, Z
 from utm.report.animation import animate
 
-PUBLISHED_M, _TILT, _SPEED, _WIND = 0.81, math.radians(10), 0.5, 0.1
-_START, _GOAL = np.array([-12.0, 0, 0]), np.array([12.0, 0, 0])
-# The published course's obstacles are not listed, so these are ours.
+PUBLISHED_M = 0.81
+_TILT = math.radians(10)
+_SPEED = 0.5
+_WIND = 0.1
+_START = np.array([-12.0, 0, 0])
+_GOAL = np.array([12.0, 0, 0])
+# The published course's obstacles are not listed, so these are ours. Each has its lowest and its highest corner.
 _BOXES = np.array(
     [
         [[-9, -7, -3], [-8.5, 1.5, 3]],
@@ -31,13 +40,16 @@ _BOXES = np.array(
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
+    """Solves the tracking games, flies the course in the worst wind, and draws it."""
     began = time.perf_counter()
     tracker = quadrotor_tracker(_TILT, _SPEED, _WIND, backend=backend)
-    seconds, state = time.perf_counter() - began, np.zeros(10)
-    state[[0, 4, 8]] = _START
+    seconds = time.perf_counter() - began
+
+    state = np.zeros(10)
+    state[POSITIONS] = _START
     journey = navigate(
         tracker,
-        reach.systems.quadrotor10d(_TILT, 1.5 * 9.81, _WIND),
+        reach.systems.quadrotor10d(_TILT, 1.5 * GRAVITY, _WIND),
         partial(relative_state, tilt=_TILT),
         state,
         _START,
@@ -46,29 +58,16 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
         RRT([-13, -6, -2.5], [13, 6, 2.5]),
         speed=_SPEED,
         sensing=2.0,
-        wind=lambda worst: _WIND * np.where(worst[:3] < 0, -1, 1),
+        wind=_worst_wind,
     )
-    flown = journey.states[:, [0, 4, 8]]
-    figure = Figure(figsize=(12, 10), dpi=100, layout="constrained")
-    above, side, errors = figure.subplots(3, height_ratios=[2.2, 1.1, 1.2])
-    for axes, up, title in (above, 1, "From above"), (side, 2, "From the side"):
-        _draw_course(axes, up, title)
-        axes.plot(*journey.planned[:, [0, up]].T, "C1--", label="planner")
-        axes.plot(*flown[:, [0, up]].T, "C0", label="quadrotor")
-    above.legend(loc="upper left")
-    for k, name in enumerate("xyz"):
-        errors.plot(journey.times, np.abs(journey.errors[:, k]), f"C{k}", label=name, linewidth=1)
-        errors.axhline(tracker.bounds[k], color=f"C{k}", linestyle=":")
-    errors.axhline(PUBLISHED_M, color="black", linestyle="--", label="published bound")
-    errors.set(xlabel="Seconds", ylabel="m", title="Tracking error in the worst wind. Our bounds are dotted")
-    errors.set_ylim(0, 1)
-    errors.legend(ncols=4, loc="upper right")
-    figure.savefig(folder / "fastrack.png")
-    _draw_course(scene := Figure(figsize=(9, 5), dpi=80).add_subplot(), 1, "The quadrotor and its planner")
-    animate(
-        scene, [np.column_stack([journey.times, each]) for each in (flown, journey.planned)], folder / "fastrack.gif"
-    )
-    gaps = np.maximum(_BOXES[:, None, 0] - flown, flown - _BOXES[:, None, 1]).max(axis=-1)
+    flown = journey.states[:, POSITIONS]
+
+    _picture(journey, tracker.bounds).savefig(folder / "fastrack.png")
+    scene = Figure(figsize=(9, 5), dpi=80).add_subplot()
+    _draw_course(scene, Y, "The quadrotor and its planner")
+    tracks = [np.column_stack([journey.times, each]) for each in (flown, journey.planned)]
+    animate(scene, tracks, folder / "fastrack.gif")
+    least_gap = min(np.maximum(low - flown, flown - high).max(axis=-1).min() for low, high in _BOXES)
     return {
         "published_bound_m": PUBLISHED_M,
         "least_bound_m": tracker.least.round(3).tolist(),
@@ -79,11 +78,37 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
         "within_bounds": journey.within_bounds,
         "arrived": journey.arrived,
         "plans": journey.plans,
-        "least_gap_m": round(float(gaps.min()), 3),
+        "least_gap_m": round(float(least_gap), 3),
     }
 
 
-def _draw_course(axes: Any, up: int, title: str) -> None:
-    for low, high in _BOXES[..., [0, up]]:
+def _worst_wind(disturbance: NDArray) -> NDArray:
+    """The full wind along each axis, in the direction that the game's disturbance takes."""
+    wind, _planner_velocity = np.split(disturbance, 2)
+    return _WIND * np.where(wind < 0, -1, 1)
+
+
+def _picture(journey: Journey, bounds: NDArray) -> Figure:
+    figure = Figure(figsize=(12, 10), dpi=100, layout="constrained")
+    above, side, errors = figure.subplots(3, height_ratios=[2.2, 1.1, 1.2])
+    flown = journey.states[:, POSITIONS]
+    for axes, up, title in (above, Y, "From above"), (side, Z, "From the side"):
+        _draw_course(axes, up, title)
+        axes.plot(journey.planned[:, X], journey.planned[:, up], "C1--", label="planner")
+        axes.plot(flown[:, X], flown[:, up], "C0", label="quadrotor")
+    above.legend(loc="upper left")
+    for axis, name in enumerate("xyz"):
+        errors.plot(journey.times, np.abs(journey.errors[:, axis]), f"C{axis}", label=name, linewidth=1)
+        errors.axhline(bounds[axis], color=f"C{axis}", linestyle=":")
+    errors.axhline(PUBLISHED_M, color="black", linestyle="--", label="published bound")
+    errors.set(xlabel="Seconds", ylabel="m", title="Tracking error in the worst wind. Our bounds are dotted")
+    errors.set_ylim(0, 1)
+    errors.legend(ncols=4, loc="upper right")
+    return figure
+
+
+def _draw_course(axes: Axes, up: int, title: str) -> None:
+    """Draws the obstacles, with the axis `up` going up the page."""
+    for low, high in _BOXES[..., [X, up]]:
         axes.add_patch(Rectangle(low, *(high - low), color="#55524d", alpha=0.4, linewidth=0))
-    axes.set(xlim=(-13, 13), ylim=(-6, 6) if up == 1 else (-3, 3), aspect="equal", title=title)
+    axes.set(xlim=(-13, 13), ylim=(-6, 6) if up == Y else (-3, 3), aspect="equal", title=title)

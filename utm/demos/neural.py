@@ -10,19 +10,24 @@ from matplotlib.figure import Figure
 
 import reach
 from reach import plots, scaling
+from utm.control.dubins.car import HEADING
 
 _HORIZON = 2.8
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
-    system, danger = reach.systems.air3d(), reach.shapes.ball([0, 0], 5, dims=[0, 1])
-    grid = reach.Grid([-6, -10, 0], [20, 10, 2 * np.pi], (61, 51, 50), periodic=[2])
+    """Trains the network, and draws its set over the grid's at three headings."""
+    system = reach.systems.air3d()
+    danger = reach.shapes.ball([0, 0], 5, dims=[0, 1])
+    grid = reach.Grid([-6, -10, 0], [20, 10, 2 * np.pi], (61, 51, 50), periodic=[HEADING])
     truth = reach.solve(system, grid, danger, _HORIZON, aim="avoid", backend=backend, warn=False)
     start = time.perf_counter()
     network = scaling.train(system, grid, danger, _HORIZON, aim="avoid", reference=truth)
-    seconds, figure = time.perf_counter() - start, Figure(figsize=(15, 4.4), dpi=100, layout="constrained")
+    seconds = time.perf_counter() - start
+    figure = Figure(figsize=(15, 4.4), dpi=100, layout="constrained")
     for axes, degrees in zip(figure.subplots(1, 3), (60, 120, 180), strict=True):
-        heading, learned = {2: np.radians(degrees)}, network.slice({2: np.radians(degrees)})
+        heading = {HEADING: np.radians(degrees)}
+        learned = network.slice(heading)
         plots.plot(truth.slice(heading), axes, color="C0", alpha=0.3, labels=("ahead", "left"))
         axes.contour(*learned.grid.axes, learned.values.T, [0], colors="C3", linestyles="dashed")
         axes.set(title=f"Relative heading {degrees}°", aspect="equal")

@@ -1,3 +1,5 @@
+"""Two vehicles change highways, and platoons."""
+
 from pathlib import Path
 from typing import Any
 
@@ -5,4 +7,5 @@ from utm.demos.platoon_scenes import change, show
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
+    """Flies the scene, and draws it."""
     return show(change(), "platoon-change", folder)

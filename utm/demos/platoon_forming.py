@@ -1,3 +1,5 @@
+"""Five free vehicles become one platoon."""
+
 from pathlib import Path
 from typing import Any
 
@@ -5,4 +7,5 @@ from utm.demos.platoon_scenes import forming, show
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
+    """Flies the scene, and draws it."""
     return show(forming(), "platoon-forming", folder)

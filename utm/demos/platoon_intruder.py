@@ -1,3 +1,5 @@
+"""A platoon evades an intruder and forms up again."""
+
 from pathlib import Path
 from typing import Any
 
@@ -5,4 +7,5 @@ from utm.demos.platoon_scenes import intruder, show
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
+    """Flies the scene, and draws it."""
     return show(intruder(), "platoon-intruder", folder)

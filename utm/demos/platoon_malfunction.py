@@ -1,3 +1,5 @@
+"""A member of a platoon fails, and the others evade it and close up."""
+
 from pathlib import Path
 from typing import Any
 
@@ -5,4 +7,5 @@ from utm.demos.platoon_scenes import malfunction, show
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
+    """Flies the scene, and draws it."""
     return show(malfunction(), "platoon-malfunction", folder)

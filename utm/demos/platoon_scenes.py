@@ -1,22 +1,31 @@
 """The four published platoon scenes of Chen, Hu, Fisac, Akametalu, Mackin and Tomlin, and their pictures."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from utm.model.geometry import X
 from utm.platoons import Fleet, Highway, Rules
 
-Scene = tuple[Fleet, list[Highway]]
 _COLORS = {"free": "#888", "leader": "C0", "follower": "C2", "faulty": "C1", "intruder": "black"}
 _FRAME_S = 0.5
 
 
+class Scene(NamedTuple):
+    """A fleet that has been flown, and its highways."""
+
+    fleet: Fleet
+    highways: list[Highway]
+
+
 def forming() -> Scene:
-    fleet, highway = Fleet(), Highway((0, 0), np.pi / 5)
+    """Five free vehicles, scattered beside a highway, become one platoon."""
+    fleet = Fleet()
+    highway = Highway((0, 0), np.pi / 5)
     sides = np.random.default_rng(0).choice([-1, 1], 5)
     for number, (along, side) in enumerate(zip((80, 60, 40, 20, 0), sides, strict=True), 1):
         fleet.add(str(number), highway.at(along, side * (125 - along)))
@@ -26,41 +35,49 @@ def forming() -> Scene:
     for name in "2345":
         fleet.join(name, 1)
     fleet.run(45)
-    return fleet, [highway]
+    return Scene(fleet, [highway])
 
 
 def intruder() -> Scene:
-    fleet, highway = Fleet(Rules(spacing=10)), Highway((0, 0), -np.pi / 4)
+    """A platoon of four meets an intruder that crosses its highway, nearly head-on."""
+    fleet = Fleet(Rules(spacing=10))
+    highway = Highway((0, 0), -np.pi / 4)
     fleet.add_platoon(list("1234"), highway, 0, 10)
     heading = highway.heading + 9 * np.pi / 8
     fleet.add("intruder", highway.at(250, 50), 10 * np.array([np.cos(heading), np.sin(heading)]), cooperative=False)
     fleet.run(32)
-    return fleet, [highway]
+    return Scene(fleet, [highway])
 
 
 def change() -> Scene:
-    fleet, first, second = Fleet(), Highway((0, 0), 0), Highway((0, 0), np.pi / 4)
+    """Two vehicles leave a platoon of four, to join one of three on a crossing highway."""
+    fleet = Fleet()
+    first = Highway((0, 0), 0)
+    second = Highway((0, 0), np.pi / 4)
     fleet.add_platoon(list("1234"), first, -140, 0)
     other = fleet.add_platoon(list("567"), second, -60, 0)
     for name in "13":
-        while fleet.craft[name].position[0] < -50 / np.sin(second.heading):
+        while fleet.craft[name].position[X] < -50 / np.sin(second.heading):
             fleet.run(0.1)
         fleet.join(name, other)
     fleet.run(25)
-    return fleet, [first, second]
+    return Scene(fleet, [first, second])
 
 
 def malfunction() -> Scene:
-    fleet, highway = Fleet(), Highway((0, 0), np.arctan(0.5))
+    """The middle one of five fails and reverses."""
+    fleet = Fleet()
+    highway = Highway((0, 0), np.arctan(0.5))
     fleet.add_platoon(list("12345"), highway, 0, 10)
     fleet.run(1)
     fleet.fail("3")
     fleet.run(17)
-    return fleet, [highway]
+    return Scene(fleet, [highway])
 
 
 def outcome(fleet: Fleet) -> dict[str, Any]:
-    evasions = {name: [row[0] for row in craft.track if row[4]] for name, craft in fleet.craft.items()}
+    """The figures of a scene that has been flown."""
+    evasions = {name: [row.t for row in craft.track if row.evading] for name, craft in fleet.craft.items()}
     return {
         "platoons": list(fleet.roster.members.values()),
         "collision": bool(fleet.closest <= fleet.rules.distance),
@@ -73,7 +90,8 @@ def outcome(fleet: Fleet) -> dict[str, Any]:
 
 
 def show(scene: Scene, name: str, folder: Path) -> dict[str, Any]:
-    fleet, _ = scene
+    """Draws six moments of a scene, films it, and returns its figures."""
+    fleet = scene.fleet
     figure = Figure(figsize=(14, 9), dpi=100, layout="constrained")
     for axes, t in zip(figure.subplots(2, 3).flat, _moments(fleet), strict=True):
         _draw(axes, scene, t)
@@ -92,7 +110,7 @@ def show(scene: Scene, name: str, folder: Path) -> dict[str, Any]:
 
 def _moments(fleet: Fleet) -> list[float]:
     """The start, the end, and four times across whatever happened."""
-    busy = [row[0] for craft in fleet.craft.values() for row in craft.track if row[4]]
+    busy = [row.t for craft in fleet.craft.values() for row in craft.track if row.evading]
     busy += [each.t for each in fleet.roster.log if each.t]
     return [0, *np.linspace(min(busy), min(max(busy) + 1, fleet.t - 2), 4), fleet.t - 0.1]
 
@@ -104,16 +122,18 @@ def _draw(axes: Any, scene: Scene, t: float) -> list[Any]:
         axes.plot(*np.array([highway.at(-2000), highway.at(2000)]).T, color="#8e44ad", alpha=0.15, linewidth=10)
     places = []
     for name, craft in fleet.craft.items():
-        past = [row for row in craft.track if row[0] <= t]
-        if craft.track[-1][0] < t - 0.2:
-            continue
-        _, x, y, role, evading = past[-1]
-        axes.plot(*np.array([row[1:3] for row in past[-160:]]).T, color=_COLORS[role], linewidth=0.8)
-        axes.plot(x, y, "o", color=_COLORS[role])
-        axes.plot(x, y, "o", color="red", markersize=14, fillstyle="none", visible=evading)
-        axes.annotate(name * craft.cooperative, (x, y), (6, 6), textcoords="offset points")
-        places += [(x, y)] * craft.cooperative
-    centre, half = (np.max(places, 0) + np.min(places, 0)) / 2, np.ptp(places, axis=0).max() / 2 + 35
-    axes.set(xlim=(centre[0] - half, centre[0] + half), ylim=(centre[1] - half, centre[1] + half))
+        if craft.track[-1].t < t - 0.2:
+            continue  # it has left the highway's level
+        trail = [row for row in craft.track if row.t <= t][-160:]
+        now = trail[-1]
+        axes.plot([row.x for row in trail], [row.y for row in trail], color=_COLORS[now.role], linewidth=0.8)
+        axes.plot(now.x, now.y, "o", color=_COLORS[now.role])
+        axes.plot(now.x, now.y, "o", color="red", markersize=14, fillstyle="none", visible=now.evading)
+        if craft.cooperative:
+            axes.annotate(name, (now.x, now.y), (6, 6), textcoords="offset points")
+            places.append((now.x, now.y))
+    x, y = (np.max(places, 0) + np.min(places, 0)) / 2
+    half = np.ptp(places, axis=0).max() / 2 + 35
+    axes.set(xlim=(x - half, x + half), ylim=(y - half, y + half))
     axes.set(aspect="equal", title=f"t = {t:.1f} s")
     return []

@@ -10,7 +10,7 @@ from shapely.affinity import rotate
 
 from utm.demos import cities
 from utm.model import Airspace, Prisms
-from utm.model.flight import Point
+from utm.model.geometry import Bounds, Point
 
 _DEPOT = (4750.0, 2000.0)
 _GOALS = ((3000.0, 4000.0), (500.0, 1750.0), (750.0, 250.0), (4500.0, 250.0))
@@ -30,10 +30,11 @@ def setting() -> tuple[Airspace, list[tuple[Point, Point]]]:
     )
     zones = Prisms(np.array(shapes), np.full(3, -np.inf), np.full(3, np.inf), np.array(["a", "b", "c"], object))
     goals = np.random.default_rng(0).integers(len(_GOALS), size=50)
-    return Airspace("", (0, 0, 5000, 5000), zones=zones), [(_DEPOT, _GOALS[goal]) for goal in goals]
+    return Airspace("", Bounds(0, 0, 5000, 5000), zones=zones), [(_DEPOT, _GOALS[goal]) for goal in goals]
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
+    """Plans and flies the case in both winds, at each of three spacings of the arrivals."""
     airspace, trips = setting()
     figure = Figure(figsize=(15, 10.6), dpi=110, layout="constrained")
     cases = []

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -14,20 +14,33 @@ from numpy.typing import NDArray
 from pyproj import Transformer
 
 from utm.errors import InputError, Problems, Warn
-from utm.formats.buildings import building_heights
-from utm.formats.frame import EQUAL_AREA, LONLAT, Frame
-from utm.formats.lengths import is_blank
-from utm.formats.text import trimmed
-from utm.formats.vectors import Source, find_column, localise, optional_column, read_vectors
+from utm.formats.common.frame import EQUAL_AREA, LONLAT, Frame
+from utm.formats.common.lengths import is_blank
+from utm.formats.common.text import trimmed
+from utm.formats.maps.buildings import building_heights
+from utm.formats.maps.source import Source
+from utm.formats.maps.vectors import find_column, localise, optional_column, read_vectors
 from utm.formats.zones import read_zone_file
 from utm.formats.zones.columns import with_volumes
 from utm.formats.zones.placing import Setting, place_zones
-from utm.formats.zones.volumes import VOLUME
+from utm.formats.zones.volumes import VOLUME, Outlined
 from utm.model import Airspace, Closure, Features, Layer, Prisms
-from utm.model.airspace import Bounds
+from utm.model.geometry import Bounds
 from utm.reuse import reused
 
+POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+# A radius times this puts the sides of shapely's polygon outside the true circle.
+CIRCLE_ALLOWANCE = 1.003
 _AIRPORT_RADIUS_M = 3000.0
+_SLIVER_M = 0.01
+
+
+class _Contents(NamedTuple):
+    """What one layer holds: shapes that are always there, zones that close for a time, and what was doubtful."""
+
+    lasting: Prisms | Features
+    closures: list[Closure]
+    warnings: list[str]
 
 
 def read_airspace(
@@ -39,53 +52,74 @@ def read_airspace(
     setting: Setting | None = None,
     problems: Problems | None = None,
 ) -> Airspace:
-    """Reads everything within `surround_m` of `bounds`. With `problems`, a layer at fault is noted and left out."""
-    parts, closures, faults = defaultdict(list), list[Closure](), problems or Problems()
+    """Reads everything of some layers that lies within `surround_m` of `bounds`.
+
+    `setting` places zones in height and time. With `problems`, a layer at fault is noted there and left out.
+    """
+    window = Bounds(*bounds).widened(surround_m)
+    faults = problems or Problems()
+    parts_by_role = defaultdict(list)
+    closures: list[Closure] = []
     for layer in layers:
         with faults.noted():
-            window, own = _widened(bounds, surround_m), setting if setting and layer.role == "zones" else Setting()
-            read = partial(_read_noting, layer, frame, window, own)
-            part, timed, warnings = reused((repr(layer), frame.crs, window, own), read)
-            for warning in warnings:
+            own_setting = setting if setting and layer.role == "zones" else Setting()
+            read = partial(_read_layer, layer, frame, window, own_setting)
+            contents = reused((repr(layer), frame.crs, window, own_setting), read)
+            for warning in contents.warnings:
                 warn(warning)
-            parts[layer.role].append(part)
-            closures += timed
+            parts_by_role[layer.role].append(contents.lasting)
+            closures += contents.closures
     if problems is None:
         faults.raise_any()
-    merged: dict[str, Any] = {
-        role: type(found[0])(*(np.concatenate([getattr(part, f.name) for part in found]) for f in fields(found[0])))
-        for role, found in parts.items()
-    }
+    merged = {role: _joined(parts) for role, parts in parts_by_role.items()}
     credits = tuple(dict.fromkeys(layer.credit for layer in layers if layer.credit))
     return Airspace(frame.crs, bounds, credits=credits, closures=tuple(closures), **merged)
 
 
+def _joined(parts: Sequence[Prisms | Features]) -> Any:
+    """Several parts of one kind as one."""
+    kind = type(parts[0])
+    return kind(**{each.name: np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(kind)})
+
+
 def read_features(layer: Layer, warn: Warn, area: tuple[Frame, Bounds] | None = None) -> gpd.GeoDataFrame:
-    """The features that the layer's keys select, each with a shape. Of a raster, only those in the area."""
-    named = (*layer.where, *filter(None, (layer.height, layer.levels, layer.floor, layer.ceiling, layer.value)))
-    source = Source(layer.path, layer.layer, layer.crs, layer.encoding, layer.role, layer.value, named)
+    """The features that a layer's keys select, each with a shape. Of a raster, only those in the area."""
     if layer.is_raster:
-        from utm.formats.rasters import read_raster
+        from utm.formats.maps.rasters import read_raster
 
         features = read_raster(layer, area, warn)
     else:
-        features = (read_zone_file if layer.role == "zones" else read_vectors)(source, warn)
-        for name, wanted in layer.where.items():
-            features = features[_matching(find_column(features, name, layer.path, "where"), wanted)]
-    shapes = features.geometry.to_numpy()
-    shapeless = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    if shapeless.any():
-        message = (
-            f"{layer.path}, {features.index[shapeless][0]}: there is no usable geometry ({shapeless.sum()} in all)."
-        )
-        if layer.role in ("buildings", "zones") and not layer.skip_broken:
-            raise InputError(f"{message} Mend the obstacle, or set skip_broken = true to fly without it.")
-        warn(f"{message} These are skipped.")
-        features = features[~shapeless]
+        features = _selected_vectors(layer, warn)
+    features = _without_shapeless(features, layer, warn)
     return with_volumes(features, layer, warn) if layer.role == "zones" else features
 
 
+def _selected_vectors(layer: Layer, warn: Warn) -> gpd.GeoDataFrame:
+    value_columns = filter(None, (layer.height, layer.levels, layer.floor, layer.ceiling, layer.value))
+    source = Source(
+        layer.path, layer.layer, layer.crs, layer.encoding, layer.role, layer.value, (*layer.where, *value_columns)
+    )
+    features = read_zone_file(source, warn) if layer.role == "zones" else read_vectors(source, warn)
+    for name, wanted in layer.where.items():
+        features = features[_matching(find_column(features, name, layer.path, "where"), wanted)]
+    return features
+
+
+def _without_shapeless(features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> gpd.GeoDataFrame:
+    shapes = features.geometry.to_numpy()
+    shapeless = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    if not shapeless.any():
+        return features
+    first = features.index[shapeless][0]
+    message = f"{layer.path}, {first}: there is no usable geometry ({shapeless.sum()} in all)."
+    if layer.role in ("buildings", "zones") and not layer.skip_broken:
+        raise InputError(f"{message} Mend the obstacle, or set skip_broken = true to fly without it.")
+    warn(f"{message} These are skipped.")
+    return features[~shapeless]
+
+
 def _matching(cells: pd.Series, wanted: str | list[str]) -> NDArray:
+    """Which cells have a wanted value, as text or as a number. "*" stands for any that is not blank."""
     if wanted == "*":
         return np.array([not is_blank(cell) for cell in cells], bool)
     allowed = [each.casefold() for each in ([wanted] if isinstance(wanted, str) else wanted)]
@@ -94,42 +128,38 @@ def _matching(cells: pd.Series, wanted: str | list[str]) -> NDArray:
     return (texts.isin(allowed) | pd.to_numeric(texts, errors="coerce").isin(numbers)).to_numpy()
 
 
-def _widened(bounds: Bounds, margin: float) -> Bounds:
-    return bounds[0] - margin, bounds[1] - margin, bounds[2] + margin, bounds[3] + margin
-
-
-def _read_noting(
-    layer: Layer, frame: Frame, window: Bounds, setting: Setting
-) -> tuple[Prisms | Features, list[Closure], list[str]]:
+def _read_layer(layer: Layer, frame: Frame, window: Bounds, setting: Setting) -> _Contents:
+    """Reads the part of a layer that matters in a window. Warnings are returned, so that reuse can repeat them."""
     warnings: list[str] = []
-    return *_read_layer(layer, frame, window, setting, warnings.append), warnings
-
-
-def _read_layer(
-    layer: Layer, frame: Frame, window: Bounds, setting: Setting, warn: Warn
-) -> tuple[Prisms | Features, list[Closure]]:
+    warn = warnings.append
     radius = layer.radius_m or (_AIRPORT_RADIUS_M if layer.role == "airports" else 0.0)
-    window = _widened(window, radius)
+    window = window.widened(radius)
     features = read_features(layer, warn, (frame, window))
     shapes, rows, shares = localise(features, frame, window)
     if not len(rows):
         _report_absence(features, layer, frame, window, warn)
     features = features.iloc[rows]
-    if layer.role != "population":
-        shapes = as_areas(shapes, features, layer, radius)
+
+    if layer.role == "population":
+        return _Contents(Features(shapes, feature_values(features, layer) * shares), [], warnings)
+    shapes = as_areas(shapes, features, layer, radius)
     if layer.role == "zones":
         volumes = list(features[VOLUME])
         names = _names([each.name for each in volumes], features, layer)
-        return place_zones(shapes, volumes, names, list(features.index), layer.path, setting, warn)
+        lasting, closures = place_zones(
+            map(Outlined, features.index, shapes, volumes), names, layer.path, setting, warn
+        )
+        return _Contents(lasting, closures, warnings)
     if layer.role == "buildings":
         given = optional_column(features, "name")
         names = _names([None] * len(rows) if given is None else list(given), features, layer)
-        return Prisms(shapes, np.full(len(rows), -np.inf), building_heights(features, layer, warn), names), []
-    values = feature_values(features, layer)
-    return Features(shapes, values * shares if layer.role == "population" else values), []
+        floors = np.full(len(rows), -np.inf)
+        return _Contents(Prisms(shapes, floors, building_heights(features, layer, warn), names), [], warnings)
+    return _Contents(Features(shapes, feature_values(features, layer)), [], warnings)
 
 
 def _report_absence(features: gpd.GeoDataFrame, layer: Layer, frame: Frame, window: Bounds, warn: Warn) -> None:
+    """Warns that a layer has nothing near the flights, or refuses it if its axes seem to be swapped."""
     west, south, east, north = Transformer.from_crs(frame.crs, LONLAT, always_xy=True).transform_bounds(*window)
     swapped = features.geometry.to_crs(LONLAT).intersects(shapely.box(south, west, north, east))
     if swapped.any():
@@ -145,26 +175,30 @@ def _report_absence(features: gpd.GeoDataFrame, layer: Layer, frame: Frame, wind
 
 
 def as_areas(shapes: NDArray, features: gpd.GeoDataFrame, layer: Layer, radius: float) -> NDArray:
-    """Points and lines get the radius. A sliver that repair or cutting collapsed stays an obstacle."""
+    """Grows the points and lines among `shapes` by the radius, in place.
+
+    A sliver that repair or cutting collapsed stays an obstacle.
+    """
     originals = features.geometry.to_numpy()
-    for row in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), (3, 6))):
+    for row in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), POLYGONAL)):
         if not radius and (bare := bare_parts(originals[row])):
             raise InputError(
                 f"{layer.path}, {features.index[row]}: a {bare[0].geom_type} has no area, and {layer.role} need one. "
                 "Give polygons, or set radius_m to grow points and lines."
             )
         parts = shapely.get_parts(shapes[row])
-        # The factor puts the polygon's sides outside the true circle.
-        growth = np.where(shapely.get_dimensions(parts) < 2, max(radius, 0.01) * 1.003, 0)
+        growth = np.where(shapely.get_dimensions(parts) < 2, max(radius, _SLIVER_M) * CIRCLE_ALLOWANCE, 0)
         shapes[row] = shapely.union_all(shapely.buffer(parts, growth, quad_segs=16 if radius else 2))
     return shapes
 
 
 def bare_parts(shape: shapely.Geometry) -> list[shapely.Geometry]:
+    """The parts of a shape that have no area: its points and lines."""
     return [part for part in shapely.get_parts(shapely.get_parts(shape)) if shapely.get_dimensions(part) < 2]
 
 
 def _names(given: Sequence[Any], features: gpd.GeoDataFrame, layer: Layer) -> NDArray:
+    """What to call each feature in a message: by its given name, or else by its place in the file."""
     kind = layer.role.removesuffix("s")
     return np.array(
         [
@@ -176,9 +210,11 @@ def _names(given: Sequence[Any], features: gpd.GeoDataFrame, layer: Layer) -> ND
 
 
 def feature_values(features: gpd.GeoDataFrame, layer: Layer) -> NDArray:
-    """People or cost factors, and 1 for the other roles."""
-    if layer.is_raster or not layer.value or not len(features):
-        return features["value"].to_numpy(float) if layer.is_raster else np.ones(len(features))
+    """The number that goes with each feature: people, a cost factor, or 1 if the layer names no column."""
+    if layer.is_raster:
+        return features["value"].to_numpy(float)
+    if not layer.value or not len(features):
+        return np.ones(len(features))
     cells = find_column(features, layer.value, layer.path, "value")
     values = pd.to_numeric(cells.astype(str), errors="coerce").to_numpy(float, na_value=np.nan)
     if layer.classes:
@@ -190,4 +226,6 @@ def feature_values(features: gpd.GeoDataFrame, layer: Layer) -> NDArray:
             f"{layer.path}, {cells.index[bad][0]}: {layer.value} is {str(cells[bad].iloc[0])[:60]!r} ({bad.sum()} such "
             f"in all). Give {wanted} as a plain number."
         )
-    return values * features.geometry.to_crs(EQUAL_AREA).area.to_numpy() / 1e6 if layer.density else values
+    if not layer.density:
+        return values
+    return values * features.geometry.to_crs(EQUAL_AREA).area.to_numpy() / 1e6  # people are given by the km²

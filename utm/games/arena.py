@@ -8,6 +8,7 @@ import shapely
 from numpy.typing import NDArray
 
 import reach
+from utm.model.geometry import Bounds, X, Y
 
 _NODES = 201
 _ANGLES = 2 * np.pi * np.arange(24) / 24
@@ -17,8 +18,9 @@ MOVES = np.vstack([[0, 0], np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])])
 
 @dataclass(frozen=True, eq=False)
 class Arena:
-    """Nobody leaves `bounds` or enters `obstacles`. An attacker within `capture` of a defender is caught.
+    """Where attackers make for the `target`. Nobody leaves `bounds` or enters `obstacles`.
 
+    An attacker within `capture` of a defender is caught.
     With `fine_detail`, the map has features that a grid may miss. Each grid then shrinks the obstacles for attackers
     and grows them for defenders, and grows the target, so that its error favours the attackers.
     """
@@ -31,17 +33,24 @@ class Arena:
 
     @cached_property
     def free(self) -> shapely.Geometry:
+        """The region that players can be in."""
         region = shapely.box(*self.bounds) - self.obstacles
         shapely.prepare(region)
         return region
 
     @cached_property
     def grid(self) -> reach.Grid:
-        """For distances round the obstacles."""
-        return reach.Grid(self.bounds[:2], self.bounds[2:], _NODES)
+        """The grid for distances round the obstacles."""
+        return self.grid_of(_NODES)
+
+    def grid_of(self, nodes: int) -> reach.Grid:
+        """A grid over the arena, with so many nodes along each side."""
+        bounds = Bounds(*self.bounds)
+        return reach.Grid(bounds.south_west, bounds.north_east, nodes)
 
     @cached_property
     def cell(self) -> float:
+        """The longer side of that grid's cells."""
         return float(self.grid.spacing.max())
 
     def clearance(self, grid: reach.Grid, side: str) -> NDArray:
@@ -49,6 +58,7 @@ class Arena:
         return signed_distance(self.obstacles, grid) + self.slack(grid) * (1 if side == "attackers" else -1)
 
     def slack(self, grid: reach.Grid) -> float:
+        """How much a grid must shrink or grow a shape to be sure of it: half a cell's diagonal, with `fine_detail`."""
         return float(np.hypot(*grid.spacing) / 2 * self.fine_detail)
 
     @cached_property
@@ -56,28 +66,34 @@ class Arena:
         return {side: np.where(self.clearance(self.grid, side) > 0, 1, np.inf) for side in ("attackers", "defenders")}
 
     def distances(self, sources: NDArray, side: str) -> reach.CostField | None:
-        """By fast marching, from those sources that the side can leave. None if there is none."""
-        costs, sources = self._costs[side], np.atleast_2d(sources)
+        """A side's distances round the obstacles, from those sources that it can leave. None if there is none."""
+        costs = self._costs[side]
+        sources = np.atleast_2d(sources)
         corners = np.array([self.grid.cell_of(source) for source in sources]).reshape(-1, 2)
         usable = [np.isfinite(costs[i : i + 2, j : j + 2]).any() for i, j in corners]
         return reach.eikonal(self.grid, costs, sources[usable]) if any(usable) else None
 
     def lookup(self, distances: reach.CostField | None, points: NDArray) -> NDArray:
-        """Beside an obstacle, where some corners of the cell are blocked, it goes by way of the best open one."""
+        """The distance to each point.
+
+        Beside an obstacle, where some corners of the cell are blocked, it goes by way of the best open one.
+        """
         points = np.asarray(points, float)
         if distances is None:
             return np.full(points.shape[:-1], np.inf)
         place = ((points - self.grid.lower) / self.grid.spacing).clip(0, _NODES - 1 - 1e-9)
         offsets = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
         nodes = place.astype(int)[..., None, :] + offsets
-        values, gaps = distances.values[nodes[..., 0], nodes[..., 1]], np.abs(place[..., None, :] - nodes)
-        open_ = np.isfinite(values)
-        smooth = (np.where(open_, values, 0) * (1 - gaps).prod(axis=-1)).sum(axis=-1)
-        return np.where(open_.all(axis=-1), smooth, (values + np.hypot(*(gaps * self.grid.spacing).T).T).min(axis=-1))
+        values = distances.values[nodes[..., X], nodes[..., Y]]
+        gaps = np.abs(place[..., None, :] - nodes)
+        is_open = np.isfinite(values)
+        interpolated = (np.where(is_open, values, 0) * (1 - gaps).prod(axis=-1)).sum(axis=-1)
+        by_best_corner = (values + np.hypot(*(gaps * self.grid.spacing).T).T).min(axis=-1)
+        return np.where(is_open.all(axis=-1), interpolated, by_best_corner)
 
     @cached_property
     def to_target(self) -> reach.CostField | None:
-        """From just inside the target's rim, by ways that clear the obstacles."""
+        """The distances to just inside the target's rim, by ways that clear the obstacles."""
         inner = self.target.buffer(-self.cell)
         rim = (self.target.representative_point() if inner.is_empty else inner.boundary).intersection(self.free)
         return self.distances(shapely.get_coordinates(shapely.segmentize(rim, self.cell)), "defenders")
@@ -97,12 +113,13 @@ class Arena:
         return ends[np.hypot(*(ends - goal).T).argmin()]
 
     def descend(self, distances: reach.CostField | None, position: NDArray, stride: float) -> NDArray:
+        """The step that ends where these distances are least."""
         ends = self.steps(position, stride)
         return ends[self.lookup(distances, ends).argmin()]
 
 
 def signed_distance(region: shapely.Geometry, grid: reach.Grid) -> NDArray:
-    """Exact at the nodes, and negative inside."""
+    """The distance from each node of a grid to a region's edge: exact, and negative inside."""
     if region.is_empty:
         return np.full(grid.shape, np.hypot(*np.subtract(grid.upper, grid.lower)))
     nodes = grid.states.reshape(-1, 2)

@@ -25,6 +25,8 @@ _STEPS_BETWEEN_MATCHES = 10
 
 
 class Defense(Protocol):
+    """A method that tells which defender beats which attacker, and how."""
+
     arena: Arena
 
     def lead(self, attacker: Player, defender: Player, attackers: NDArray, defenders: NDArray) -> NDArray:
@@ -42,7 +44,7 @@ class Defense(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """At most `bound` attackers could get through, as the first `matching` shows.
+    """A game that was played. At most `bound` attackers could get through, as the first `matching` shows.
 
     `fates` has "through", "captured" or "held off" for each attacker, and `ends` the step at which that was settled.
     `attackers` and `defenders` hold every position at each of `times`. `sizes` are the matching's, with the captured.
@@ -59,10 +61,12 @@ class Outcome:
 
     @property
     def through(self) -> int:
+        """How many attackers got through."""
         return self.fates.count("through")
 
 
 def winning_pairs(defense: Defense, attackers: Sequence[Player], defenders: Sequence[Player]) -> set[Pair]:
+    """Each pair of a defender's and an attacker's place in its list, in which the defender is sure to win."""
     wins = set()
     for d, defender in enumerate(defenders):
         for speed in {each.speed for each in attackers}:
@@ -89,39 +93,63 @@ def play(
     seed: int = 0,
     rematch: bool = True,
 ) -> Outcome:
-    """Plays until every attacker is caught or through, or the time is up. A spare defender chases the nearest one."""
+    """Plays until every attacker is caught or through, or the `seconds` are up.
+
+    A spare defender chases the nearest attacker. With `rematch`, the matching is renewed in play. `seed` fixes the
+    moves of attackers that play at random.
+    """
     game = _Game(defense, list(attackers), list(defenders), seed)
     game.rematch()
-    first, history = dict(game.matching), []
+    first = dict(game.matching)
+    attacker_places = []
+    defender_places = []
+    sizes = []
     for step in range(int(np.ceil(seconds / game.step_s)) + 1):
         game.settle(step)
-        if rematch and step % _STEPS_BETWEEN_MATCHES == 0 and len(game.matching) < min(len(game.live), len(defenders)):
+        could_match_more = len(game.matching) < min(len(game.live), len(defenders))
+        if rematch and step % _STEPS_BETWEEN_MATCHES == 0 and could_match_more:
             game.rematch()
-        places = ([each.position for each in team] for team in (game.attackers, game.defenders))
-        history.append((*places, len(game.matching) + game.fates.count("captured")))
+        attacker_places.append([each.position for each in game.attackers])
+        defender_places.append([each.position for each in game.defenders])
+        sizes.append(len(game.matching) + game.fates.count("captured"))
         if not game.live:
             break
         game.move()
-    ends = tuple(min(end, len(history) - 1) for end in game.ends)
-    times = game.step_s * np.arange(len(history))
-    columns = (np.array(column) for column in zip(*history, strict=True))
-    return Outcome(len(attackers) - len(first), first, tuple(game.fates), ends, times, *columns)
+    return Outcome(
+        bound=len(attackers) - len(first),
+        matching=first,
+        fates=tuple(game.fates),
+        ends=tuple(min(end, len(sizes) - 1) for end in game.ends),
+        times=game.step_s * np.arange(len(sizes)),
+        attackers=np.array(attacker_places),
+        defenders=np.array(defender_places),
+        sizes=np.array(sizes),
+    )
 
 
 class _Game:
+    """A game in play. Attackers are known by their places `a` in their list, and defenders by `d`."""
+
     def __init__(self, defense: Defense, attackers: list[Player], defenders: list[Player], seed: int) -> None:
-        self.defense, self.arena, self.attackers, self.defenders = defense, defense.arena, attackers, defenders
+        self.defense = defense
+        self.arena = defense.arena
+        self.attackers = attackers
+        self.defenders = defenders
         self.step_s = _STRIDE_SHARE * self.arena.capture / max(each.speed for each in (*attackers, *defenders))
-        self.fates, self.ends = ["held off"] * len(attackers), [2**62] * len(attackers)
+        self.fates = ["held off"] * len(attackers)
+        self.ends = [2**62] * len(attackers)
         self.matching: dict[int, int] = {}
         self._guards: dict[Pair, Guard] = {}
-        self._random, self._whims = np.random.default_rng([seed, 6]), np.zeros((len(attackers), 2))
+        self._random = np.random.default_rng([seed, 6])
+        self._wanderings = np.zeros((len(attackers), 2))
 
     @property
     def live(self) -> list[int]:
+        """The attackers that are neither caught nor through."""
         return [a for a, fate in enumerate(self.fates) if fate == "held off"]
 
     def settle(self, step: int) -> None:
+        """Notes who is caught or through at this step."""
         for a in self.live:
             place = self.attackers[a].position
             if any(np.hypot(*np.subtract(place, each.position)) <= self.arena.capture for each in self.defenders):
@@ -134,7 +162,8 @@ class _Game:
         """A pair once matched stays a win, since its defender has played to keep it so."""
         live = self.live
         wins = winning_pairs(self.defense, [self.attackers[a] for a in live], self.defenders)
-        before, self.matching = self.matching, match({(d, live[k]) for d, k in wins}, set(self.matching.items()))
+        before = self.matching
+        self.matching = match({(d, live[k]) for d, k in wins}, set(self.matching.items()))
         for d, a in self.matching.items():
             if before.get(d) != a:
                 self._guards[d, a] = self.defense.guard(self.attackers[a], self.defenders[d], self.step_s)
@@ -154,12 +183,14 @@ class _Game:
         return self.arena.towards(place, nearest, self.defenders[d].speed * self.step_s)
 
     def _attack(self, a: int) -> NDArray:
-        attacker, arena = self.attackers[a], self.arena
-        place, stride = np.array(attacker.position, float), attacker.speed * self.step_s
+        attacker = self.attackers[a]
+        arena = self.arena
+        place = np.array(attacker.position, float)
+        stride = attacker.speed * self.step_s
         if attacker.style == "random":
-            if not self._whims[a].any() or self._random.random() < 0.03:
-                self._whims[a] = self._random.choice(MOVES[1:])
-            return arena.towards(place, place + stride * self._whims[a], stride)
+            if not self._wanderings[a].any() or self._random.random() < 0.03:
+                self._wanderings[a] = self._random.choice(MOVES[1:])
+            return arena.towards(place, place + stride * self._wanderings[a], stride)
         ends = arena.steps(place, stride)
         to_go = arena.lookup(arena.to_target, ends)
         if np.isinf(to_go).all():  # too near a wall for the grid

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
 from utm.model import CostMap
-from utm.model.flight import Point
+from utm.model.geometry import Point
 from utm.routing.lines import densified, left_of, leg_lengths, simplified, without_repeats
 from utm.routing.rasters import cost_at
 
@@ -19,15 +19,21 @@ _SAMPLES_PER_LEG = 32
 
 
 class Network:
-    """Two-way highways along `lines`. Each lane lies `lane_offset_m` to the right, and is an edge of `graph`."""
+    """Two-way highways along `lines`. Each lane lies `lane_offset_m` to the right, and is an edge of `graph`.
+
+    A metre off the network costs `off_network` times what the cost map says.
+    """
 
     def __init__(self, lines: tuple[NDArray, ...], cost_map: CostMap, off_network: float, lane_offset_m: float) -> None:
-        self.lines, self._cost_map, self._off_network, self._offset = lines, cost_map, off_network, lane_offset_m
+        self.lines = lines
+        self._cost_map = cost_map
+        self._off_network = off_network
+        self._offset = lane_offset_m
         self.graph: nx.DiGraph = nx.DiGraph()
         spacing = max(max(cost_map.values.shape) * cost_map.cell / _RAMPS_ACROSS, 4 * lane_offset_m)
         for line in self.lines:
             for a, b in pairwise(densified(line, spacing)):
-                cost = float(self._straight_cost(a, b[None])[0])
+                cost = self._straight_cost(a, b[None]).item()
                 self.graph.add_edges_from(permutations([tuple(a), tuple(b)]), weight=cost)
         self._ramps = np.array(self.graph.nodes)
         if self.lines:
@@ -35,15 +41,17 @@ class Network:
             self._costs, self._previous = csgraph.dijkstra(matrix, return_predecessors=True)
 
     def guide(self, origin: Point, destination: Point) -> NDArray | None:
-        """Pad, ramp, lanes, ramp, pad. None if the trip is cheaper wholly off the network, even at the higher price."""
+        """A trip's way: pad, ramp, lanes, ramp, pad.
+
+        It is None if the trip is cheaper wholly off the network, even at the higher price.
+        """
         if not self.lines:
             return None
-        first, last = (
-            self._off_network * self._straight_cost(np.array(pad), self._ramps) for pad in (origin, destination)
-        )
-        totals = first[:, None] + self._costs + last
+        first_mile = self._off_network * self._straight_cost(np.array(origin), self._ramps)
+        last_mile = self._off_network * self._straight_cost(np.array(destination), self._ramps)
+        totals = first_mile[:, None] + self._costs + last_mile
         entry, leave = np.unravel_index(totals.argmin(), totals.shape)
-        alone = self._off_network * self._straight_cost(np.array(origin), np.array([destination]))[0]
+        alone = self._off_network * self._straight_cost(np.array(origin), np.array([destination])).item()
         if entry == leave or totals[entry, leave] >= alone:
             return None
         return without_repeats(np.vstack([origin, _keep_right(self._between(entry, leave), self._offset), destination]))
@@ -67,7 +75,9 @@ class Network:
 
 
 def _keep_right(line: NDArray, offset: float) -> NDArray:
+    """A line moved `offset` to its right."""
     normals = left_of(np.diff(line, axis=0) / leg_lengths(line)[:, None])
-    before, after = np.vstack([normals[0], normals]), np.vstack([normals, normals[-1]])
+    before = np.vstack([normals[0], normals])
+    after = np.vstack([normals, normals[-1]])
     # The mitre, cut short at sharp corners.
     return line - offset * (before + after) / np.maximum(1 + (before * after).sum(axis=1, keepdims=True), 0.5)

@@ -12,15 +12,18 @@ from scipy.cluster.vq import kmeans2
 from utm.highways.trunks import merged, waypoints
 from utm.model import CostMap, Scenario
 from utm.routing import Guides, Level
+from utm.routing.detours import clear_path
 from utm.routing.guides import Trip
-from utm.routing.router import clear_path
 
 # Highways closer together than this many cells of the cost map become one.
 _MERGE_CELLS = 2.0
 
 
 def place_highways(pads: NDArray, scenario: Scenario, cost_map: CostMap, level: Level) -> tuple[NDArray, ...]:
-    """Highways between the neighbours among hubs. `pads` has a row for each use of one."""
+    """Highways between the neighbours among hubs, as polylines that clear `level`.
+
+    The hubs are the centres of clusters of `pads`, which has a row for each use of one.
+    """
     hubs = _choose_hubs(pads, scenario.highways.hubs, level, scenario.seed)
     return connect([(tuple(hubs[a]), tuple(hubs[b])) for a, b in _neighbours(hubs)], cost_map, level)
 
@@ -35,17 +38,17 @@ def avoiding(lines: Sequence[NDArray], cost_map: CostMap, level: Level) -> tuple
     """The network with just its blocked lines placed again. Those at a blocked junction are joined round it."""
     kept = [line for line in lines if level.misses(line)]
     cut = [line for line in lines if not level.misses(line)]
+    # The ends of cut lines, grouped where the lines meet at a blocked junction.
     groups: list[set[tuple[float, float]]] = []
     for line in cut:
         ends = set(map(tuple, line[[0, -1]].tolist()))
         closed = {end for end in ends if shapely.intersects_xy(level.blocked, *end)}
         touching = [group for group in groups if group & closed]
         groups = [group for group in groups if group not in touching] + [ends.union(*touching)]
-    trips = [
-        trip
-        for group in groups
-        for trip in combinations(sorted(end for end in group if not shapely.intersects_xy(level.blocked, *end)), 2)
-    ]
+    trips: list[Trip] = []
+    for group in groups:
+        open_ends = sorted(end for end in group if not shapely.intersects_xy(level.blocked, *end))
+        trips += combinations(open_ends, 2)
     return (*kept, *connect(trips, cost_map, level)) if trips else tuple(kept)
 
 

@@ -30,9 +30,9 @@ def waypoints(path: NDArray, level: Level, cost_map: CostMap) -> NDArray:
 
     def straightened(first: int, last: int) -> list[int]:
         leg = path[[first, last]]
-        if last - first < 2 or (
-            level.misses(leg) and cost_along(cost_map, leg) <= _DEARER * cost_along(cost_map, path[first : last + 1])
-        ):
+        if last - first < 2:
+            return [last]
+        if level.misses(leg) and cost_along(cost_map, leg) <= _DEARER * cost_along(cost_map, path[first : last + 1]):
             return [last]
         middle = (first + last) // 2
         return straightened(first, middle) + straightened(middle, last)
@@ -63,9 +63,8 @@ def _new_pieces(points: NDArray, nodes: NDArray, level: Level, within_m: float) 
     for first, end in runs(shared):
         # Merely crossing is not sharing, and a tie may not pass through an obstacle.
         crossing = end - first < 8 and first > 0 and end < len(points)
-        if crossing or not all(
-            level.misses(np.array([points[k], nodes[nearest[k]] + 1e-6])) for k in range(first, end)
-        ):
+        ties = (np.array([points[k], nodes[nearest[k]] + 1e-6]) for k in range(first, end))
+        if crossing or not all(map(level.misses, ties)):
             shared[first:end] = False
     pieces = [np.array([points[k], nodes[nearest[k]]]) for k in (0, -1) if shared[k]]
     for first, end in runs(~shared):
@@ -88,7 +87,8 @@ def _eased(piece: NDArray, starts_tied: bool, ends_tied: bool, level: Level) -> 
 def _chains(graph: nx.Graph, stops: set[tuple[float, float]]) -> tuple[NDArray, ...]:
     """A graph of points as lines from junction to junction. `stops` end a line too."""
     ends = {node for node, degree in graph.degree if degree != 2} | stops
-    left, lines = graph.copy(), []
+    left = graph.copy()
+    lines = []
     for start in [node for node in graph if node in ends]:
         while left.degree(start):
             line = [start]

@@ -9,9 +9,8 @@ import shapely
 from numpy.typing import NDArray
 
 from utm.model.events import Closure, Traffic
+from utm.model.geometry import Bounds
 from utm.model.raid import Raid
-
-Bounds = tuple[float, float, float, float]
 
 
 def _no_objects() -> NDArray:
@@ -33,6 +32,7 @@ class Prisms:
 
     @cached_property
     def tree(self) -> shapely.STRtree:
+        """A spatial index of the footprints."""
         return shapely.STRtree(self.shapes)
 
     def plus(self, closures: Sequence[Closure]) -> "Prisms":
@@ -55,7 +55,11 @@ class Features:
 
 @dataclass(frozen=True, eq=False)
 class Airspace:
-    """Routes keep within `bounds` (west, south, east, north). The layers reach somewhat beyond them."""
+    """All that is known of the map, in the local frame `crs`.
+
+    Routes keep within `bounds`, and the layers reach somewhat beyond them. `zones` are closed throughout, and
+    `closures` for a time. `traffic` is the aircraft that are not ours, and `raid` an interception game.
+    """
 
     crs: str
     bounds: Bounds
@@ -70,14 +74,12 @@ class Airspace:
     traffic: tuple[Traffic, ...] = ()
     raid: Raid | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bounds", Bounds(*self.bounds))
+
     @cached_property
     def population_spread_m(self) -> float:
         """How far round a population point its people are taken to live, from the usual gap between points."""
         points = self.population.shapes[shapely.get_dimensions(self.population.shapes) == 0]
         _, gaps = shapely.STRtree(points).query_nearest(points, exclusive=True, return_distance=True)
         return float(np.clip(0.7 * np.median(gaps), 10, 2000)) if len(gaps) else 300.0
-
-
-def bounds_around(points: NDArray, margin: float) -> Bounds:
-    (west, south), (east, north) = points.min(axis=0) - margin, points.max(axis=0) + margin
-    return float(west), float(south), float(east), float(north)

@@ -10,6 +10,8 @@ from utm.model.keys import LonLat, NotNegative, Number, Positive, Second, Table
 
 
 class ZoneEvent(Table):
+    """A zone that comes into force at `at_s`, and is known `notice_s` before."""
+
     type: Literal["zone"]
     name: str = "temporary"
     at_s: Second
@@ -31,6 +33,8 @@ class ZoneEvent(Table):
 
 
 class TrafficEvent(Table):
+    """Another aircraft, on a `track` of rows `[seconds, longitude, latitude, height]`."""
+
     type: Literal["traffic"]
     name: str
     track: Annotated[tuple[tuple[Second, Number, Number, NotNegative], ...], Field(min_length=2)]
@@ -40,6 +44,8 @@ class TrafficEvent(Table):
 
 
 class UrgentEvent(Table):
+    """A flight that is requested at `at_s`, and goes before all that are still on the ground."""
+
     type: Literal["urgent"]
     id: str
     at_s: Second
@@ -49,6 +55,8 @@ class UrgentEvent(Table):
 
 
 class IntruderEvent(Table):
+    """An adversary that appears at `at_s`, and hunts flights at one altitude."""
+
     type: Literal["intruder"]
     name: str = "intruder"
     at_s: Second
@@ -59,6 +67,8 @@ class IntruderEvent(Table):
 
 
 class FaultEvent(Table):
+    """A fault of the vehicle that flies `flight`, at `at_s`."""
+
     type: Literal["fault"]
     flight: str
     at_s: Second

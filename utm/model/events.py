@@ -7,12 +7,13 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from utm.model.flight import Flight, Point
+from utm.model.flight import Flight
+from utm.model.geometry import Point
 
 
 @dataclass(frozen=True, eq=False)
 class Closure:
-    """A zone that is in force from `opens` until `closes`."""
+    """A zone that is in force from the second `opens` until `closes`, between the heights `lower` and `upper`."""
 
     name: str
     shape: shapely.Geometry = field(repr=False)
@@ -39,6 +40,7 @@ class Traffic:
 
     @property
     def times(self) -> NDArray:
+        """The second of each of its points."""
         return self.start + np.arange(len(self.points), dtype=float)
 
 

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 
-Point = tuple[float, float]
+from utm.model.geometry import Point
 
 
 @dataclass(frozen=True)
 class Flight:
-    """`departure` is the earliest take-off and `arrival` the latest landing. A greater `priority` is served first."""
+    """A request to fly from one pad to another.
+
+    `departure` is the earliest take-off and `arrival` the latest landing. A greater `priority` is served first.
+    `vehicle` is the name of one of the scenario's types.
+    """
 
     id: str
     origin: Point

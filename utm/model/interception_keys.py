@@ -9,12 +9,16 @@ from utm.model.keys import LonLat, Number, Positive, Second, Table
 
 
 class DefenderKeys(Table):
+    """One of the defenders: where it starts, and its top speed."""
+
     name: str
     position: LonLat
     speed_m_s: Annotated[Number, Field(ge=1, le=100)] = 15
 
 
 class RogueKeys(Table):
+    """One of the rogue drones: where it starts, its top speed, and how it plays."""
+
     name: str
     position: LonLat
     speed_m_s: Annotated[Number, Field(ge=1, le=100)] = 15
@@ -22,6 +26,8 @@ class RogueKeys(Table):
 
 
 class InterceptionKeys(Table):
+    """The table `[interception]`: a protected area, the players, and how their game is solved."""
+
     center: LonLat | None = None
     radius_m: Positive | None = None
     path: Path | None = None

@@ -19,6 +19,8 @@ LonLat = tuple[Annotated[Number, Field(ge=-180, le=180)], Annotated[Number, Fiel
 
 
 class Table(BaseModel):
+    """A table of a scenario or study file: immutable, with no unknown keys and only finite numbers."""
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, validate_default=True
     )

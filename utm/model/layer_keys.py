@@ -25,6 +25,8 @@ _ROLES_OF_KEYS = {
 
 
 class Layer(Table):
+    """One of the `[[layers]]`: a map file, its role, and how to read it. docs/scenarios.md explains each key."""
+
     role: LayerRole
     path: Path
     encoding: str | None = None
@@ -51,6 +53,7 @@ class Layer(Table):
 
     @property
     def is_raster(self) -> bool:
+        """Whether the file is a GeoTIFF."""
         return self.path.suffix.lower() in (".tif", ".tiff")
 
     @model_validator(mode="after")

@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from utm.model.flight import Flight
+from utm.model.geometry import XY, X, Y, Z
 from utm.model.platoons import Transition
 from utm.model.scenario import Vehicle
 from utm.model.tracks import TRACK_TOLERANCE_M
+
+# What an event last did to a flight's plan. One that `returned` has gone back to its origin.
+History = Literal["", "replanned", "diverted", "evaded", "returned", "faulty", "urgent"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,83 +42,140 @@ class Tracker:
         return self.bound_m + self.max_accel_m_s2 / 8 + TRACK_TOLERANCE_M + self.room_m
 
 
+class Phases(NamedTuple):
+    """The seconds after take-off at which each part of a flight begins. The `hold` is above the roofs."""
+
+    cruise: int
+    descent: int
+    hold: int
+    landing: int
+
+
+class Shelters(NamedTuple):
+    """The heights, at each pad, below which there is no wind."""
+
+    origin: float
+    destination: float
+
+
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """A motion from pad to pad, with a row for each whole second from `start`.
+    """A motion from pad to pad that a vehicle is to track, with a row for each whole second from `start`.
 
-    Between rows the horizontal acceleration and the rate of climb are constant. `phases` are the seconds after take-off
-    at which the cruise begins, the descent begins, the hold above the roofs begins, and the landing begins.
-    `shelters` are the heights, at each pad, below which there is no wind.
+    `points` are (x, y, z), and `velocities` horizontal. Between rows the horizontal acceleration and the rate of climb
+    are constant.
     """
 
     start: int
     points: NDArray = field(repr=False)
     velocities: NDArray = field(repr=False)
-    phases: tuple[int, int, int, int]
-    shelters: tuple[float, float]
+    phases: Phases
+    shelters: Shelters
+
+    def __post_init__(self) -> None:
+        _name_fields(self, phases=Phases, shelters=Shelters)
 
     @property
     def duration(self) -> int:
+        """The seconds from take-off to touch-down."""
         return len(self.points) - 1
 
     @property
     def end(self) -> int:
+        """The second of touch-down."""
         return self.start + self.duration
 
     @property
     def cruise(self) -> NDArray:
-        return self.points[self.phases[0] : self.phases[1] + 1]
+        """The points from the top of the climb to the start of the descent."""
+        return self.points[self.phases.cruise : self.phases.descent + 1]
 
     @property
     def length(self) -> float:
+        """The metres flown over the ground."""
         steps = self.cruise[1:] - self.cruise[:-1]
-        return float(np.sqrt(steps[:, 0] ** 2 + steps[:, 1] ** 2).sum())
+        return float(np.sqrt(steps[:, X] ** 2 + steps[:, Y] ** 2).sum())
 
     @property
     def altitude(self) -> float:
-        return float(self.cruise[0, 2])
+        """The height at which the cruise begins."""
+        return float(self.cruise[0, Z])
 
     def at(self, times: NDArray) -> NDArray:
         """Positions `(x, y, z)`. Before the start and after the end it waits on its pad."""
         since = np.clip(times - self.start, 0, self.duration)
         row = np.minimum(since.astype(int), self.duration - 1)
         share = (since - row)[:, None]
-        before, change = self.points.take(row, axis=0), (self.velocities[1:] - self.velocities[:-1]).take(row, axis=0)
+        before = self.points.take(row, axis=0)
         positions = before + share * (self.points.take(row + 1, axis=0) - before)
-        positions[:, :2] -= change * (share * (1 - share) / 2)
+        accelerations = (self.velocities[1:] - self.velocities[:-1]).take(row, axis=0)
+        positions[:, XY] -= accelerations * (share * (1 - share) / 2)
         return positions
+
+
+class OnHighway(NamedTuple):
+    """The seconds at which a flight comes onto the highways, and leaves them."""
+
+    enters: int
+    leaves: int
+
+
+class Following(NamedTuple):
+    """The id of the flight `ahead` in a platoon, and the seconds from and until which it is followed."""
+
+    ahead: str
+    joins: int
+    leaves: int
+
+
+class Quickest(NamedTuple):
+    """A flight's quickest way with no other traffic."""
+
+    duration_s: int
+    length_m: float
 
 
 @dataclass(frozen=True, eq=False)
 class FlightPlan:
-    """`unimpeded_s` is how long the same route at the same altitude takes with no other traffic.
+    """An accepted request, and the reference that it is to fly.
 
-    `history` is what an event did to the plan: "replanned", "diverted", "evaded", "returned" home, "faulty", or
-    "urgent". `highway` is when it enters and leaves the highways, and `follows` whom it follows, from when to when.
-    `alone` is the seconds and metres of its quickest way with no other traffic, and `causes` are who stood in that way.
+    Attributes:
+        unimpeded_s: How long the same route at the same altitude takes with no other traffic.
+        manoeuvres: Whether it slows or steps aside for others.
+        history: What an event last did to the plan, or nothing.
+        failed_at: The second at which the vehicle became faulty.
+        alone, causes: Its quickest way at any altitude with no other traffic, and who stood in that way.
     """
 
     flight: Flight
     reference: Reference
     unimpeded_s: int
     manoeuvres: bool = False
-    history: str = ""
-    highway: tuple[int, int] | None = None
-    follows: tuple[str, int, int] | None = None
+    history: History = ""
+    highway: OnHighway | None = None
+    follows: Following | None = None
     failed_at: int | None = None
-    alone: tuple[int, float] | None = None
+    alone: Quickest | None = None
     causes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _name_fields(self, highway=OnHighway, follows=Following, alone=Quickest)
 
 
 @dataclass(frozen=True)
 class Denial:
+    """A request that is not flown. The `reason` says why, and what to change."""
+
     flight: Flight
     reason: str
 
 
 @dataclass(frozen=True, eq=False)
 class CostMap:
-    """`values[i, j]` is the cost per metre at `corner + cell * (i, j)`."""
+    """The cost of flying a metre: `values[i, j]` holds at `corner + cell * (i, j)`.
+
+    `people_per_km2` is on the same nodes, if there is a population layer.
+    """
 
     corner: tuple[float, float]
     cell: float
@@ -124,9 +185,17 @@ class CostMap:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`outcomes` has an entry for each request, in the order requested. `highways` are polylines.
+    """All that the simulator is to fly.
 
-    `unreserved` are the flights for which an event left no free way. `request_s` is how long each request took to plan.
+    Attributes:
+        outcomes: An entry for each request, in the order requested.
+        trackers: The feedback law and error bound of each vehicle type.
+        highways: Polylines.
+        reach_solves: How many reach-avoid problems were posed.
+        now: The planner's clock.
+        transitions: Every step of the platoon automaton.
+        unreserved: The flights for which an event left no free way.
+        request_s: How long each request took to plan.
     """
 
     outcomes: tuple[FlightPlan | Denial, ...]
@@ -141,4 +210,13 @@ class Plan:
 
     @property
     def accepted(self) -> list[FlightPlan]:
+        """The outcomes that fly."""
         return [outcome for outcome in self.outcomes if isinstance(outcome, FlightPlan)]
+
+
+def _name_fields(record: object, **kinds: Any) -> None:
+    """Turns plain tuples, as files and callers may give them, into the named ones."""
+    for name, kind in kinds.items():
+        value = getattr(record, name)
+        if value is not None and type(value) is not kind:
+            object.__setattr__(record, name, kind(*value))

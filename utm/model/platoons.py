@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class Role(StrEnum):
+    """What a vehicle is to a platoon."""
+
     FREE = "free"
     LEADER = "leader"
     FOLLOWER = "follower"
@@ -13,7 +15,10 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class Transition:
-    """`platoon` is the one that the vehicle is in afterwards, or 0."""
+    """An `event` at time `t` that changed a flight's role or platoon.
+
+    `platoon` is the number of the one that it is in afterwards, or 0.
+    """
 
     t: float
     flight: str

@@ -4,12 +4,15 @@ from dataclasses import dataclass, field
 
 import shapely
 
-from utm.model.flight import Point
+from utm.model.geometry import Bounds, Point
 
 
 @dataclass(frozen=True)
 class Player:
-    """`style` is how an attacker plays: "optimal", "shortest" or "random"."""
+    """An attacker or a defender: where it is, and its top speed.
+
+    `style` is how an attacker plays: "optimal", "shortest" or "random".
+    """
 
     name: str
     position: Point
@@ -19,9 +22,12 @@ class Player:
 
 @dataclass(frozen=True, eq=False)
 class Raid:
-    """Everyone stays within `bounds`."""
+    """An interception game: `rogues` make for the protected `area`. Everyone stays within `bounds`."""
 
     area: shapely.Geometry = field(repr=False)
-    bounds: tuple[float, float, float, float]
+    bounds: Bounds
     rogues: tuple[Player, ...]
     defenders: tuple[Player, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bounds", Bounds(*self.bounds))

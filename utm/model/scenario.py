@@ -1,4 +1,4 @@
-"""The scenario's keys, their defaults and their limits."""
+"""The scenario's keys, their defaults and their limits. docs/scenarios.md explains each."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -11,9 +11,14 @@ from utm.model.keys import NotNegative, Number, Positive, Second, Table
 from utm.model.layer_keys import Layer, ZoneKind
 
 MOST_FLIGHTS = 1_000_000
+_Altitude = Annotated[Number, Field(ge=5, le=5000)]
+# The names and list positions that lead to a key, such as ("layers", 0, "path").
+KeyPath = tuple[str | int, ...]
 
 
 class Flights(Table):
+    """The table `[flights]`: a flight list to read, or else demand to generate."""
+
     path: Path | None = None
     encoding: str | None = None
     sheet: str | None = None
@@ -40,6 +45,8 @@ class Flights(Table):
 
 
 class Vehicle(Table):
+    """A table `[vehicles.NAME]`: one type's model of motion, and its limits."""
+
     model: Literal["multirotor", "dubins", "quadrotor10d"] = "multirotor"
     cruise_speed_m_s: Annotated[Number, Field(ge=1)] = 15
     max_speed_m_s: Annotated[Number, Field(gt=0, le=150)] = 25
@@ -58,6 +65,8 @@ class Vehicle(Table):
 
 
 class Policy(Table):
+    """The table `[policy]`: the rules of the airspace."""
+
     routing: Literal["highways", "free", "direct"] = "free"
     reservations: bool = True
     ordering: Literal["priority", "first_come", "fair"] = "priority"
@@ -66,12 +75,7 @@ class Policy(Table):
     avoidance: Literal["mip", "pairwise", "none"] = "none"
     separation_m: Annotated[Number, Field(gt=0, le=5000)] = 30
     vertical_separation_m: Annotated[Number, Field(ge=0.1)] = 8
-    altitudes_m: Annotated[tuple[Annotated[Number, Field(ge=5, le=5000)], ...], Field(min_length=1)] = (
-        60,
-        80,
-        100,
-        120,
-    )
+    altitudes_m: Annotated[tuple[_Altitude, ...], Field(min_length=1)] = (60, 80, 100, 120)
     clearance_m: Annotated[Number, Field(ge=0, le=400)] = 10
     platoon_separation_m: Annotated[Number, Field(gt=0, le=5000)] | None = None
     platoon_wait_s: Annotated[Number, Field(ge=0, le=3600)] = 60
@@ -81,10 +85,12 @@ class Policy(Table):
 
     @property
     def member_separation_m(self) -> float:
+        """The horizontal separation between members of one platoon."""
         return self.platoon_separation_m or self.separation_m
 
     @property
     def forms_platoons(self) -> bool:
+        """Whether platoons are asked for, and have the highways and reservations that they need."""
         return self.platoons and self.reservations and self.routing == "highways"
 
     @field_validator("altitudes_m", mode="before")
@@ -99,6 +105,8 @@ class Policy(Table):
 
 
 class Wind(Table):
+    """The table `[wind]`: the strongest wind that is planned for, and the `model` of what is flown."""
+
     model: Literal["none", "steady", "gusts", "switching", "worst"] = "gusts"
     max_m_s: NotNegative = 5
     from_deg: Annotated[Number, Field(ge=0, le=360)] = 270
@@ -113,7 +121,7 @@ class Wind(Table):
 
 
 class Cost(Table):
-    """Cost per metre flown. The defaults are the published categories, at their factor of 4."""
+    """The table `[cost]`: the cost per metre flown. The defaults are the published categories, at their factor of 4."""
 
     water: Positive = 0.0625
     land: Positive = 0.25
@@ -130,6 +138,8 @@ class Cost(Table):
 
 
 class Highways(Table):
+    """The table `[highways]`: a file of lines to use, or how to place them."""
+
     path: Path | None = None
     layer: str | None = None
     crs: str | None = None
@@ -138,11 +148,15 @@ class Highways(Table):
 
 
 class Area(Table):
+    """The table `[area]`: how far beyond the pads the map reaches, and the cell of the cost map."""
+
     margin_m: Annotated[Number, Field(ge=100, le=100_000)] = 1500
     cell_m: Annotated[Number, Field(ge=1)] | None = None
 
 
 class Scenario(Table):
+    """A whole scenario file: the map, the flights, the vehicles, the rules and what happens."""
+
     name: str = "Scenario"
     seed: Annotated[int, Field(ge=0)] = 0
     start_time: AwareDatetime | None = None
@@ -164,15 +178,17 @@ class Scenario(Table):
     def _never_empty(cls, value: dict[str, Vehicle]) -> dict[str, Vehicle]:
         return value or {"default": Vehicle()}
 
-    def paths(self) -> dict[tuple[str | int, ...], Path]:
+    def paths(self) -> dict[KeyPath, Path]:
         """Every input file, by the way to its key."""
-        tables: dict[tuple[str | int, ...], Any] = {
-            (name,): getattr(self, name) for name in ("flights", "highways", "interception")
-        }
-        tables |= {(name, k): each for name in ("layers", "events") for k, each in enumerate(getattr(self, name))}
-        return {
-            (*way, key): path for way, table in tables.items() for key, path in table or () if isinstance(path, Path)
-        }
+        tables: dict[KeyPath, Any] = {(name,): getattr(self, name) for name in ("flights", "highways", "interception")}
+        for name in "layers", "events":
+            tables |= {(name, number): table for number, table in enumerate(getattr(self, name))}
+
+        found: dict[KeyPath, Path] = {}
+        for way, table in tables.items():
+            if table is not None:
+                found |= {(*way, key): value for key, value in table if isinstance(value, Path)}
+        return found
 
     @property
     def default_vehicle(self) -> str | None:

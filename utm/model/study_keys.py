@@ -20,6 +20,7 @@ class Capacity(Table):
 
     @property
     def thresholds(self) -> dict[str, float]:
+        """The limits that were given, by the name of the figure."""
         return self.model_dump(include={"mean_delay_s", "p95_delay_s", "denied_share"}, exclude_none=True)
 
     @model_validator(mode="after")
@@ -30,6 +31,8 @@ class Capacity(Table):
 
 
 class Study(Table):
+    """A study file: a scenario, the keys to vary, and the seeds. docs/studies.md explains each key."""
+
     name: str = "Study"
     question: str = ""
     scenario: str

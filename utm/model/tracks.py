@@ -31,9 +31,11 @@ IN_COLUMN = (Mode.CLIMB, Mode.DESCENT, Mode.HOLD, Mode.LANDING)
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """Flight `k` has the rows from `offsets[k]` to `offsets[k + 1]`: at least two, in order of time.
+    """The samples of all flights, end to end: their `times`, `points` (x, y, z), `modes` and `platoons`.
 
-    `released` says when tactical avoidance first took a flight off its plan, and `causes` whom it then avoided.
+    The flight `ids[k]` has the rows from `offsets[k]` to `offsets[k + 1]`: at least two, in order of time. `aborted`
+    are those that did not land. `released` says when tactical avoidance first took a flight off its plan, and `causes`
+    whom it then avoided.
     """
 
     ids: tuple[str, ...] = field(repr=False)
@@ -51,8 +53,20 @@ class Tracks:
         """The platoon at each row, or 0."""
         return np.zeros(len(self.times), np.int32) if self.platoons is None else self.platoons
 
+    @property
+    def starts(self) -> NDArray:
+        """The time of each flight's first sample."""
+        return self.times[self.offsets[:-1]]
+
+    @property
+    def ends(self) -> NDArray:
+        """The time of each flight's last sample."""
+        return self.times[self.offsets[1:] - 1]
+
     def rows(self, flight: int) -> slice:
+        """The rows of a flight, given by its place in `ids`."""
         return slice(self.offsets[flight], self.offsets[flight + 1])
 
     def flight_of(self, rows: NDArray) -> NDArray:
+        """For each of some rows, its flight's place in `ids`."""
         return np.searchsorted(self.offsets, rows, side="right") - 1

@@ -10,51 +10,66 @@ from utm.model.scenario import Flights
 
 _SHORTEST_M = 150.0
 # Nobody orders to a spot this close to a closed zone, or to a wall.
-_ZONE_GAP_M, _WALL_GAP_M = 30.0, 0.5
+_ZONE_GAP_M = 30.0
+_WALL_GAP_M = 0.5
 _ROUNDS = 200
+
+
+def _order_count(demand: Flights) -> int:
+    return demand.count or max(round(demand.per_hour or 0), 1)
 
 
 def expected_seconds(demand: Flights) -> float:
     """A time by which the last order has all but surely come."""
-    count = demand.count or max(round(demand.per_hour or 0), 1)
+    count = _order_count(demand)
     return (count + 10 * count**0.5 + 20) * 3600 / (demand.per_hour or count)
 
 
 def generate_flights(scenario: Scenario, airspace: Airspace, depots: NDArray) -> list[Flight]:
-    """Orders arrive at random at the given rate. Each is served by a depot in range, more likely a near one."""
+    """The scenario's generated demand, from `depots` in the local frame.
+
+    Orders arrive at random at the given rate. Each is served by a depot in range, more likely a near one.
+    """
     demand = scenario.flights
-    count = demand.count or max(round(demand.per_hour or 0), 1)
-    if scenario.default_vehicle is None:
+    vehicle = scenario.default_vehicle
+    if vehicle is None:
         raise InputError('Generated flights use vehicles.default, which is missing. Name one vehicle type "default".')
+    count = _order_count(demand)
     random = np.random.default_rng([scenario.seed, 0])
     departures = np.floor(np.cumsum(random.exponential(3600 / (demand.per_hour or count), count)))
+    trips = _trips(airspace, depots, count, demand.range_m, random)
+
+    flights = []
+    for number, ((depot, home), departure) in enumerate(zip(trips, departures.tolist(), strict=True), 1):
+        name = "F" + str(number).zfill(len(str(count)))
+        flights.append(Flight(name, tuple(depot.tolist()), tuple(home.tolist()), departure, vehicle=vehicle))
+    return flights
+
+
+def _trips(
+    airspace: Airspace, depots: NDArray, count: int, range_m: float, random: np.random.Generator
+) -> list[tuple[NDArray, NDArray]]:
+    """So many pairs of a depot and a home."""
     trips: list[tuple[NDArray, NDArray]] = []
     for _ in range(_ROUNDS):
         for home in _homes(airspace, max(count, 500), random):
             distances = np.hypot(*(depots - home).T)
-            weights = ((distances >= _SHORTEST_M) & (distances <= demand.range_m)) / np.maximum(distances, 1)
-            if weights.any() and len(trips) < count:
+            in_range = (distances >= _SHORTEST_M) & (distances <= range_m)
+            if in_range.any():
+                weights = in_range / np.maximum(distances, 1)
                 trips.append((random.choice(depots, p=weights / weights.sum()), home))
-        if len(trips) == count:
-            return [
-                Flight(
-                    f"F{number:0{len(str(count))}}",
-                    tuple(depot.tolist()),
-                    tuple(home.tolist()),
-                    float(departure),
-                    vehicle=scenario.default_vehicle,
-                )
-                for number, ((depot, home), departure) in enumerate(zip(trips, departures, strict=True), 1)
-            ]
+            if len(trips) == count:
+                return trips
     raise InputError(
-        f"Hardly anyone lives between {_SHORTEST_M:g} m and flights.range_m = {demand.range_m:g} m from a depot. "
+        f"Hardly anyone lives between {_SHORTEST_M:g} m and flights.range_m = {range_m:g} m from a depot. "
         "Check flights.depots (longitude first), or raise the range."
     )
 
 
 def _homes(airspace: Airspace, count: int, random: np.random.Generator) -> NDArray:
     """Up to `count` places, drawn by population or, without any, by the volume of the buildings."""
-    shapes, weights = airspace.population.shapes, airspace.population.values
+    shapes = airspace.population.shapes
+    weights = airspace.population.values
     if not weights.any():
         shapes = airspace.buildings.shapes
         weights = shapely.area(shapes) * airspace.buildings.upper
@@ -64,19 +79,33 @@ def _homes(airspace: Airspace, count: int, random: np.random.Generator) -> NDArr
             "the depots, or give a flight list in flights.path."
         )
     chosen = shapes[random.choice(len(shapes), count, p=weights / weights.sum())]
-    places = shapely.get_coordinates(shapely.point_on_surface(chosen))
-    areal = shapely.get_dimensions(chosen) == 2
-    places[~areal] += random.normal(0, airspace.population_spread_m, (np.count_nonzero(~areal), 2))
-    boxes = shapely.bounds(chosen)
-    for _ in range(30):
-        tries = random.uniform(boxes[:, :2], boxes[:, 2:])
-        hit = areal & shapely.contains_xy(chosen, *tries.T)
-        places[hit], areal = tries[hit], areal & ~hit
+    places = _somewhere_in(chosen, airspace.population_spread_m, random)
+    return places[_can_be_served(places, airspace)]
 
-    points, usable = shapely.points(places), np.ones(count, bool)
-    usable[shapely.STRtree(airspace.water.shapes).query(points, "intersects")[0]] = False
+
+def _somewhere_in(shapes: NDArray, spread_m: float, random: np.random.Generator) -> NDArray:
+    """A random place within each polygon, or about `spread_m` from each point."""
+    places = shapely.get_coordinates(shapely.point_on_surface(shapes))
+    unplaced = shapely.get_dimensions(shapes) == 2
+    places[~unplaced] += random.normal(0, spread_m, (np.count_nonzero(~unplaced), 2))
+    south_west, north_east = np.hsplit(shapely.bounds(shapes), 2)
+    for _ in range(30):
+        tries = random.uniform(south_west, north_east)
+        hit = unplaced & shapely.contains_xy(shapes, *tries.T)
+        places[hit] = tries[hit]
+        unplaced &= ~hit
+    return places
+
+
+def _can_be_served(places: NDArray, airspace: Airspace) -> NDArray:
+    """Which places are not on water, by a zone that reaches the ground, or against a wall."""
+
+    points = shapely.points(places)
+    usable = np.ones(len(places), bool)
+    on_water, _ = shapely.STRtree(airspace.water.shapes).query(points, "intersects")
+    usable[on_water] = False
     near, zones = airspace.zones.tree.query(points, "dwithin", _ZONE_GAP_M)
     usable[near[airspace.zones.lower[zones] <= 0]] = False
     near, buildings = airspace.buildings.tree.query(points, "dwithin", _WALL_GAP_M)
     usable[near[~shapely.intersects(airspace.buildings.shapes[buildings], points[near])]] = False
-    return places[usable]
+    return usable

@@ -1,4 +1,4 @@
-"""Gives each flight its options under `policy.routing`."""
+"""Gives each flight its options under `policy.routing`: a route for each altitude, as if it were alone."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -9,22 +9,26 @@ from numpy.typing import NDArray
 
 from utm.highways import Network, avoiding, place_highways
 from utm.model import Airspace, Closure, CostMap, Flight, Scenario, Tracker
-from utm.model.flight import Point
+from utm.model.geometry import Point
 from utm.routing import Guides, Level, Obstacles, Option, list_options
 from utm.routing.course import Course
+from utm.routing.detours import find_course
 from utm.routing.guides import Trip
 from utm.routing.obstacles import Pad
-from utm.routing.router import find_course
 
 # Opposing lanes are this much further apart than two reservations must be.
 _LANE_MARGIN = 1.1
 Closures = tuple[Closure, ...]
 # The guides of the expected trips, by vehicle and altitude.
-Prepared = dict[tuple[str, float], dict[Trip, NDArray]]
+PreparedGuides = dict[tuple[str, float], dict[Trip, NDArray]]
 
 
 class Router:
-    """`expected` flights place the highways, unless those are given, and have their routes solved together."""
+    """The routes over one map, which it keeps for later flights.
+
+    The `expected` flights place the highways, unless those are given, and have their routes solved together. Wherever a
+    method takes `closures`, it treats them as lasting zones.
+    """
 
     def __init__(
         self,
@@ -36,10 +40,13 @@ class Router:
         highways: tuple[NDArray, ...],
     ) -> None:
         policy = scenario.policy
-        self._policy, self._airspace, self.trackers, self._expected = policy, airspace, trackers, expected
-        self.cost_map = (
-            replace(cost_map, values=np.ones_like(cost_map.values)) if policy.routing == "direct" else cost_map
-        )
+        self._policy = policy
+        self._airspace = airspace
+        self.trackers = trackers
+        self._expected = expected
+        self.cost_map = cost_map
+        if policy.routing == "direct":
+            self.cost_map = replace(cost_map, values=np.ones_like(cost_map.values))
         self._obstacles: dict[tuple[str, Closures], Obstacles] = {}
         self._guides: dict[tuple[str, Closures, tuple[int, ...]], Guides] = {}
         self._radius = max(tracker.radius_m for tracker in trackers.values())
@@ -53,13 +60,13 @@ class Router:
         self.highways = highways if policy.routing == "highways" else ()
 
     def _highway_level(self, closures: Closures) -> Level:
-        """Centre lines leave room for a lane on either side. At lower altitudes each flight detours by itself."""
+        """What centre lines must clear, with room for a lane on either side. Lower flights detour by themselves."""
         airspace = replace(self._airspace, zones=self._airspace.zones.plus(closures))
-        return Obstacles(airspace, self._radius + self._lane_offset, self._policy.clearance_m).at(
-            self._policy.altitudes_m[-1]
-        )
+        obstacles = Obstacles(airspace, self._radius + self._lane_offset, self._policy.clearance_m)
+        return obstacles.at(max(self._policy.altitudes_m))
 
     def _on_highways(self, origin: Point, destination: Point, closures: Closures = ()) -> NDArray | None:
+        """The guide from pad to pad by way of the highways, or None if the trip does not use them."""
         if closures not in self._lanes:
             lines = avoiding(self.highways, self.cost_map, self._highway_level(closures)) if closures else self.highways
             self._lanes[closures] = cache(Network(lines, self.cost_map, self._off_network, self._lane_offset).guide)
@@ -71,7 +78,7 @@ class Router:
         return None if guide is None or len(guide) < 4 else guide[1:-1]
 
     def obstacles(self, vehicle: str, closures: Closures = ()) -> Obstacles:
-        """The map, with these closures taken as lasting zones."""
+        """The map as a type of vehicle must keep clear of it."""
         if (vehicle, closures) not in self._obstacles:
             airspace = replace(self._airspace, zones=self._airspace.zones.plus(closures))
             self._obstacles[vehicle, closures] = Obstacles(
@@ -80,43 +87,47 @@ class Router:
         return self._obstacles[vehicle, closures]
 
     def options(self, flight: Flight, closures: Closures = (), start: Pad | None = None) -> list[Option] | str:
-        """`start` stands in for the origin's pad when a flight goes on from a point in the air."""
+        """A flight's options, quickest first, or the reason why its pads allow none.
+
+        `start` stands in for the origin's pad when a flight goes on from a point in the air.
+        """
 
         def guide_at(level: Level) -> NDArray:
-            lanes = self._on_highways(flight.origin, flight.destination, closures)
-            return (
-                self._free(flight.vehicle, closures, level)(flight.origin, flight.destination)
-                if lanes is None
-                else lanes
-            )
+            guide = self._on_highways(flight.origin, flight.destination, closures)
+            if guide is None:
+                guide = self._guides_for(flight.vehicle, closures, level)(flight.origin, flight.destination)
+            return guide
 
         def course_along(guide: NDArray, level: Level) -> Course | None:
             return self._course(guide.tobytes(), level, flight.vehicle)
 
-        obstacles, tracker = self.obstacles(flight.vehicle, closures), self.trackers[flight.vehicle]
+        obstacles = self.obstacles(flight.vehicle, closures)
+        tracker = self.trackers[flight.vehicle]
         return list_options(flight, self._policy.altitudes_m, obstacles, guide_at, course_along, tracker, start)
 
-    def prepared(self) -> Prepared:
+    def prepared(self) -> PreparedGuides:
+        """The guides of the expected trips, solved now if they were not yet."""
         return {
-            (vehicle, altitude): self._free(vehicle, (), self.obstacles(vehicle).at(altitude)).routes
+            (vehicle, altitude): self._guides_for(vehicle, (), self.obstacles(vehicle).at(altitude)).routes
             for vehicle in {each.vehicle for each in self._expected}
             for altitude in self._policy.altitudes_m
         }
 
-    def adopt(self, prepared: Prepared) -> None:
-        """A guide can depend on which others were solved with it, so a copy of a router needs the same ones."""
+    def adopt(self, prepared: PreparedGuides) -> None:
+        """Takes over another router's guides. A guide can depend on which others were solved with it."""
         for (vehicle, altitude), routes in prepared.items():
-            self._free(vehicle, (), self.obstacles(vehicle).at(altitude)).routes.update(routes)
+            self._guides_for(vehicle, (), self.obstacles(vehicle).at(altitude)).routes.update(routes)
 
     def _find_course(self, guide: bytes, level: Level, vehicle: str) -> Course | None:
+        """The guide comes as bytes, so that it can be the key of a cache."""
         return find_course(np.frombuffer(guide).reshape(-1, 2).copy(), level, self.cost_map, self.trackers[vehicle])
 
-    def _free(self, vehicle: str, closures: Closures, level: Level) -> Guides:
+    def _guides_for(self, vehicle: str, closures: Closures, level: Level) -> Guides:
+        """The guides off the highways. Levels that have the same zones share them."""
         key = vehicle, closures, level.zones
         if key not in self._guides:
             self._guides[key] = Guides(self.cost_map, level)
-            trips = [
-                (each.origin, each.destination) for each in self._expected if each.vehicle == vehicle and not closures
-            ]
-            self._guides[key].prepare(trip for trip in trips if self._on_highways(*trip) is None)
+            if not closures:
+                trips = [(each.origin, each.destination) for each in self._expected if each.vehicle == vehicle]
+                self._guides[key].prepare(trip for trip in trips if self._on_highways(*trip) is None)
         return self._guides[key]

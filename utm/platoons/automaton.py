@@ -28,7 +28,11 @@ class IllegalTransitionError(ValueError):
 
 
 class Roster:
-    """Who is in which platoon, leader first. When a member leaves, those behind move up."""
+    """Who is in which platoon. When a member leaves, those behind move up.
+
+    `members` lists each platoon, by its number, leader first. `platoon_of` is 0 for a vehicle that is in none. `log`
+    has every transition. Each event takes the time `t` at which it happens.
+    """
 
     def __init__(self) -> None:
         self.roles: dict[str, Role] = defaultdict(lambda: Role.FREE)
@@ -38,6 +42,7 @@ class Roster:
         self._founded = 0
 
     def allows(self, name: str, event: str) -> bool:
+        """Whether a vehicle's role allows an event."""
         return (self.roles[name], event) in TRANSITIONS
 
     def enter(self, t: float, name: str) -> int:
@@ -54,21 +59,23 @@ class Roster:
     def merge(self, t: float, leader: str, platoon: int) -> None:
         """Takes a whole platoon to the back of another."""
         self._require_other(leader, platoon)
-        self._move(t, self._from(leader), "merge", platoon)
+        self._move(t, self._with_those_behind(leader), "merge", platoon)
 
     def split(self, t: float, name: str) -> int:
         """Founds a platoon with those behind, and returns its number."""
         self._founded += 1
-        self._move(t, self._from(name), "split", self._founded)
+        self._move(t, self._with_those_behind(name), "split", self._founded)
         return self._founded
 
     def exit(self, t: float, name: str) -> None:
+        """Leaves its platoon, and is free."""
         self._move(t, [name], "exit", 0)
 
     def fail(self, t: float, name: str) -> None:
+        """Becomes faulty for good, and leaves any platoon."""
         self._move(t, [name], "fail", 0)
 
-    def _from(self, name: str) -> list[str]:
+    def _with_those_behind(self, name: str) -> list[str]:
         line = self.members.get(self.platoon_of[name], [name])
         return line[line.index(name) :]
 
@@ -77,20 +84,24 @@ class Roster:
             raise IllegalTransitionError(f"Platoon {platoon} is gone, or is the one that {name} is in.")
 
     def _move(self, t: float, names: list[str], event: str, platoon: int) -> None:
-        if not self.allows(names[0], event):
-            raise IllegalTransitionError(f"{names[0]} is {self.roles[names[0]]}, and cannot {event}.")
-        old = self.platoon_of[names[0]]
-        left = [name for name in self.members.pop(old, []) if name not in names]
+        """Moves a vehicle, and any behind it that follow it in `names`, to a platoon or, for 0, to none."""
+        first, *behind = names
+        if not self.allows(first, event):
+            raise IllegalTransitionError(f"{first} is {self.roles[first]}, and cannot {event}.")
+        old = self.platoon_of[first]
+        staying = [name for name in self.members.pop(old, []) if name not in names]
         if platoon:
             self.members.setdefault(platoon, []).extend(names)
-        for name in names:
-            self._record(t, name, event if name == names[0] else "regroup", platoon)
-        if left:
-            self.members[old] = left
-            if self.roles[left[0]] == Role.FOLLOWER:
-                self._record(t, left[0], "promote", old)
+        self._record(t, first, event, platoon)
+        for name in behind:
+            self._record(t, name, "regroup", platoon)
+        if staying:
+            self.members[old] = staying
+            if self.roles[staying[0]] == Role.FOLLOWER:
+                self._record(t, staying[0], "promote", old)
 
     def _record(self, t: float, name: str, event: str, platoon: int) -> None:
         before = self.roles[name]
-        self.roles[name], self.platoon_of[name] = TRANSITIONS[before, event], platoon
+        self.roles[name] = TRANSITIONS[before, event]
+        self.platoon_of[name] = platoon
         self.log.append(Transition(t, name, event, before, self.roles[name], platoon))

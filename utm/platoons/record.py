@@ -13,14 +13,19 @@ _FURTHEST_GAP_S = 30
 
 
 def replay(flights: Sequence[FlightPlan], platoons: bool) -> tuple[Transition, ...]:
-    """Every transition, in order of time. A flight alone on a highway leads a platoon of one."""
+    """Every transition of these flights, in order of time. Without `platoons`, only faults make any.
+
+    A flight alone on a highway leads a platoon of one.
+    """
     by_name = {planned.flight.id: planned for planned in flights}
     agenda = [(each.failed_at, _FAIL, name, "") for name, each in by_name.items() if each.failed_at is not None]
     for name, each in by_name.items():
         if platoons and each.highway:
-            agenda += [(each.highway[0], _ENTER, name, ""), (each.highway[1], _EXIT, name, "")]
+            agenda.append((each.highway.enters, _ENTER, name, ""))
+            agenda.append((each.highway.leaves, _EXIT, name, ""))
             if each.follows:
-                agenda += [(each.follows[1], _MERGE, name, each.follows[0]), (each.follows[2], _SPLIT, name, "")]
+                agenda.append((each.follows.joins, _MERGE, name, each.follows.ahead))
+                agenda.append((each.follows.leaves, _SPLIT, name, ""))
 
     roster = Roster()
     for t, kind, name, ahead in sorted(agenda):
@@ -35,7 +40,8 @@ def replay(flights: Sequence[FlightPlan], platoons: bool) -> tuple[Transition, .
             roster.split(t, name)
         elif kind == _MERGE and role == Role.LEADER and roster.platoon_of[ahead] not in (0, roster.platoon_of[name]):
             # An event may have given the flight ahead another plan since.
-            here, there = (by_name[each].reference.at(np.array([t, t + 1])) for each in (name, ahead))
-            if np.linalg.norm(there[0] - here[0]) < _FURTHEST_GAP_S * np.linalg.norm(here[1] - here[0]):
+            here, in_a_second = by_name[name].reference.at(np.array([t, t + 1]))
+            (there,) = by_name[ahead].reference.at(np.array([t]))
+            if np.linalg.norm(there - here) < _FURTHEST_GAP_S * np.linalg.norm(in_a_second - here):
                 roster.merge(t, name, roster.platoon_of[ahead])
     return tuple(roster.log)

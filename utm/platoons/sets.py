@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import reach
-from reach.compiled import compiled, uncounted
-from utm.control.tables import bilinear
+from reach.runtime.compiled import compiled, uncounted
+from utm.control.interpolation import bilinear
 
 # In units of the acceleration limit and seconds. A target is a box this far round a position and a speed.
 _GRID = reach.Grid([-36, -8], [36, 8], (289, 129))
@@ -23,36 +23,41 @@ _TIMES = np.linspace(0, 14, 71)
 def _arrivals(speed: float) -> NDArray:
     """The states that can be in the target after exactly each of `_TIMES`, so that two axes can get there together."""
     target = reach.shapes.box(np.subtract([0, speed], _TARGET), np.add([0, speed], _TARGET))
-    system, cap = reach.systems.double_integrator(), np.full(_GRID.shape, -8.0)
+    system = reach.systems.double_integrator()
+    cap = np.full(_GRID.shape, -8.0)
     options = {"aim": "reach", "kind": "set", "keep": -_TIMES, "accuracy": "high", "warn": False}
     solution = reach.solve(system, _GRID, np.minimum(target.on(_GRID), -cap), _TIMES[-1], **options)  # type: ignore[arg-type]
     return np.ascontiguousarray(solution.history)
 
 
 class Approach:
-    """Steers to a point, to pass it at `velocity`. With none, it serves for a slot in a platoon's own frame."""
+    """A controller that steers to a point, to pass it at `velocity`. With none, it serves for a slot in a platoon."""
 
     def __init__(self, accel: float, velocity: tuple[float, float] = (0.0, 0.0)) -> None:
-        self._accel, self._velocity = accel, np.array(velocity)
+        self._accel = accel
+        self._velocity = np.array(velocity)
         self._sets = tuple(_arrivals(round(speed / accel, 3)) for speed in velocity)
 
     def arrived(self, offset: NDArray, velocity: NDArray) -> bool:
-        return bool(
-            (np.abs([offset, velocity - self._velocity]).max(axis=1) <= np.multiply(_TARGET, self._accel)).all()
-        )
+        """Whether a vehicle at this offset from the point, with this velocity, is in the target."""
+        errors = np.abs([offset, velocity - self._velocity]).max(axis=1)
+        return bool((errors <= np.multiply(_TARGET, self._accel)).all())
 
     def control(self, offset: NDArray, velocity: NDArray) -> NDArray | None:
         """The time-optimal acceleration, or None if the target is too far for the sets to say."""
-        x, y = _steer(self._sets[0], self._sets[1], *np.append(offset, velocity) / self._accel)
+        east, north = self._sets
+        x, y = _steer(east, north, *np.append(offset, velocity) / self._accel)
         return None if np.isnan(x) else self._accel * np.array([x, y])
 
 
-_LOW, _CELL = _GRID.lower, tuple(_GRID.spacing.tolist())
+_LEAST_POSITION, _LEAST_SPEED = _GRID.lower
+_POSITION_CELL, _SPEED_CELL = _GRID.spacing.tolist()
 
 
 @uncounted
 def _at(values: NDArray, position: float, speed: float) -> float:
-    x, y = (position - _LOW[0]) / _CELL[0], (speed - _LOW[1]) / _CELL[1]
+    x = (position - _LEAST_POSITION) / _POSITION_CELL
+    y = (speed - _LEAST_SPEED) / _SPEED_CELL
     if not (0 <= x < values.shape[0] - 1 and 0 <= y < values.shape[1] - 1):
         return 1e3
     return bilinear(values, x, y)
@@ -60,12 +65,12 @@ def _at(values: NDArray, position: float, speed: float) -> float:
 
 @uncounted
 def _push(values: NDArray, position: float, speed: float) -> float:
-    return np.sign(_at(values, position, speed - _CELL[1]) - _at(values, position, speed + _CELL[1]))
+    return np.sign(_at(values, position, speed - _SPEED_CELL) - _at(values, position, speed + _SPEED_CELL))
 
 
 @compiled
 def _steer(east: NDArray, north: NDArray, x: float, y: float, speed_x: float, speed_y: float) -> tuple[float, float]:
-    """By the first sets that hold the state with a little to spare."""
+    """The push along each axis, by the first of its sets that hold the state with some to spare. NaN if none does."""
     for k in range(1, len(east)):
         if max(_at(east[k], x, speed_x), _at(north[k], y, speed_y)) <= -0.1:
             return _push(east[k], x, speed_x), _push(north[k], y, speed_y)
@@ -82,13 +87,13 @@ class Safety(NamedTuple):
     tube: reach.Solution
 
     def values(self, offsets: NDArray, velocities: NDArray) -> NDArray:
-        """Negative where unsafe. Takes arrays of (east, north) pairs."""
+        """The value for arrays of (east, north) offsets and relative velocities: negative where they are unsafe."""
         return self._by_axis(offsets, velocities).max(axis=-1)
 
     def control(self, offset: NDArray, velocity: NDArray, accel: float) -> NDArray:
-        """Away along both axes. On the very ridge, where either way is as good, towards positive."""
-        slopes = self.tube.gradient(self._states(offset, velocity))
-        ways = np.where(np.abs(slopes[:, 1]) > 1e-3, slopes[:, 1], offset + self.tube.horizon * velocity)
+        """The acceleration away along both axes. On the very ridge, where either way is as good, it is positive."""
+        _, by_velocity = self.tube.gradient(self._states(offset, velocity)).T
+        ways = np.where(np.abs(by_velocity) > 1e-3, by_velocity, offset + self.tube.horizon * velocity)
         return np.where(ways >= 0, accel, -accel)
 
     def _by_axis(self, offsets: NDArray, velocities: NDArray) -> NDArray:
@@ -101,10 +106,10 @@ class Safety(NamedTuple):
 
 @lru_cache(maxsize=8)
 def safety_set(accel: float, other_accel: float, distance: float, horizon: float, top_speed: float) -> Safety:
+    """Where another vehicle could force its way within `distance` in `horizon` seconds, given both their limits."""
     closing = 2 * top_speed
     span = 1.2 * (distance + closing * horizon + max(other_accel - accel, 0) * horizon**2 / 2)
     grid = reach.Grid([-span, -closing], [span, closing], (2 * int(span / distance * 5) + 1, 81))
     system = reach.systems.double_integrator(accel, other_accel)
-    return Safety(
-        reach.solve(system, grid, reach.shapes.ball([0], distance, dims=[0]), horizon, aim="avoid", warn=False)
-    )
+    collision = reach.shapes.ball([0], distance, dims=[0])
+    return Safety(reach.solve(system, grid, collision, horizon, aim="avoid", warn=False))

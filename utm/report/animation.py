@@ -14,46 +14,64 @@ from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 from PIL import Image
 
-from reach.storage import replacing
+from reach.runtime.storage import replacing
 from utm.errors import InputError
+from utm.model.geometry import XY, Z
 
+# A track is an array with a row for each sample. These are its columns.
+TIME = 0
+PLACE = slice(1, 3)
+POSITION = slice(1, 4)
 _TRAIL_POINTS = 5
 
 
 def frames(
     axes: Axes, tracks: Sequence[NDArray], times: NDArray, colors: Callable[[NDArray, NDArray], Any], trail: float
 ) -> Iterator[Image.Image]:
-    """A track has rows of (t, x, y, z). `colors` gets the numbers of the tracks under way, and their heights."""
+    """The picture at each of `times`: a dot for each track under way, with a tail `trail` seconds long.
+
+    A track has rows of (t, x, y, z). `colors` is given the numbers of the tracks under way, and their heights.
+    """
     figure = axes.get_figure(root=True)
     assert figure
-    canvas, spans = FigureCanvasAgg(figure), np.array([track[[0, -1], 0] for track in tracks]).reshape(-1, 2)
+    canvas = FigureCanvasAgg(figure)
     tails = axes.add_collection(LineCollection([], linewidth=1.2, animated=True), autolim=False)
     dots = axes.scatter([], [], s=30 if len(tracks) < 400 else 12, edgecolors="white", linewidths=0.5, animated=True)
     backing = {"facecolor": "white", "edgecolor": "none"}
     clock = axes.text(0.02, 0.98, "", transform=axes.transAxes, va="top", bbox=backing, animated=True)
     canvas.draw()
-    ground = canvas.copy_from_bbox(figure.bbox)
+    background = canvas.copy_from_bbox(figure.bbox)
+
+    starts = np.array([track[0, TIME] for track in tracks])
+    ends = np.array([track[-1, TIME] for track in tracks])
+    decimals = 0 if np.ptp(times) > 60 else 2
     for t in times:
-        up, past = np.flatnonzero((spans[:, 0] <= t) & (t <= spans[:, 1])), np.linspace(t - trail, t, _TRAIL_POINTS)
-        points = np.array([[np.interp(past, tracks[k][:, 0], axis) for axis in tracks[k].T[1:]] for k in up.tolist()])
-        points = points.reshape(len(up), 3, _TRAIL_POINTS).transpose(0, 2, 1)
-        shades = colors(up, points[:, -1, 2])
-        tails.set(segments=list(points[..., :2]), color=shades)
-        dots.set(offsets=points[:, -1, :2], facecolor=shades)
-        clock.set_text(f"t = {t:,.{0 if np.ptp(times) > 60 else 2}f} s, {len(up):,} in the air")
-        canvas.restore_region(ground)
+        under_way = np.flatnonzero((starts <= t) & (t <= ends))
+        past = np.linspace(t - trail, t, _TRAIL_POINTS)
+        trails = np.reshape([_positions(tracks[k], past) for k in under_way.tolist()], (-1, _TRAIL_POINTS, 3))
+        shades = colors(under_way, trails[:, -1, Z])
+        tails.set(segments=list(trails[..., XY]), color=shades)
+        dots.set(offsets=trails[:, -1, XY], facecolor=shades)
+        clock.set_text(f"t = {t:,.{decimals}f} s, {len(under_way):,} in the air")
+        canvas.restore_region(background)
         for artist in tails, dots, clock:
             axes.draw_artist(artist)
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
+def _positions(track: NDArray, times: NDArray) -> NDArray:
+    return np.column_stack([np.interp(times, track[:, TIME], axis) for axis in track[:, POSITION].T])
+
+
 def animate(axes: Axes, tracks: Sequence[NDArray], path: Path, count: int = 60) -> None:
-    """All of some tracks, each in a colour of its own."""
-    times = np.linspace(min(each[0, 0] for each in tracks), max(each[-1, 0] for each in tracks), count)
-    save(frames(axes, tracks, times, lambda up, _: [f"C{k}" for k in up], np.ptp(times) / 25), path, 10)
+    """Films the whole of some tracks in `count` frames, each track in a colour of its own."""
+    times = np.linspace(min(each[0, TIME] for each in tracks), max(each[-1, TIME] for each in tracks), count)
+    pictures = frames(axes, tracks, times, lambda numbers, _: [f"C{k}" for k in numbers], trail=np.ptp(times) / 25)
+    save(pictures, path, fps=10)
 
 
 def require_format(path: Path) -> None:
+    """Refuses a path that no film can be saved to, before the work of drawing it."""
     if path.suffix.lower() not in (".gif", ".mp4"):
         raise InputError(f"--out {path}: give a file that ends in .gif or .mp4.")
     if path.suffix.lower() == ".mp4":
@@ -61,19 +79,27 @@ def require_format(path: Path) -> None:
 
 
 def save(pictures: Iterable[Image.Image], path: Path, fps: float) -> None:
-    first = next(pictures := iter(pictures))
+    """Writes pictures as a film, in the format of the path's suffix."""
+    rest = iter(pictures)
+    first = next(rest)
     with replacing(path) as scratch:
         if path.suffix.lower() == ".gif":
-            first.save(scratch, save_all=True, append_images=pictures, duration=round(1000 / fps), loop=0)
-            return
-        source = "-f", "rawvideo", "-pix_fmt", "rgb24", "-s", "{}x{}".format(*first.size), "-r", str(fps), "-i", "-"
-        even = "-vf", "pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white", "-pix_fmt", "yuv420p"
-        command = [_ffmpeg(), "-loglevel", "error", *source, *even, str(scratch.resolve())]
-        with subprocess.Popen(command, stdin=subprocess.PIPE) as encoder:
-            for picture in chain([first], pictures):
-                encoder.stdin.write(picture.tobytes())  # type: ignore[union-attr]
-        if encoder.returncode:
-            raise OSError(f"ffmpeg ended with status {encoder.returncode}")
+            first.save(scratch, save_all=True, append_images=rest, duration=round(1000 / fps), loop=0)
+        else:
+            _encode(chain([first], rest), first.size, scratch, fps)
+
+
+def _encode(pictures: Iterable[Image.Image], size: tuple[int, int], path: Path, fps: float) -> None:
+    width, height = size
+    source = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{width}x{height}", "-r", str(fps), "-i", "-"]
+    even_sides = ["-vf", "pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white", "-pix_fmt", "yuv420p"]
+    command = [_ffmpeg(), "-loglevel", "error", *source, *even_sides, str(path.resolve())]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as encoder:
+        assert encoder.stdin
+        for picture in pictures:
+            encoder.stdin.write(picture.tobytes())
+    if encoder.returncode:
+        raise OSError(f"ffmpeg ended with status {encoder.returncode}")
 
 
 def _ffmpeg() -> str:

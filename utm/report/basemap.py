@@ -14,15 +14,19 @@ from numpy.typing import NDArray
 
 from utm.model import Airspace, CostMap, Scenario
 
-_LAND, INK, RED = "#f7f5f0", "#22262b", "#c62828"
+_LAND = "#f7f5f0"
+INK = "#22262b"
+RED = "#c62828"
 COST_COLORS = LinearSegmentedColormap.from_list("cost", [_LAND, "#f3e2bb", "#e2b07a"])
-_INCHES, PANEL = (12.8, 7.2), 0.665
+_INCHES = (12.8, 7.2)
+PANEL = 0.665
 # Names are text, not TeX.
 STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 12, "text.color": INK}
 BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5}
 
 
 def slide() -> tuple[Figure, Axes]:
+    """An empty slide and the axes of its map. What lies to the right of `PANEL` is left for text."""
     figure = Figure(figsize=_INCHES, dpi=150)
     return figure, figure.add_axes((0.015, 0.065, 0.63, 0.915), facecolor=_LAND, xticks=[], yticks=[])
 
@@ -39,47 +43,44 @@ def fill(axes: Axes, shapes: NDArray, label: str, **style: Any) -> list[Any]:
 
 
 def draw_ground(figure: Figure, axes: Axes, scenario: Scenario, airspace: Airspace, cost: CostMap) -> list[Any]:
-    """Returns the legend's entries."""
+    """Draws the costs, water, buildings and zones, and returns the legend's entries."""
     if len(airspace.population.shapes) + len(airspace.airports.shapes) + len(airspace.cost.shapes):
-        (west, south), (width, height) = (
-            np.subtract(cost.corner, cost.cell / 2),
-            np.multiply(cost.values.shape, cost.cell),
-        )
-        lowest = min(scenario.cost.land, cost.values.max() / 2)
-        image = axes.imshow(
-            cost.values.T,
-            COST_COLORS,
-            LogNorm(lowest, cost.values.max()),
-            origin="lower",
-            extent=(west, west + width, south, south + height),
-            interpolation="bilinear",
-        )
-        bar = figure.colorbar(image, figure.add_axes((PANEL, 0.135, 0.3, 0.018)), orientation="horizontal")
-        ticks = np.geomspace(lowest, cost.values.max(), 4)
-        bar.set_ticks(ticks.tolist(), labels=[f"{tick:.2g}" for tick in ticks], fontsize=10)
-        bar.ax.minorticks_off()
-        bar.ax.set_title(f"Cost per metre over land (water {scenario.cost.water:g})", loc="left", fontsize=11)
-    buildings = airspace.buildings
-    overhead = airspace.zones.lower > scenario.policy.altitudes_m[-1]
-    tall = buildings.upper + scenario.policy.clearance_m > scenario.policy.altitudes_m[0]
+        _draw_costs(figure, axes, scenario, cost)
+    buildings, zones = airspace.buildings, airspace.zones
+    altitudes = scenario.policy.altitudes_m
+    overhead = zones.lower > max(altitudes)
+    tall = buildings.upper + scenario.policy.clearance_m > min(altitudes)
+    # A zone with a schedule has a closure for each time in force, and is drawn once.
+    temporary = np.fromiter({id(each.shape): each.shape for each in airspace.closures}.values(), object)
     return [
         *fill(axes, airspace.water.shapes, "Water", facecolor="#d3e6f2", edgecolor="#7fa6bf", linewidth=0.7),
         *fill(axes, airspace.airports.shapes, "Airport area", fill=False, edgecolor="#9a6a2f", linestyle="--"),
         *fill(axes, buildings.shapes[~tall], "Building", facecolor="#cfccc6", linewidth=0),
         *fill(axes, buildings.shapes[tall], "Tall building", facecolor="#6b6760", linewidth=0),
-        *fill(axes, airspace.zones.shapes[overhead], "Zone above", fill=False, edgecolor="#c6282866", linewidth=0.6),
-        *fill(
-            axes, airspace.zones.shapes[~overhead], "Closed zone", facecolor="#e5393544", edgecolor=RED, hatch="////"
-        ),
-        *fill(
-            axes,
-            np.fromiter({id(each.shape): each.shape for each in airspace.closures}.values(), object),
-            "Temporary zone",
-            facecolor="#e5393522",
-            edgecolor=RED,
-            linestyle="--",
-        ),
+        *fill(axes, zones.shapes[overhead], "Zone above", fill=False, edgecolor="#c6282866", linewidth=0.6),
+        *fill(axes, zones.shapes[~overhead], "Closed zone", facecolor="#e5393544", edgecolor=RED, hatch="////"),
+        *fill(axes, temporary, "Temporary zone", facecolor="#e5393522", edgecolor=RED, linestyle="--"),
     ]
+
+
+def _draw_costs(figure: Figure, axes: Axes, scenario: Scenario, cost: CostMap) -> None:
+    west, south = np.subtract(cost.corner, cost.cell / 2)
+    width, height = np.multiply(cost.values.shape, cost.cell)
+    highest = cost.values.max()
+    lowest = min(scenario.cost.land, highest / 2)
+    image = axes.imshow(
+        cost.values.T,
+        COST_COLORS,
+        LogNorm(lowest, highest),
+        origin="lower",
+        extent=(west, west + width, south, south + height),
+        interpolation="bilinear",
+    )
+    bar = figure.colorbar(image, figure.add_axes((PANEL, 0.135, 0.3, 0.018)), orientation="horizontal")
+    ticks = np.geomspace(lowest, highest, 4)
+    bar.set_ticks(ticks.tolist(), labels=[f"{tick:.2g}" for tick in ticks], fontsize=10)
+    bar.ax.minorticks_off()
+    bar.ax.set_title(f"Cost per metre over land (water {scenario.cost.water:g})", loc="left", fontsize=11)
 
 
 def frame(axes: Axes, airspace: Airspace, corners: NDArray) -> None:
@@ -91,7 +92,8 @@ def frame(axes: Axes, airspace: Airspace, corners: NDArray) -> None:
     axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
     span = east - west
     length = max(step * 10**power for power in range(6) for step in (1, 2, 5) if step * 10**power <= span / 4)
-    x, y = west + 0.04 * span, south + 0.04 * (north - south)
+    x = west + 0.04 * span
+    y = south + 0.04 * (north - south)
     axes.plot([x, x + length], [y, y], color=INK, linewidth=3, solid_capstyle="butt", zorder=6)
     label = f"{length / 1000:g} km" if length >= 1000 else f"{length} m"
     axes.annotate(label, (x + length / 2, y), (0, 6), textcoords="offset points", ha="center", bbox=BACKING, zorder=6)
@@ -99,6 +101,7 @@ def frame(axes: Axes, airspace: Airspace, corners: NDArray) -> None:
 
 
 def caption(figure: Figure, scenario: Scenario, airspace: Airspace, legend: list[Any], legend_top: float) -> None:
+    """Adds the title, the legend with its top at a share of the slide's height, and the credits."""
     title = textwrap.shorten(scenario.name, 46, placeholder="...") or scenario.name[:46]
     figure.text(PANEL, 0.965, title, size=24 if len(title) < 21 else 12, weight="bold", va="top")
     corner = PANEL - 0.008, legend_top
@@ -106,5 +109,7 @@ def caption(figure: Figure, scenario: Scenario, airspace: Airspace, legend: list
         handles=legend, loc="upper left", bbox_to_anchor=corner, ncols=2, frameon=False, fontsize=11, columnspacing=1
     )
     credit = "; ".join(airspace.credits) or ", ".join(layer.path.name for layer in scenario.layers)
-    note = "Simulation over flat ground with sheltered pads. Not for navigation." + f" Data: {credit}" * bool(credit)
+    note = "Simulation over flat ground with sheltered pads. Not for navigation."
+    if credit:
+        note += f" Data: {credit}"
     figure.text(0.015, 0.05, textwrap.fill(note, 190, max_lines=2), size=8.5, va="top", color="#555")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from utm.model import Airspace, CostMap, Flight, Scenario
+from utm.model.geometry import X, Y
 from utm.report.basemap import INK, PANEL, RED, STYLE, caption, draw_ground, frame, slide
 
 
@@ -21,6 +22,7 @@ def draw_check(
     unusable: NDArray,
     errors: Sequence[str],
 ) -> Figure:
+    """The slide of `utm check`. `unusable` are the positions of pads that cannot be used."""
     trips = np.array([(each.origin, each.destination) for each in flights]).reshape(-1, 2, 2)
     with rc_context(STYLE):
         figure, axes = slide()
@@ -30,7 +32,7 @@ def draw_check(
             axes.add_collection(LineCollection(list(trips), color="#1479b8", linewidth=weight, label="Request"))
         )
         legend.append(
-            axes.scatter(trips[..., 0], trips[..., 1], s=1 + 7 * weight, color=INK, linewidths=0, label="Pad")
+            axes.scatter(trips[..., X], trips[..., Y], s=1 + 7 * weight, color=INK, linewidths=0, label="Pad")
         )
         if len(unusable):
             legend.append(

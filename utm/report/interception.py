@@ -11,26 +11,30 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-import reach
 from utm.games import Arena, Defense, Outcome
 from utm.model import Airspace, Player
+from utm.model.geometry import Bounds
 from utm.report.basemap import RED, STYLE, fill
 from utm.report.verdict import raid_verdict
 from utm.simulation.interception import Interception
 
-BLUE, _PALE_BLUE, _GREEN = "#1455b8", "#cfe0f7", "#1b7a43"
+BLUE = "#1455b8"
+_PALE_BLUE = "#cfe0f7"
+_GREEN = "#1b7a43"
 _FATE_MARKS = {"captured": "X", "through": "*", "held off": "o"}
 _NODES = 121
 
 
 def draw_arena(axes: Axes, arena: Arena) -> None:
+    """Draws an arena's obstacles and target, and fits the view to it."""
     fill(axes, np.array([arena.obstacles]), "", facecolor="#55524d", linewidth=0, zorder=2)
     fill(axes, np.array([arena.target]), "", facecolor="#8fd6a4", edgecolor=_GREEN, zorder=2)
-    axes.set(xlim=arena.bounds[::2], ylim=arena.bounds[1::2], aspect="equal", xticks=[], yticks=[])
+    west, south, east, north = arena.bounds
+    axes.set(xlim=(west, east), ylim=(south, north), aspect="equal", xticks=[], yticks=[])
 
 
 def draw_play(axes: Axes, outcome: Outcome, teams: Sequence[Sequence[Player]], step: int | None = None) -> None:
-    """The attackers' and the defenders' ways up to a step, by default the last."""
+    """Draws the ways of both `teams`, attackers then defenders, up to a step. By default that is the last."""
     step = len(outcome.times) - 1 if step is None else step
     for team, places, color, mark in zip(teams, (outcome.attackers, outcome.defenders), (RED, BLUE), "^s", strict=True):
         for k, player in enumerate(team):
@@ -42,8 +46,8 @@ def draw_play(axes: Axes, outcome: Outcome, teams: Sequence[Sequence[Player]], s
 
 
 def shade_wins(axes: Axes, defense: Defense, attacker: Player, defenders: Sequence[Player], moving: str) -> None:
-    """Where one side could stand, with the other where it is, for some defender to win."""
-    grid = reach.Grid(defense.arena.bounds[:2], defense.arena.bounds[2:], _NODES)
+    """Shades where the `moving` side, "attacker" or "defender", could stand for some defender to win."""
+    grid = defense.arena.grid_of(_NODES)
     leads = [
         defense.lead(attacker, each, grid.states, np.array(each.position, float))
         if moving == "attacker"
@@ -55,10 +59,11 @@ def shade_wins(axes: Axes, defense: Defense, attacker: Player, defenders: Sequen
 
 
 def key_to_marks(shaded: str) -> list[Any]:
+    """The legend's entries for a picture of a game. `shaded` is the label of its shaded region."""
     marks = [
         ("^", RED, "Attacker"),
         ("s", BLUE, "Defender"),
-        *((m, RED, f.capitalize()) for f, m in _FATE_MARKS.items()),
+        *((mark, RED, fate.capitalize()) for fate, mark in _FATE_MARKS.items()),
     ]
     return [
         *(Line2D([], [], marker=mark, color=color, linestyle="", label=label) for mark, color, label in marks),
@@ -69,6 +74,7 @@ def key_to_marks(shaded: str) -> list[Any]:
 
 
 def draw_interception(played: Interception, airspace: Airspace) -> Figure:
+    """interception.png: how a raid went, over the regions in which the defence wins."""
     raid, defense = played.raid, played.defense
     fastest = max(raid.rogues, key=lambda each: each.speed)
     slowest = min(raid.defenders, key=lambda each: each.speed)
@@ -85,9 +91,7 @@ def draw_interception(played: Interception, airspace: Airspace) -> Figure:
             fill(axes, airspace.buildings.shapes[low], "", facecolor="#00000018", linewidth=0, zorder=1.5)
             draw_arena(axes, defense.arena)
             draw_play(axes, played.outcome, (raid.rogues, raid.defenders))
-            axes.set_xlabel(
-                f"{raid.bounds[2] - raid.bounds[0]:,.0f} m across, at {played.keys.altitude_m:g} m", size=10
-            )
+            axes.set_xlabel(f"{Bounds(*raid.bounds).width:,.0f} m across, at {played.keys.altitude_m:g} m", size=10)
         figure.suptitle(raid_verdict(played.summary), weight="bold", size=13)
         figure.legend(handles=key_to_marks("Defence wins"), loc="outside lower center", ncols=8, fontsize=10)
         figure.draw_without_rendering()

@@ -11,8 +11,14 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from utm.model import Airspace, CostMap, Scenario
-from utm.model.flight import Point
+from utm.model.geometry import Point
 from utm.report import basemap
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "Before the zone": {"color": "#555", "linewidth": 1, "linestyle": ":"},
+    "Trunk": {"color": "#6c3483", "linewidth": 3.5},
+    "Branch": {"color": "#1479b8", "linewidth": 1.8},
+}
 
 
 def draw_network(
@@ -24,18 +30,17 @@ def draw_network(
     places: Mapping[str, Point] | None = None,
     before: Sequence[NDArray] = (),
 ) -> Figure:
-    """`places` are labelled. `before` is an earlier state of the network, drawn faintly."""
+    """The slide of a network, whose `lines` are each of the kind "trunk" or "branch".
+
+    `places` are labelled. `before` is an earlier state of the network, drawn faintly.
+    """
     with rc_context(basemap.STYLE):
         figure, axes = basemap.slide()
         legend = basemap.draw_ground(figure, axes, scenario, airspace, cost_map)
-        styles: dict[str, dict[str, Any]] = {
-            "Before the zone": {"color": "#555", "linewidth": 1, "linestyle": ":"},
-            "Trunk": {"color": "#6c3483", "linewidth": 3.5},
-            "Branch": {"color": "#1479b8", "linewidth": 1.8},
-        }
-        for label, style in styles.items():
-            chosen = [line for line, kind in zip(lines, kinds, strict=True) if kind == label.lower()]
-            if chosen := list(before) if label.startswith("Before") else chosen:
+        trunks = [line for line, kind in zip(lines, kinds, strict=True) if kind == "trunk"]
+        branches = [line for line, kind in zip(lines, kinds, strict=True) if kind == "branch"]
+        for (label, style), chosen in zip(_STYLES.items(), (before, trunks, branches), strict=True):
+            if len(chosen):
                 axes.add_collection(LineCollection(chosen, capstyle="round", **style))
                 legend.append(Line2D([], [], label=label, **style))
         for name, point in (places or {}).items():

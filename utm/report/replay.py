@@ -8,7 +8,7 @@ import gzip
 import io
 import json
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -17,20 +17,25 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from utm.audit.metrics import causes
-from utm.model import Mode, Prisms
+from utm.model import FlightPlan, Mode, Prisms, Tracks, Traffic
+from utm.model.geometry import XY, X, Y, Z
 from utm.report.basemap import COST_COLORS
-from utm.result import Result
+from utm.report.finished_run import FinishedRun
 
 # Tracks have a sample each second, or fewer if there would be more than this.
 _MOST_SAMPLES = 2_000_000
-_MOST_INCIDENTS, _MOST_COST_PIXELS, _OUTLINE_TOLERANCE_M = 20_000, 1200, 0.5
+_MOST_INCIDENTS = 20_000
+_MOST_COST_PIXELS = 1200
+_OUTLINE_TOLERANCE_M = 0.5
 
 
-def pack(result: Result) -> str:
-    airspace, packer = result.airspace, _Packer(np.array(result.airspace.bounds[:2]))
+def pack(result: FinishedRun) -> str:
+    """The data of a run's page, as the text that the page's script unpacks."""
+    airspace = result.airspace
+    packer = _Packer(np.array(airspace.bounds.south_west))
     closures = Prisms().plus(airspace.closures)
     header = {
-        "size": np.subtract(airspace.bounds[2:], airspace.bounds[:2]).tolist(),
+        "size": [airspace.bounds.width, airspace.bounds.height],
         "modes": [mode.name.lower() for mode in Mode],
         "altitudes": result.scenario.policy.altitudes_m,
         "clearance": result.scenario.policy.clearance_m,
@@ -53,20 +58,24 @@ def pack(result: Result) -> str:
 
 
 class _Packer:
+    """Collects the arrays. What it returns for each goes into the header."""
+
     def __init__(self, corner: NDArray) -> None:
-        self.corner, self.arrays = corner, list[NDArray]()
+        self.corner = corner
+        self.arrays = list[NDArray]()
 
     def add(self, values: Any) -> list[int]:
-        """Returns where the array starts, and its length."""
+        """Adds an array, in tenths. Returns where it starts, and its length."""
         start = sum(map(len, self.arrays))
         self.arrays.append(np.diff(np.rint(np.multiply(values, 10)).astype(np.int64), prepend=0).astype("<i4"))
         return [start, len(self.arrays[-1])]
 
     def places(self, points: NDArray) -> dict[str, list[int]]:
-        return {"x": self.add(points[:, 0] - self.corner[0]), "y": self.add(points[:, 1] - self.corner[1])}
+        """Adds the two coordinates of some points."""
+        return {"x": self.add(points[:, X] - self.corner[X]), "y": self.add(points[:, Y] - self.corner[Y])}
 
     def outlines(self, shapes: NDArray) -> dict[str, list[int]]:
-        """Rings, with each one's shape and length."""
+        """Adds the rings of some shapes, with the shape that each belongs to and its number of points."""
         simple = shapely.simplify(shapes, _OUTLINE_TOLERANCE_M, preserve_topology=False)
         parts, shape = shapely.get_parts(np.where(shapely.is_empty(simple), shapes, simple), return_index=True)
         rings, part = shapely.get_rings(parts, return_index=True)
@@ -79,50 +88,77 @@ def _described(prisms: Prisms) -> dict[str, Any]:
     return {"names": prisms.names.tolist(), "lower": prisms.lower.clip(0).round(1).tolist(), "upper": tops}
 
 
-def _cost_picture(result: Result) -> dict[str, Any] | None:
+def _cost_picture(result: FinishedRun) -> dict[str, Any] | None:
     cost = result.plan.cost_map
     lowest = min(result.scenario.cost.land, cost.values.max() / 2)
     if not sum(len(getattr(result.airspace, role).shapes) for role in ("population", "airports", "cost")):
         return None
-    picture = Image.fromarray(COST_COLORS(LogNorm(lowest, cost.values.max())(cost.values.T[::-1]), bytes=True)[..., :3])
+    north_up = np.flipud(cost.values.T)
+    picture = Image.fromarray(COST_COLORS(LogNorm(lowest, cost.values.max())(north_up), bytes=True)).convert("RGB")
     picture.thumbnail((_MOST_COST_PIXELS, _MOST_COST_PIXELS))
-    picture.save(file := io.BytesIO(), "png")
-    corner = np.subtract(cost.corner, result.airspace.bounds[:2]) - cost.cell / 2
+    file = io.BytesIO()
+    picture.save(file, "png")
+    corner = np.subtract(cost.corner, result.airspace.bounds.south_west) - cost.cell / 2
     box = [*corner, *(corner + np.multiply(cost.values.shape, cost.cell))]
     return {"url": f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}", "box": box}
 
 
-def _incidents(result: Result, corner: NDArray) -> list[dict[str, Any]]:
+def _incidents(result: FinishedRun, corner: NDArray) -> list[dict[str, Any]]:
     table = result.incidents.sort_values("t", kind="stable")[:_MOST_INCIDENTS]
-    table = table.assign(x=table.geometry.x - corner[0], y=table.geometry.y - corner[1]).drop(columns="geometry")
+    table = table.assign(x=table.geometry.x - corner[X], y=table.geometry.y - corner[Y]).drop(columns="geometry")
     return json.loads(table.to_json(orient="records", double_precision=3))
 
 
-def _flights(result: Result, packer: _Packer) -> dict[str, Any]:
-    """Each vehicle's samples lie end to end, `step` seconds apart but for the last."""
-    tracks, plan, policy = result.flown, result.plan, result.scenario.policy
+class _Motion(NamedTuple):
+    """A vehicle's samples: its `points` (x, y, z), its `modes`, and the places where it was `planned` to be."""
+
+    points: NDArray
+    modes: NDArray
+    planned: NDArray
+
+
+def _flights(result: FinishedRun, packer: _Packer) -> dict[str, Any]:
+    """A row for each request and other aircraft. Samples lie end to end, `step` seconds apart but for the last."""
+    tracks = result.flown
+    plan = result.plan
+    policy = result.scenario.policy
     table = result.flights.drop(columns=["geometry", "origin_lon", "origin_lat", "dest_lon", "dest_lat"])
     rows = json.loads(table.to_json(orient="records"))
-    spans = tracks.times[tracks.offsets[:-1]], tracks.times[tracks.offsets[1:] - 1]
-    step = max(math.ceil(np.sum(spans[1] - spans[0]) / _MOST_SAMPLES), 1)
-    number_of, samples = {name: number for number, name in enumerate(tracks.ids)}, [np.empty((0, 6))]
+    starts, ends = tracks.starts, tracks.ends
+    step = max(math.ceil(np.sum(ends - starts) / _MOST_SAMPLES), 1)
+    number_of = {name: number for number, name in enumerate(tracks.ids)}
+    motions = [_Motion(np.empty((0, 3)), np.empty(0), np.empty((0, 2)))]
     for row, outcome in zip(rows, plan.outcomes, strict=True):
         row["causes"] = causes(outcome, tracks)
         row["pads"] = np.subtract([outcome.flight.origin, outcome.flight.destination], packer.corner).round(1).tolist()
-        if (number := number_of.get(row["id"])) is not None:
-            span, start, end = tracks.rows(number), float(spans[0][number]), float(spans[1][number])
-            times, known = np.append(np.arange(start, end, step), end), tracks.times[span]
-            flown = [np.interp(times, known, axis) for axis in tracks.points[span].T]
-            modes = tracks.modes[span][np.searchsorted(known, times, "right") - 1]
-            samples.append(np.column_stack([*flown, modes, outcome.reference.at(times)[:, :2]]))  # type: ignore[union-attr]
-            radius = policy.separation_m / 2 + plan.trackers[row["vehicle"]].radius_m
-            row |= {"start": start, "end": end, "count": len(times), "radius": radius * policy.reservations}
+        if row["id"] in number_of and isinstance(outcome, FlightPlan):
+            number = number_of[row["id"]]
+            start, end = float(starts[number]), float(ends[number])
+            times = np.append(np.arange(start, end, step), end)
+            motions.append(_flight_motion(tracks, number, outcome, times))
+            radius = policy.separation_m / 2 + plan.trackers[row["vehicle"]].radius_m if policy.reservations else 0.0
+            row |= {"start": start, "end": end, "count": len(times), "radius": radius}
     for each in result.airspace.traffic:
-        points = each.points[np.append(np.arange(0, len(each.points) - 1, step), -1)]
-        samples.append(np.column_stack([points, np.zeros(len(points)), points[:, :2]]))
+        motion = _traffic_motion(each, step)
+        motions.append(motion)
         rows.append(
-            {"id": each.name, "status": "other", "start": each.start, "end": each.times[-1], "count": len(points)}
+            {"id": each.name, "status": "other", "start": each.start, "end": each.times[-1], "count": len(motion.modes)}
         )
-    joined = np.concatenate(samples)
-    motion = packer.places(joined) | {"z": packer.add(joined[:, 2]), "mode": packer.add(joined[:, 3])}
-    return {"flights": rows, "step": step, "motion": motion, "planned": packer.places(joined[:, 4:])}
+    joined = _Motion(*map(np.concatenate, zip(*motions, strict=True)))
+    flown = packer.places(joined.points) | {"z": packer.add(joined.points[:, Z]), "mode": packer.add(joined.modes)}
+    return {"flights": rows, "step": step, "motion": flown, "planned": packer.places(joined.planned)}
+
+
+def _flight_motion(tracks: Tracks, number: int, plan: FlightPlan, times: NDArray) -> _Motion:
+    rows = tracks.rows(number)
+    sampled_at = tracks.times[rows]
+    return _Motion(
+        points=np.column_stack([np.interp(times, sampled_at, axis) for axis in tracks.points[rows].T]),
+        modes=tracks.modes[rows][np.searchsorted(sampled_at, times, "right") - 1],
+        planned=plan.reference.at(times)[:, XY],
+    )
+
+
+def _traffic_motion(traffic: Traffic, step: int) -> _Motion:
+    points = traffic.points[np.append(np.arange(0, len(traffic.points) - 1, step), -1)]
+    return _Motion(points, np.zeros(len(points)), points[:, XY])

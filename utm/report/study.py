@@ -14,43 +14,63 @@ from matplotlib.figure import Figure
 
 import reach
 from utm.model.study_keys import Study
-from utm.report.page import FIGURES
-from utm.report.pages import CHART_STYLE, figure_text, inline_svg, render
+from utm.report.html import CHART_STYLE, figure_text, inline_svg, render
+from utm.report.run_page import FIGURES
 
 _LABELS = {key: (label, unit) for rows in FIGURES.values() for key, label, unit in rows}
 _LABELS |= {"capacity_per_hour": ("Capacity", "flights an hour"), "interception.through": ("Rogues through", "")}
-_SHOWN = ("capacity_per_hour", "losses_of_separation", "mean_delay_s", "p95_delay_s", "denied", "detour")
-_SHOWN += ("mean_duration_s", "mean_people_overflown", "platoon_share", "reserved_km3_s", "interception.through")  # type: ignore[assignment]
+_SHOWN = (
+    "capacity_per_hour",
+    "losses_of_separation",
+    "mean_delay_s",
+    "p95_delay_s",
+    "denied",
+    "detour",
+    "mean_duration_s",
+    "mean_people_overflown",
+    "platoon_share",
+    "reserved_km3_s",
+    "interception.through",
+)
 _TRADE_OFFS = (
     ("mean_delay_s", "losses_of_separation"),
     ("detour", "mean_people_overflown"),
     ("mean_delay_s", "detour"),
     ("mean_delay_s", "min_separation_m"),
 )
-_PANEL_INCHES, _MOST_IN_LEGEND = (4.4, 3.2), 12
+_PANEL_INCHES = (4.4, 3.2)
+_MOST_IN_LEGEND = 12
 
 
 def study_charts(means: pd.DataFrame, keys: list[str], folder: Path) -> list[Figure]:
-    """Each as a figure of its own for the page. They are also saved together, as two pictures."""
+    """The charts of a study's `means` against its varied `keys`, each as a figure of its own for the page.
+
+    They are also saved in the folder, together, as effects.png and trade-offs.png.
+    """
     by_figure = {name: rows.reset_index(drop=True) for name, rows in _in_units(means).groupby("figure")}
     varying = [name for name, rows in by_figure.items() if rows["mean"].nunique() > 1]
     shown = [name for name in _SHOWN if name in varying] or [name for name in _SHOWN if name in by_figure][:3]
-    sheets: dict[str, list[Callable[[Axes], None]]] = {
-        "effects": [partial(_effect, by_figure[name], keys, name) for name in shown],
-        "trade-offs": [partial(_trade_off, by_figure, keys, pair) for pair in _TRADE_OFFS if {*pair} <= {*varying}],
-    }
+    effects = [partial(_effect, by_figure[name], keys, name) for name in shown]
+    trade_offs = [partial(_trade_off, by_figure, keys, pair) for pair in _TRADE_OFFS if {*pair} <= {*varying}]
     charts = []
     with rc_context(CHART_STYLE):
-        for name, panels in ((name, panels) for name, panels in sheets.items() if panels):
-            columns = min(len(panels), 3)
-            shape = columns, math.ceil(len(panels) / columns)
-            sheet = Figure(np.multiply(_PANEL_INCHES, shape).tolist(), dpi=110, layout="constrained")
-            for number, draw in enumerate(panels, 1):
-                charts.append(Figure(_PANEL_INCHES, layout="constrained"))
-                draw(charts[-1].add_subplot())
-                draw(sheet.add_subplot(shape[1], columns, number))
-            sheet.savefig(folder / f"{name}.png")
+        for name, panels in ("effects", effects), ("trade-offs", trade_offs):
+            if panels:
+                _sheet(panels).savefig(folder / f"{name}.png")
+        for draw in effects + trade_offs:
+            chart = Figure(_PANEL_INCHES, layout="constrained")
+            draw(chart.add_subplot())
+            charts.append(chart)
     return charts
+
+
+def _sheet(panels: Sequence[Callable[[Axes], None]]) -> Figure:
+    columns = min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    sheet = Figure(np.multiply(_PANEL_INCHES, (columns, rows)).tolist(), dpi=110, layout="constrained")
+    for number, draw in enumerate(panels, 1):
+        draw(sheet.add_subplot(rows, columns, number))
+    return sheet
 
 
 def _in_units(table: pd.DataFrame) -> pd.DataFrame:
@@ -63,6 +83,8 @@ def _title(figure: str) -> str:
 
 
 def _names(rows: pd.DataFrame, keys: Sequence[str]) -> list[str]:
+    """A label for each row, from its values of some keys."""
+
     def word(key: str, value: Any) -> str:
         return str(value)[:28] if isinstance(value, str) else f"{key.removeprefix('policy.')} {figure_text(value)}"
 
@@ -70,11 +92,12 @@ def _names(rows: pd.DataFrame, keys: Sequence[str]) -> list[str]:
 
 
 def _bars(rows: pd.DataFrame) -> Any:
+    """Half the width of each row's confidence interval."""
     return np.nan_to_num((rows["high"] - rows["mean"]).to_numpy(float))
 
 
 def _effect(rows: pd.DataFrame, keys: list[str], figure: str, axes: Axes) -> None:
-    """Against the first key that is a number, if there is one."""
+    """Draws one figure against the first key that is a number, or else as a row for each policy."""
     across = next((key for key in keys if rows[key].dtype.kind in "if" and rows[key].nunique() > 1), None)
     axes.set_title(_title(figure))
     if across is None:
@@ -92,10 +115,12 @@ def _effect(rows: pd.DataFrame, keys: list[str], figure: str, axes: Axes) -> Non
 
 
 def _trade_off(by_figure: Mapping[Any, pd.DataFrame], keys: list[str], pair: tuple[str, str], axes: Axes) -> None:
-    across, up = (by_figure[name] for name in pair)
+    across_name, up_name = pair
+    across = by_figure[across_name]
+    up = by_figure[up_name]
     for k, label in enumerate(_names(across, keys)):
         axes.errorbar(across["mean"][k], up["mean"][k], _bars(up)[k], _bars(across)[k], "o", label=f" {label}")
-    axes.set(title=_title(pair[1]), xlabel=_title(pair[0]))
+    axes.set(title=_title(up_name), xlabel=_title(across_name))
     if len(across) <= _MOST_IN_LEGEND:
         axes.legend(frameon=False, fontsize=8)
 
@@ -104,14 +129,22 @@ def _wide(table: pd.DataFrame, labels: list[str], signed: bool) -> pd.DataFrame:
     """A row for each policy, and a column for each of the main figures."""
     rows: dict[tuple[Any, ...], dict[str, Any]] = {}
     for row in _in_units(table[table.figure.isin(_SHOWN)]).to_dict("records"):
-        text = "+" * (signed and row["mean"] > 0) + figure_text(row["mean"])
-        text += f" ± {figure_text(row['high'] - row['mean'])}" * (row["n"] > 1)
-        text += " *" * (signed and (row["low"] > 0 or row["high"] < 0))
-        cells = rows.setdefault(
-            tuple(row[key] for key in labels), {key: row[key] for key in labels} | {"seeds": row["n"]}
-        )
-        cells[_title(row["figure"])] = text
+        policy = {key: row[key] for key in labels}
+        cells = rows.setdefault(tuple(policy.values()), policy | {"seeds": row["n"]})
+        cells[_title(row["figure"])] = _estimate_text(row, signed)
     return pd.DataFrame(rows.values())
+
+
+def _estimate_text(row: Mapping[Any, Any], signed: bool) -> str:
+    """A mean with its interval. A `signed` one is a difference, and is starred if its interval leaves out zero."""
+    text = figure_text(row["mean"])
+    if signed and row["mean"] > 0:
+        text = f"+{text}"
+    if row["n"] > 1:
+        text += f" ± {figure_text(row['high'] - row['mean'])}"
+    if signed and (row["low"] > 0 or row["high"] < 0):
+        text += " *"
+    return text
 
 
 def study_page(
@@ -123,6 +156,11 @@ def study_page(
     clean: bool,
     verdict: str,
 ) -> str:
+    """The HTML of a study's report. `tables` are its CSV files by name, and `keys` those that it varies."""
+
+    def gathered(key: str) -> list[str]:
+        return list(dict.fromkeys(each for summary in summaries for each in summary[key]))[:50]
+
     results = tables["results"]
     return render(
         "study.html",
@@ -137,9 +175,7 @@ def study_page(
         differences=_wide(tables["differences"], ["changed", "from", *keys], signed=True),
         searches=tables["capacity"],
         failures=results.loc[results.status == "failed", ["seed", *keys, "error"]],
-        **{
-            key: list(dict.fromkeys(each for run in summaries for each in run[key]))[:50]
-            for key in ("warnings", "credits")
-        },
+        warnings=gathered("warnings"),
+        credits=gathered("credits"),
         version=reach.__version__,
     )

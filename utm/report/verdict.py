@@ -16,7 +16,11 @@ _VIOLATIONS = {
 
 def verdict(summary: Mapping[str, Any]) -> tuple[bool, str]:
     """Whether flights took place and the audit found nothing, and a sentence that says what it found."""
-    found = [f"{summary[key]:,} {words[summary[key] > 1]}" for key, words in _VIOLATIONS.items() if summary[key]]
+    found = [
+        f"{summary[key]:,} {plural if summary[key] > 1 else singular}"
+        for key, (singular, plural) in _VIOLATIONS.items()
+        if summary[key]
+    ]
     if found:
         return False, f"{'; '.join(found)}."
     if not summary["flown"]:
@@ -25,6 +29,7 @@ def verdict(summary: Mapping[str, Any]) -> tuple[bool, str]:
 
 
 def raid_verdict(raid: Mapping[str, Any]) -> str:
+    """The outcome of an interception game in words, from its part of the summary."""
     lasting = "" if raid["bound_holds_s"] is None else f" in the first {raid['bound_holds_s']} s"
     return (
         f"At most {raid['bound']} of {raid['rogues']} rogue drones could get through{lasting}. "

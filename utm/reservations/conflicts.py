@@ -1,12 +1,17 @@
-"""A motion against the book: exactly, to accept it, and on a grid, to plan it."""
+"""A motion against the reservations: exactly, to accept it, and on a grid, to plan it.
+
+A `gap` here is the separation, with the motion's own radius added to its horizontal part.
+"""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.compiled import compiled, inlined, uncounted
-from utm.reservations.book import FIRST_POINT, OWNER, RADIUS, SECONDS, SPAN, START, Shelves, bound, near
+from reach.runtime.compiled import compiled, inlined, uncounted
+from utm.model.geometry import X, Y, Z
+from utm.reservations.index import SPAN, Gap, IndexArrays, box_around, near
 
 FREE = -1
 # Layers that are exactly the vertical separation apart must not conflict by a rounding error.
@@ -14,88 +19,94 @@ _ROUNDING_M = 1e-9
 
 
 @compiled
-def blockers(shelves: Shelves, points: NDArray, start: int, delays: int, horizontal: float, vertical: float) -> NDArray:
-    """For each delay from 0, a reservation that the motion would conflict with, or `FREE`. Exact in continuous time.
+def blockers(index: IndexArrays, points: NDArray, start: int, delays: int, gap: Gap) -> NDArray:
+    """For each delay from 0, the owner of a reservation that the motion would conflict with, or `FREE`.
 
-    `horizontal` is the separation plus the motion's own radius.
+    The motion has a point for each second from `start`. The answer is exact in continuous time.
     """
-    owners, box = np.full(delays, FREE), np.empty(6)
-    vertical, others, chunks, boxes = vertical - _ROUNDING_M, shelves.points, shelves.chunks, shelves.boxes
+    owners = np.full(delays, FREE)
+    gap = Gap(gap.horizontal, gap.vertical - _ROUNDING_M)
+    reserved = index.points
+    chunks = index.chunks
+    tubes = index.tubes
     for first in range(0, len(points) - 1, SPAN):
         end = min(first + SPAN, len(points) - 1)
-        bound(points[first : end + 1], box)
-        for chunk in near(shelves, box, horizontal, vertical, start + first, start + end + delays - 2):
-            apart = horizontal + boxes[chunk, RADIUS]
-            _mark(points, first, end, others, chunks[chunk], start, apart, vertical, owners)
+        piece = points[first : end + 1]
+        for number in near(index, box_around(piece), gap, start + first, start + end + delays - 2):
+            from_centres = Gap(gap.horizontal + tubes[number].radius, gap.vertical)
+            _mark_delays(piece, start + first, reserved, chunks[number], from_centres, owners)
     return owners
 
 
 @uncounted
-def _mark(
-    points: NDArray,
-    first: int,
-    end: int,
-    others: NDArray,
-    row: NDArray,
-    start: int,
-    apart: float,
-    vertical: float,
-    owners: NDArray,
-) -> None:
-    """Notes the delays at which some seconds of the motion meet one chunk."""
-    for second in range(row[SECONDS]):
-        theirs, undelayed = row[FIRST_POINT] + second, row[START] + second - start
-        for own in range(max(first, undelayed - len(owners) + 1), min(end, undelayed + 1)):
-            if owners[undelayed - own] == FREE and _meet(points, own, others, theirs, apart, vertical):
-                owners[undelayed - own] = row[OWNER]
+def _mark_delays(piece: NDArray, start: int, reserved: NDArray, chunk: Any, gap: Gap, owners: NDArray) -> None:
+    """Notes in `owners` the delays at which a piece of the motion, which begins at `start`, meets one chunk."""
+    for second in range(chunk.seconds):
+        theirs = chunk.first_point + second
+        undelayed = chunk.start + second - start  # the row that is flown at the same time, with no delay
+        for own in range(max(0, undelayed - len(owners) + 1), min(len(piece) - 1, undelayed + 1)):
+            delay = undelayed - own
+            if owners[delay] == FREE and _meet(piece, own, reserved, theirs, gap):
+                owners[delay] = chunk.owner
 
 
 @inlined
-def _meet(a: NDArray, i: int, b: NDArray, j: int, horizontal: float, vertical: float) -> bool:
-    """Whether two straight motions over the same second are ever too close both ways at once."""
-    x, y, next_x, next_y = a[i, 0] - b[j, 0], a[i, 1] - b[j, 1], a[i + 1, 0] - b[j + 1, 0], a[i + 1, 1] - b[j + 1, 1]
-    if max(min(x, next_x), min(y, next_y), -max(x, next_x), -max(y, next_y)) > horizontal:
+def _meet(a: NDArray, i: int, b: NDArray, j: int, gap: Gap) -> bool:
+    """Whether the straight motions over one second, from the rows `a[i]` and `b[j]`, are ever too close."""
+    x, y = a[i, X] - b[j, X], a[i, Y] - b[j, Y]
+    next_x = a[i + 1, X] - b[j + 1, X]
+    next_y = a[i + 1, Y] - b[j + 1, Y]
+    if max(min(x, next_x), min(y, next_y), -max(x, next_x), -max(y, next_y)) > gap.horizontal:
         return False
-    z = a[i, 2] - b[j, 2]
-    dz = a[i + 1, 2] - b[j + 1, 2] - z
+
+    # The part of the second in which they are too close vertically.
+    z = a[i, Z] - b[j, Z]
+    dz = a[i + 1, Z] - b[j + 1, Z] - z
     first, last = 0.0, 1.0
     if dz:
-        enter, leave = (-vertical - z) / dz, (vertical - z) / dz
-        first, last = max(first, min(enter, leave)), min(last, max(enter, leave))
-    if first > last or (not dz and abs(z) >= vertical):
+        enter, leave = (-gap.vertical - z) / dz, (gap.vertical - z) / dz
+        first = max(first, min(enter, leave))
+        last = min(last, max(enter, leave))
+    if first > last or (not dz and abs(z) >= gap.vertical):
         return False
+
     dx, dy = next_x - x, next_y - y
     closest = min(max(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-300), first), last)
-    return (x + closest * dx) ** 2 + (y + closest * dy) ** 2 < horizontal**2
+    return (x + closest * dx) ** 2 + (y + closest * dy) ** 2 < gap.horizontal**2
 
 
 @compiled
-def carve(
-    shelves: Shelves, nodes: NDArray, start: int, horizontal: float, vertical: float, room: NDArray, phase: float
-) -> None:
+def carve(index: IndexArrays, nodes: NDArray, start: int, gap: Gap, room: NDArray, phase: float) -> None:
     """Lowers `room[k, lag, lane]` to the distance to spare at `nodes[k, lane]` at time `start + k + lag + phase`."""
-    steps, lags, lanes = room.shape
-    box, most, middle = np.empty(6), room.max(), lanes // 2
+    steps, lags, _ = room.shape
+    most = room.max()
+    searched = Gap(gap.horizontal + most, gap.vertical - _ROUNDING_M)
     for first in range(0, steps, SPAN):
         end = min(first + SPAN, steps)
-        bound(nodes[first:end].reshape(-1, 3), box)
-        for chunk in near(
-            shelves, box, horizontal + most, vertical - _ROUNDING_M, start + first, start + end + lags - 2
-        ):
-            row, apart = shelves.chunks[chunk], horizontal + shelves.boxes[chunk, RADIUS]
-            for second in range(row[SECONDS]):
-                a, b = shelves.points[row[FIRST_POINT] + second], shelves.points[row[FIRST_POINT] + second + 1]
-                if max(min(a[2], b[2]) - box[2], box[2] - max(a[2], b[2])) >= vertical - _ROUNDING_M:
+        box = box_around(nodes[first:end].reshape(-1, 3))
+        for number in near(index, box, searched, start + first, start + end + lags - 2):
+            chunk = index.chunks[number]
+            apart = gap.horizontal + index.tubes[number].radius
+            for second in range(chunk.seconds):
+                a = index.points[chunk.first_point + second]
+                b = index.points[chunk.first_point + second + 1]
+                if max(min(a[Z], b[Z]) - box.bottom, box.bottom - max(a[Z], b[Z])) >= searched.vertical:
                     continue
-                x, y, undelayed = (
-                    a[0] + phase * (b[0] - a[0]),
-                    a[1] + phase * (b[1] - a[1]),
-                    row[START] + second - start,
-                )
+                x = a[X] + phase * (b[X] - a[X])
+                y = a[Y] + phase * (b[Y] - a[Y])
+                undelayed = chunk.start + second - start
                 for k in range(max(first, undelayed - lags + 1), min(end, undelayed + 1)):
-                    width = abs(nodes[k, 0, 0] - nodes[k, middle, 0]) + abs(nodes[k, 0, 1] - nodes[k, middle, 1])
-                    if max(abs(nodes[k, middle, 0] - x), abs(nodes[k, middle, 1] - y)) > apart + most + width:
-                        continue
-                    for lane in range(lanes):
-                        spare = math.sqrt((nodes[k, lane, 0] - x) ** 2 + (nodes[k, lane, 1] - y) ** 2) - apart
-                        room[k, undelayed - k, lane] = min(room[k, undelayed - k, lane], spare)
+                    _carve_lanes(nodes[k], (x, y), apart, most, room[k, undelayed - k])
+
+
+@uncounted
+def _carve_lanes(nodes: NDArray, other: tuple[float, float], apart: float, most: float, room: NDArray) -> None:
+    """Lowers the room at a row of nodes across the course, for one other vehicle. No room is above `most`."""
+    x, y = other
+    middle = len(nodes) // 2
+    half_width = abs(nodes[0, X] - nodes[middle, X]) + abs(nodes[0, Y] - nodes[middle, Y])
+    if max(abs(nodes[middle, X] - x), abs(nodes[middle, Y] - y)) > apart + most + half_width:
+        return
+    for lane in range(len(nodes)):
+        spare = math.sqrt((nodes[lane, X] - x) ** 2 + (nodes[lane, Y] - y) ** 2) - apart
+        room[lane] = min(room[lane], spare)

@@ -16,6 +16,7 @@ from scipy import ndimage
 
 import reach
 from utm.model import Tracker
+from utm.model.geometry import X, Y
 from utm.reservations.passages import DEPTH, may_pass, room_beside, trace_back
 from utm.routing import Course, Level
 from utm.routing.lines import left_of
@@ -32,6 +33,9 @@ _PLENTY = 24.0
 # The grid smears a front ahead of its true place. Solving for slower rates lets the traced path keep up with it.
 _SOLVED_SHARE = 0.7
 SHORTEST_CRUISE_S = 4 * _QUIET_S
+# A grid can lose an obstacle, and smoothing cuts corners. If the exact check objects, the next of these is tried:
+# the scheme, and the metres by which reservations are grown further.
+REFINEMENTS = (("medium", 4.0), ("very_high", 12.0))
 
 
 @lru_cache(maxsize=32)
@@ -45,53 +49,74 @@ def _window_grid(lags: int, width_m: float) -> reach.Grid:
 
 
 def _slopes(rows: NDArray) -> NDArray:
-    """As `np.gradient`, which takes ten times as long."""
+    """The change from row to row, as `np.gradient` gives it in ten times as long."""
     return np.concatenate([rows[1:2] - rows[:1], (rows[2:] - rows[:-2]) / 2, rows[-1:] - rows[-2:-1]])
 
 
-def _every(rate: float) -> int:
+def _steps_per_node(rate: float) -> int:
+    """How often the cheap search may move one node, for a rate in nodes a step."""
     return max(int(_SOLVED_SHARE / max(rate, 1e-6)), 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Manoeuvre:
+    """A way through the traffic: a wait on the ground, in seconds, and then a course."""
+
     ground_delay: int
     course: Course
 
 
 class Corridor:
-    """`nodes[k, lane]` is where the flight would be, and `static_room` how far it may step before it meets the map."""
+    """The window along a course, whose control points are `controls`, and `width_m` to either side of it.
+
+    The flight may step aside at `side_speed`, and fall behind at `lag_rate` seconds a second. It keeps out of lanes
+    that a turn would swing faster than `swing_m_s`. `nodes[k, lane]` is where it would be, and `static_room` how far it
+    may step before it meets the map.
+    """
 
     def __init__(
         self,
         controls: NDArray,
         altitude: float,
         level: Level,
+        *,
         width_m: float,
         side_speed: float,
         lag_rate: float,
         backend: str,
         swing_m_s: float = _SWING_M_S,
     ) -> None:
-        self._controls, self._side_speed, self._lag_rate, self._backend = controls, side_speed, lag_rate, backend
+        self._controls = controls
+        self._side_speed = side_speed
+        self._lag_rate = lag_rate
+        self._backend = backend
         self._sides = np.linspace(-width_m, width_m, 2 * _LANES_EACH_SIDE + 1)
 
         travel = ndimage.gaussian_filter1d(_slopes(controls), _HEADING_SMOOTHING_S, axis=0)
         self._left = left_of(travel / np.maximum(np.hypot(*travel.T), 1e-9)[:, None])
         self.nodes = np.full((len(controls), len(self._sides), 3), float(altitude))
-        for axis in range(2):
+        for axis in X, Y:
             self.nodes[..., axis] = controls[:, axis, None] + self._left[:, axis, None] * self._sides
 
         swing = np.hypot(*_slopes(self._left).T)[:, None] * np.abs(self._sides)
-        shut = (swing > swing_m_s) | level.blocks(self.nodes[..., 0], self.nodes[..., 1])
+        shut = (swing > swing_m_s) | level.blocks(self.nodes[..., X], self.nodes[..., Y])
         self._solved: dict[tuple[Any, ...], Manoeuvre | None] = {}
         self.static_room = room_beside(shut, self._sides)
 
     @classmethod
     def of(cls, course: Course, altitude: float, level: Level, tracker: Tracker, width_m: float, backend: str) -> Self:
+        """The corridor for a vehicle, with rates that keep its reference within the tracker's limits."""
         speed = tracker.cruise_speed_m_s
         side_speed = min(0.2 * speed, 2 * tracker.max_accel_m_s2)
-        return cls(course.controls, altitude, level, width_m, side_speed, side_speed / speed, backend)
+        return cls(
+            course.controls,
+            altitude,
+            level,
+            width_m=width_m,
+            side_speed=side_speed,
+            lag_rate=side_speed / speed,
+            backend=backend,
+        )
 
     def open_room(self, lags: int) -> NDArray:
         """The obstacle function `[k, lag, lane]` before any traffic is carved out of it."""
@@ -105,18 +130,15 @@ class Corridor:
         It starts on its course, or within `start_width_m` of it.
         """
         middle = _LANES_EACH_SIDE
-        starts = (
-            can_start[:, None]
-            & (room[: _QUIET_S + 1].min(axis=0) > DEPTH)
-            & (np.abs(self._sides) <= start_width_m + 1e-9)
-        )
+        clear_at_first = room[: _QUIET_S + 1].min(axis=0) > DEPTH
+        starts = can_start[:, None] & clear_at_first & (np.abs(self._sides) <= start_width_m + 1e-9)
         can_land = can_land & (room[-_QUIET_S - 1 :, :, middle].min(axis=0) > DEPTH)
         if not starts.any() or not can_land[starts.any(axis=1).argmax() :].any():
             return None
         room = room[_QUIET_S:-_QUIET_S]
         lane_rate = self._side_speed / (self._sides[1] - self._sides[0])
         # A far cheaper search, at twice the rates of the solve or more, finds out most of the hopeless cases.
-        if not may_pass(room, starts, can_land, _every(self._lag_rate), _every(lane_rate)):
+        if not may_pass(room, starts, can_land, _steps_per_node(self._lag_rate), _steps_per_node(lane_rate)):
             return None
         question = accuracy, starts.tobytes(), can_land.tobytes(), room.tobytes()
         if question not in self._solved:
@@ -124,9 +146,11 @@ class Corridor:
         return self._solved[question]
 
     def _best(self, room: NDArray, starts: NDArray, can_land: NDArray, accuracy: str) -> Manoeuvre | None:
-        clock, middle = np.arange(len(room), dtype=float), _LANES_EACH_SIDE
+        """Solves forward from the `starts`, and traces back from the least lag at which the flight can land."""
+        clock = np.arange(len(room), dtype=float)
+        middle = _LANES_EACH_SIDE
         grid = _window_grid(len(starts), self._sides[-1])
-        cell = grid.spacing[1]
+        _, cell = grid.spacing
         solution = reach.solve(
             _window_dynamics(_SOLVED_SHARE * self._lag_rate, _SOLVED_SHARE * self._side_speed),
             grid,
@@ -144,15 +168,20 @@ class Corridor:
         arrivals = np.flatnonzero(can_land & (solution.values[:, middle] <= -DEPTH))
         if not len(arrivals):
             return None
-        path = trace_back(np.ascontiguousarray(solution.history), arrivals[0], self._lag_rate, self._side_speed / cell)
-        nodes = np.argwhere(starts[: arrivals[0] + 1])
+        least_lag = arrivals.min()
+        path = trace_back(np.ascontiguousarray(solution.history), least_lag, self._lag_rate, self._side_speed / cell)
+
+        # The traced path begins between nodes, and is eased on to the nearest one at which the flight can start.
+        nodes = np.argwhere(starts[: least_lag + 1])
         if not len(nodes):
             return None
         delay, lane = nodes[np.abs(nodes - path[0]).sum(axis=1).argmin()].tolist()
         path -= (path[0] - [delay, lane]) * np.clip(1 - clock / min(30, clock[-1]), 0, 1)[:, None]
-        return Manoeuvre(delay, self._course(path[:, 0] - delay, (path[:, 1] - middle) * cell))
+        lags, lanes = path.T
+        return Manoeuvre(delay, self._course(lags - delay, (lanes - middle) * cell))
 
     def _course(self, lags: NDArray, sides: NDArray) -> Course:
+        """The course that has these lags and sideways offsets along the way, once they are smoothed."""
         padded = np.arange(-_QUIET_S, len(lags) + _QUIET_S)
         lags, sides = (
             ndimage.uniform_filter1d(each.take(padded, mode="clip"), _SMOOTHING_S, mode="nearest")

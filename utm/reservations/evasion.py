@@ -14,23 +14,28 @@ from numpy.typing import NDArray
 
 import reach
 from utm.model import FlightPlan, Intruder, Policy, Tracker
+from utm.model.geometry import XY, Z
 
 _NODES = (45, 45, 13, 13)
 
 
 def evasion_room(tracker: Tracker, seconds: float) -> float:
+    """How far an evasion of so many seconds can take a reference from where it would have been, in metres."""
     return tracker.max_accel_m_s2 * seconds**2
 
 
 @lru_cache(maxsize=8)
 def _game(distance: float, speed: float, accel: float, intruder_speed: float, seconds: int) -> reach.Solution:
-    """Over the intruder's offset and the reference's velocity: where it can force its way within `distance`."""
+    """Where the intruder can force its way within `distance`, over its offset and the reference's velocity."""
 
     def dynamics(x: Any, u: Any, d: Any, t: Any) -> list[Any]:
-        share = speed / reach.maximum(reach.sqrt(x[2] ** 2 + x[3] ** 2), speed)  # no gain from passing the speed limit
-        return [d[0] - share * x[2], d[1] - share * x[3], u[0], u[1]]
+        _, _, vx, vy = x
+        intruder_vx, intruder_vy = d
+        share = speed / reach.maximum(reach.sqrt(vx**2 + vy**2), speed)  # no gain from passing the speed limit
+        return [intruder_vx - share * vx, intruder_vy - share * vy, *u]
 
-    span, fastest = 1.5 * (distance + (speed + intruder_speed) * seconds), 1.25 * speed
+    span = 1.5 * (distance + (speed + intruder_speed) * seconds)
+    fastest = 1.25 * speed
     return reach.solve(
         reach.System(dynamics, 4, reach.Ball([0, 0], accel), reach.Ball([0, 0], intruder_speed)),
         reach.Grid([-span, -span, -fastest, -fastest], [span, span, fastest, fastest], _NODES),
@@ -49,44 +54,84 @@ class Chase:
     evasions: dict[str, tuple[NDArray, NDArray]] = field(repr=False)
 
 
-def play(intruder: Intruder, start: int, flights: list[tuple[FlightPlan, Tracker]], policy: Policy) -> Chase:
-    """The intruder hunts the most exposed flight. Only one in level cruise at its height all along can evade."""
-    seconds, motions, games = intruder.duration, {}, {}
-    for planned, tracker in flights:
-        reference, row = planned.reference, start - planned.reference.start
-        heights = reference.points[max(row, 0) : row + seconds + 1, 2]
-        cruising = reference.phases[0] <= row <= reference.phases[1] - seconds and not np.ptp(heights)
-        if cruising and abs(heights[0] - intruder.altitude) < policy.vertical_separation_m:
-            end = row + seconds + 1
-            motions[planned.flight.id] = reference.points[:end].copy(), reference.velocities[:end].copy(), row, tracker
-            limits = tracker.max_speed_m_s, tracker.max_accel_m_s2, intruder.speed
-            games[planned.flight.id] = _game(policy.separation_m + tracker.radius_m, *limits, seconds)
+@dataclass(eq=False)
+class _Exposed:
+    """A flight that could evade: its reference until the intruder leaves, and the `row` at which that appears."""
 
-    track, evading = [np.array(intruder.position)], set()
-    for second in range(seconds):
-        left = second - seconds
-        states = {
-            name: np.append(track[-1] - points[row + second, :2], velocities[row + second])
-            for name, (points, velocities, row, _) in motions.items()
+    points: NDArray
+    velocities: NDArray
+    row: int
+    tracker: Tracker
+    game: reach.Solution
+    evading: bool = False
+
+    def offset(self, intruder: NDArray, second: int) -> NDArray:
+        return intruder - self.points[self.row + second, XY]
+
+    def state(self, intruder: NDArray, second: int) -> NDArray:
+        return np.append(self.offset(intruder, second), self.velocities[self.row + second])
+
+    def must_evade(self, value: float, seconds_left: int) -> bool:
+        """A reference changes its acceleration once a second, so it must start a second and a cell early."""
+        cell, *_ = self.game.grid.spacing
+        return value <= cell + evasion_room(self.tracker, 1) + self.tracker.max_accel_m_s2 * seconds_left
+
+    def accelerate(self, second: int, accel: NDArray) -> None:
+        """Rewrites the next row of the reference."""
+        now = self.row + second
+        velocity = self.velocities[now] + accel
+        self.velocities[now + 1] = velocity * min(1, self.tracker.max_speed_m_s / max(math.hypot(*velocity), 1e-9))
+        self.points[now + 1, XY] = self.points[now, XY] + (self.velocities[now] + self.velocities[now + 1]) / 2
+
+
+def play(intruder: Intruder, start: int, flights: list[tuple[FlightPlan, Tracker]], policy: Policy) -> Chase:
+    """Plays out an intruder that appears at `start` and hunts the most exposed flight."""
+    exposed = _exposed_flights(intruder, start, flights, policy)
+    track = [np.array(intruder.position)]
+    for second in range(intruder.duration):
+        place = track[-1]
+        clock = second - intruder.duration  # the game's runs up to 0
+        values = {
+            each: float(each.game.value(each.state(place, second), clock, fill=np.inf)) for each in exposed.values()
         }
-        values = {name: float(games[name].value(state, left, fill=np.inf)) for name, state in states.items()}
-        for name, (points, velocities, row, tracker) in motions.items():
-            # A reference changes its acceleration once a second, so it must start a second and a cell early.
-            margin = games[name].grid.spacing[0] + evasion_room(tracker, 1) + tracker.max_accel_m_s2 * -left
-            if values[name] <= margin:
-                evading.add(name)
-            if name in evading:
-                now = row + second
-                velocity = velocities[now] + games[name].control(states[name], left, fill=0.0)
-                velocities[now + 1] = velocity * min(1, tracker.max_speed_m_s / max(math.hypot(*velocity), 1e-9))
-                points[now + 1, :2] = points[now, :2] + (velocities[now] + velocities[now + 1]) / 2
-        prey = min(states, key=lambda name: (values[name], math.hypot(*states[name][:2])), default=None)
-        if prey is None:
-            move = np.zeros(2)
-        elif math.isfinite(values[prey]):
-            move = games[prey].disturbance(states[prey], left)
-        else:
-            move = -intruder.speed * states[prey][:2] / math.hypot(*states[prey][:2])
-        track.append(track[-1] + move)
+        for flight, value in values.items():
+            flight.evading |= flight.must_evade(value, -clock)
+            if flight.evading:
+                flight.accelerate(second, flight.game.control(flight.state(place, second), clock, fill=0.0))
+        track.append(place + _hunt(intruder, place, second, values))
+
     level = np.column_stack([track, np.full(len(track), intruder.altitude)])
-    return Chase(level, {name: motions[name][:2] for name in motions if name in evading})
+    return Chase(level, {name: (each.points, each.velocities) for name, each in exposed.items() if each.evading})
+
+
+def _exposed_flights(
+    intruder: Intruder, start: int, flights: list[tuple[FlightPlan, Tracker]], policy: Policy
+) -> dict[str, _Exposed]:
+    """Those that are in level cruise at the intruder's height for all of its time. No other can evade."""
+    exposed = {}
+    for planned, tracker in flights:
+        reference = planned.reference
+        row = start - reference.start
+        end = row + intruder.duration + 1
+        if not reference.phases.cruise <= row <= reference.phases.descent - intruder.duration:
+            continue
+        heights = reference.points[row:end, Z]
+        if np.ptp(heights) or abs(heights[0] - intruder.altitude) >= policy.vertical_separation_m:
+            continue
+        distance = policy.separation_m + tracker.radius_m
+        game = _game(distance, tracker.max_speed_m_s, tracker.max_accel_m_s2, intruder.speed, intruder.duration)
+        points = reference.points[:end].copy()
+        velocities = reference.velocities[:end].copy()
+        exposed[planned.flight.id] = _Exposed(points, velocities, row, tracker, game)
+    return exposed
+
+
+def _hunt(intruder: Intruder, place: NDArray, second: int, values: dict[_Exposed, float]) -> NDArray:
+    """The intruder's next move: the game's against the flight of least value, or straight at one beyond the grid."""
+    if not values:
+        return np.zeros(2)
+    prey = min(values, key=lambda flight: (values[flight], math.hypot(*flight.offset(place, second))))
+    if math.isfinite(values[prey]):
+        return prey.game.disturbance(prey.state(place, second), second - intruder.duration)
+    offset = prey.offset(place, second)
+    return -intruder.speed * offset / math.hypot(*offset)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.compiled import compiled
-from utm.control.tables import bilinear
+from reach.runtime.compiled import compiled
+from utm.control.interpolation import bilinear
 
 # A path is traced at least this deep inside the reachable set, in metres.
 DEPTH = 1.0
@@ -12,7 +12,7 @@ DEPTH = 1.0
 
 @compiled
 def may_pass(room: NDArray, starts: NDArray, can_land: NDArray, lag_every: int, lane_every: int) -> bool:
-    """Whether a landing can be reached by moving from node to node, once in so many steps."""
+    """Whether a landing can be reached by moving from node to node: a lag, or a lane, once in so many steps."""
     steps, lags, lanes = room.shape
     reached = np.zeros(lags, np.int64)  # a bit for each lane
     for lag, lane in np.argwhere(starts):
@@ -34,8 +34,9 @@ def may_pass(room: NDArray, starts: NDArray, can_land: NDArray, lag_every: int, 
 
 @compiled
 def room_beside(shut: NDArray, sides: NDArray) -> NDArray:
-    """From each lane to the last open one on the nearer side, where the course itself always counts as open."""
-    room, middle = np.empty(shut.shape), len(sides) // 2
+    """The metres from each lane to the last open one on the nearer side. The course itself always counts as open."""
+    room = np.empty(shut.shape)
+    middle = len(sides) // 2
     for k in range(len(shut)):
         leftmost, rightmost = np.inf, -np.inf
         for out in range(middle, 0, -1):
@@ -50,19 +51,28 @@ def room_beside(shut: NDArray, sides: NDArray) -> NDArray:
 
 @compiled
 def trace_back(values: NDArray, final_lag: int, lag_rate: float, lane_rate: float) -> NDArray:
-    """`(lag, lane)` at each step. It keeps to the course and to full speed for as long as the reachable set allows."""
+    """The `(lag, lane)` at each step of a way through the reachable set `values`, that ends on course at `final_lag`.
+
+    It keeps to the course and to full speed for as long as the set allows.
+    """
     steps, _, lanes = values.shape
     path = np.empty((steps, 2))
-    lag, lane, middle = float(final_lag), float(lanes // 2), lanes // 2
+    lag = float(final_lag)
+    lane = float(lanes // 2)
+    middle = lanes // 2
     for k in range(steps - 1, -1, -1):
-        path[k, 0], path[k, 1] = lag, lane
+        path[k] = lag, lane
         home = min(max(middle - lane, -lane_rate), lane_rate)
-        least, best = np.inf, (lag, lane)
-        for choice in range(8 if k else 0):
-            x = max(lag - lag_rate * (choice // 4), 0.0)
-            y = min(max(lane + (home, 0.0, -lane_rate, lane_rate)[choice % 4], 0.0), lanes - 1.0)
-            value = max(bilinear(values[k - 1], x, y), -DEPTH)
-            if value < least:
-                least, best = value, (x, y)
+        least = np.inf
+        best = (lag, lane)
+        if not k:
+            break
+        for lag_before in lag, max(lag - lag_rate, 0.0):
+            for sidestep in home, 0.0, -lane_rate, lane_rate:
+                lane_before = min(max(lane + sidestep, 0.0), lanes - 1.0)
+                value = max(bilinear(values[k - 1], lag_before, lane_before), -DEPTH)
+                if value < least:
+                    least = value
+                    best = lag_before, lane_before
         lag, lane = best
     return path

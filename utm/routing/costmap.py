@@ -11,20 +11,23 @@ from reach import Grid
 from utm.errors import InputError
 from utm.model import Airspace, CostMap, Scenario
 from utm.reuse import reused
-from utm.routing.rasters import burn, grid_over, polygons
+from utm.routing.rasters import burn, cell_of, grid_over, polygons
 
 _CELLS_ACROSS = 300
 _MOST_CELLS = 25_000_000
 
 
 def build_cost_map(airspace: Airspace, scenario: Scenario) -> CostMap:
-    """Land costs more with every person living on it. Water and airports replace that, and `cost` layers scale it."""
+    """The cost map of an airspace, at the scenario's prices.
+
+    Land costs more with every person living on it. Water and airports replace that, and `cost` layers scale it.
+    """
     layers = (airspace.population, airspace.water, airspace.airports, airspace.cost)
     digest = hashlib.sha256()
     for layer in layers:
-        digest.update(
-            b"".join([str(len(layer.shapes)).encode(), *shapely.to_wkb(layer.shapes), layer.values.tobytes()])
-        )
+        digest.update(str(len(layer.shapes)).encode())
+        digest.update(b"".join(shapely.to_wkb(layer.shapes)))
+        digest.update(layer.values.tobytes())
     key = digest.digest(), airspace.bounds, scenario.cost, scenario.area.cell_m
     return reused(key, lambda: _build(airspace, scenario))
 
@@ -32,7 +35,8 @@ def build_cost_map(airspace: Airspace, scenario: Scenario) -> CostMap:
 def _build(airspace: Airspace, scenario: Scenario) -> CostMap:
     west, south, east, north = airspace.bounds
     cell = scenario.area.cell_m or max(east - west, north - south) / _CELLS_ACROSS
-    grid, prices = grid_over(airspace.bounds, cell), scenario.cost
+    grid = grid_over(airspace.bounds, cell)
+    prices = scenario.cost
     if grid.size > _MOST_CELLS:
         raise InputError(f"area.cell_m = {cell:g} makes a cost map of {grid.size:,} cells. Raise it, or leave it out.")
     water = burn(grid, airspace.water.shapes) > 0
@@ -48,8 +52,9 @@ def _build(airspace: Airspace, scenario: Scenario) -> CostMap:
 
 
 def _people_per_km2(grid: Grid, airspace: Airspace, water: NDArray) -> NDArray:
-    shapes, people = airspace.population.shapes, airspace.population.values
-    cell = grid.spacing[0]
+    shapes = airspace.population.shapes
+    people = airspace.population.values
+    cell = cell_of(grid)
     large = polygons(shapes) & (shapely.area(shapes) >= 4 * cell**2)
     density = burn(grid, shapes[large], people[large] / shapely.area(shapes[large]))
     if not large.all():

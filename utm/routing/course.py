@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.compiled import compiled
+from reach.runtime.compiled import compiled
 from utm.model import Tracker
+from utm.model.geometry import X, Y
 from utm.routing.level import Level
 from utm.routing.lines import leg_lengths
 
@@ -16,13 +17,14 @@ from utm.routing.lines import leg_lengths
 _COURSE_SHARE = 0.7
 # Of the course's acceleration, so that there is always some left to change speed in a turn.
 _TURN_SHARE = 0.9
-_ARC_STEP_RAD, _STEP_M = math.radians(2), 5.0
+_ARC_STEP_RAD = math.radians(2)
+_STEP_M = 5.0
 _TIGHTEST_CUT_M = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """`controls` are a quadratic B-spline's control points: one for the middle of each second."""
+    """A motion on the map, as a quadratic B-spline. `controls` has its control point for the middle of each second."""
 
     controls: NDArray = field(repr=False)
 
@@ -37,45 +39,60 @@ class Course:
 
     @cached_property
     def velocities(self) -> NDArray:
+        """The velocity at each whole second."""
         return self._padded[1:] - self._padded[:-1]
 
     @property
     def duration(self) -> int:
+        """The seconds that it takes."""
         return len(self.controls)
 
 
 def least_duration(length: float, tracker: Tracker) -> float:
-    """No course of this length takes less time."""
-    speed, accel = tracker.cruise_speed_m_s, _COURSE_SHARE * tracker.max_accel_m_s2
-    return 1 + (length / speed + speed / accel if length > speed**2 / accel else 2 * math.sqrt(length / accel))
+    """The seconds that no course of this length can beat."""
+    speed = tracker.cruise_speed_m_s
+    accel = _COURSE_SHARE * tracker.max_accel_m_s2
+    if length > speed**2 / accel:  # long enough to reach the cruise speed
+        return 1 + (length / speed + speed / accel)
+    return 1 + 2 * math.sqrt(length / accel)
 
 
 def build_course(waypoints: NDArray, level: Level, tracker: Tracker) -> Course:
-    speed, accel = tracker.cruise_speed_m_s, _COURSE_SHARE * tracker.max_accel_m_s2
+    """The fastest course along some waypoints, with each corner rounded as widely as `level` allows."""
+    speed = tracker.cruise_speed_m_s
+    accel = _COURSE_SHARE * tracker.max_accel_m_s2
     lengths = leg_lengths(waypoints)
     headings = np.diff(waypoints, axis=0) / lengths[:, None]
-    pieces, bends = [waypoints[:1]], [np.zeros((1, 2))]
+
+    # For each point, the curvature on the way to it and that at it.
+    pieces = [waypoints[:1]]
+    on_the_way = [0.0]
+    at_points = [0.0]
     for k in range(1, len(lengths)):
         room = 0.499 * min(lengths[k - 1], lengths[k])
         arc, curvature = _rounded(waypoints[k], headings[k - 1], headings[k], room, speed**2 / accel, level)
         pieces.append(arc)
-        bends.append(np.full((len(arc), 2), curvature))
-        bends[-1][0, 0] = 0  # the leg that leads to an arc is straight
-    points, curvatures = np.vstack([*pieces, waypoints[-1]]), np.vstack([*bends, [0, 0]])
-    return Course(_timed(points, curvatures, speed, accel, _STEP_M))
+        on_the_way += [0.0] + [curvature] * (len(arc) - 1)  # the leg that leads to an arc is straight
+        at_points += [curvature] * len(arc)
+    line = np.vstack([*pieces, waypoints[-1]])
+    return Course(_timed(line, np.array([*on_the_way, 0.0]), np.array([*at_points, 0.0]), speed, accel))
 
 
 def _rounded(
     corner: NDArray, before: NDArray, after: NDArray, room: float, cruise_radius: float, level: Level
 ) -> tuple[NDArray, float]:
-    """The widest useful arc at a corner that keeps clear, and its curvature."""
-    turn = math.atan2(before[0] * after[1] - before[1] * after[0], before @ after)
-    if not 1e-6 < abs(turn) < math.pi - 1e-3:
+    """The widest useful arc between two headings that keeps clear, and its curvature.
+
+    It cuts at most `room` off either leg.
+    """
+    turn = math.atan2(before[X] * after[Y] - before[Y] * after[X], before @ after)
+    if not 1e-6 < abs(turn) < math.pi - 1e-3:  # straight on, or straight back
         return corner[None], 0.0 if abs(turn) < 1 else math.inf
     tangent = math.tan(abs(turn) / 2)
     cut = min(room, 1.01 * cruise_radius / _TURN_SHARE * tangent)
     while True:
-        arc = _arc(corner - cut * before, before, turn, radius := cut / tangent)
+        radius = cut / tangent
+        arc = _arc(corner - cut * before, before, turn, radius)
         if cut < _TIGHTEST_CUT_M or level.misses(arc):
             return arc, 1 / radius
         cut *= 0.6
@@ -87,42 +104,39 @@ def _arc(start: NDArray, heading: NDArray, turn: float, radius: float) -> NDArra
     arc = np.empty((chords + 1, 2))
     for k in range(chords + 1):
         angle = abs(turn) * k / chords
-        ahead, left = math.sin(angle), math.copysign(1 - math.cos(angle), turn)
-        arc[k, 0] = start[0] + radius * (ahead * heading[0] - left * heading[1])
-        arc[k, 1] = start[1] + radius * (ahead * heading[1] + left * heading[0])
+        ahead = math.sin(angle)
+        left = math.copysign(1 - math.cos(angle), turn)
+        arc[k, X] = start[X] + radius * (ahead * heading[X] - left * heading[Y])
+        arc[k, Y] = start[Y] + radius * (ahead * heading[Y] + left * heading[X])
     return arc
 
 
 @compiled
-def _timed(corners: NDArray, bends: NDArray, top_speed: float, accel: float, step: float) -> NDArray:
-    """The fastest motion along a line, slowed to take whole seconds, and sampled at each.
-
-    `bends[k]` is the curvature on the way to corner `k`, and at it.
-    """
-    xs, ys, curvatures = [corners[0, 0]], [corners[0, 1]], [0.0]
-    for k in range(1, len(corners)):
-        east, north = corners[k, 0] - corners[k - 1, 0], corners[k, 1] - corners[k - 1, 1]
-        parts = 2 + int(math.hypot(east, north) / step)
+def _timed(line: NDArray, on_the_way: NDArray, at_points: NDArray, top_speed: float, accel: float) -> NDArray:
+    """The fastest motion along a line with these curvatures, slowed to take whole seconds, and sampled at each."""
+    xs = [line[0, X]]
+    ys = [line[0, Y]]
+    curvatures = [0.0]
+    for k in range(1, len(line)):
+        east = line[k, X] - line[k - 1, X]
+        north = line[k, Y] - line[k - 1, Y]
+        parts = 2 + int(math.hypot(east, north) / _STEP_M)
         for part in range(1, parts + 1):
-            xs.append(corners[k - 1, 0] + east * part / parts)
-            ys.append(corners[k - 1, 1] + north * part / parts)
-            curvatures.append(bends[k, int(part == parts)])
+            xs.append(line[k - 1, X] + east * part / parts)
+            ys.append(line[k - 1, Y] + north * part / parts)
+            curvatures.append(at_points[k] if part == parts else on_the_way[k])
+
     count = len(xs)
-    speeds, gaps, clock = np.zeros(count), np.zeros(count), np.zeros(count)
+    gaps, clock = np.zeros(count), np.zeros(count)
     for k in range(1, count):
         gaps[k] = math.hypot(xs[k] - xs[k - 1], ys[k] - ys[k - 1])
-        speeds[k] = min(top_speed, math.sqrt(_TURN_SHARE * accel / curvatures[k])) if k < count - 1 else 0.0
-    for way in 1, -1:
-        for k in range(1, count) if way > 0 else range(count - 2, -1, -1):
-            previous = speeds[k - way]
-            turning = previous**2 * curvatures[k - way] if previous else 0.0
-            along = math.sqrt(max(accel**2 - turning**2, 0.0))
-            speeds[k] = min(speeds[k], math.sqrt(previous**2 + 2 * along * gaps[max(k, k - way)]))
+    speeds = _fastest_speeds(gaps, curvatures, top_speed, accel)
     for k in range(1, count):
         clock[k] = clock[k - 1] + 2 * gaps[k] / (speeds[k] + speeds[k - 1])
 
     seconds = int(math.ceil(clock[-1]))  # noqa: RUF046
-    samples, k = np.empty((seconds + 1, 2)), 1
+    samples = np.empty((seconds + 1, 2))
+    k = 1
     for second in range(seconds + 1):
         now = clock[-1] * second / seconds
         while k < count - 1 and clock[k] < now:
@@ -130,7 +144,24 @@ def _timed(corners: NDArray, bends: NDArray, top_speed: float, accel: float, ste
         since = now - clock[k - 1]
         reached = speeds[k - 1] + (speeds[k] - speeds[k - 1]) * since / (clock[k] - clock[k - 1])
         share = since * (speeds[k - 1] + reached) / 2 / gaps[k]
-        samples[second, 0] = xs[k - 1] + share * (xs[k] - xs[k - 1])
-        samples[second, 1] = ys[k - 1] + share * (ys[k] - ys[k - 1])
-    samples[-1, 0], samples[-1, 1] = corners[-1, 0], corners[-1, 1]
+        samples[second, X] = xs[k - 1] + share * (xs[k] - xs[k - 1])
+        samples[second, Y] = ys[k - 1] + share * (ys[k] - ys[k - 1])
+    samples[-1, X], samples[-1, Y] = line[-1, X], line[-1, Y]
     return samples
+
+
+@compiled
+def _fastest_speeds(gaps: NDArray, curvatures: list[float], top_speed: float, accel: float) -> NDArray:
+    """The speed at each point, from rest to rest. `gaps` are the distances from the point before."""
+    count = len(gaps)
+    speeds = np.zeros(count)
+    for k in range(1, count - 1):
+        speeds[k] = min(top_speed, math.sqrt(_TURN_SHARE * accel / curvatures[k]))
+    # A pass forward leaves room to speed up, and one backward room to brake.
+    for way in 1, -1:
+        for k in range(1, count) if way > 0 else range(count - 2, -1, -1):
+            previous = speeds[k - way]
+            turning = previous**2 * curvatures[k - way] if previous else 0.0
+            along = math.sqrt(max(accel**2 - turning**2, 0.0))
+            speeds[k] = min(speeds[k], math.sqrt(previous**2 + 2 * along * gaps[max(k, k - way)]))
+    return speeds

@@ -9,32 +9,34 @@ import shapely
 from numpy.typing import NDArray
 
 import reach
-from reach.threads import THREADS
+from reach.runtime.cores import THREADS
 from utm.model import CostMap
-from utm.model.flight import Point
+from utm.model.geometry import Point
 from utm.routing.level import Level, grow
 from utm.routing.lines import simplified, without_repeats
 from utm.routing.rasters import burn, grid_of
 
 Trip = tuple[Point, Point]
 # Zones are dear here, not blocked: the grid is too coarse to say that there is no way.
-_INSIDE_ZONE, _BESIDE_ZONE = 300.0, 1.5
+_INSIDE_ZONE = 300.0
+_BESIDE_ZONE = 1.5
 
 
 class Guides:
-    """Routes for one set of closed zones. One Eikonal solve serves every trip from an origin."""
+    """Rough routes, as polylines, round one level's zones. One Eikonal solve serves every trip from an origin.
+
+    `routes` has those that were solved so far.
+    """
 
     def __init__(self, cost_map: CostMap, level: Level) -> None:
-        self._grid, self._cell = grid_of(cost_map), cost_map.cell
+        self._grid = grid_of(cost_map)
+        self._cell = cost_map.cell
         zones = slice(len(level.shapes) - len(level.zones), None)
         self._closed = grow(level.shapes[zones], level.distances[zones])
         self._uniform = np.ptp(cost_map.values) == 0
-        self._cost = cost_map.values * burn(
-            self._grid,
-            [self._closed.buffer(1.2 * self._cell), self._closed],
-            [_BESIDE_ZONE, _INSIDE_ZONE],
-            fill=1.0,
-        )
+        beside = self._closed.buffer(1.2 * self._cell)
+        factors = burn(self._grid, [beside, self._closed], [_BESIDE_ZONE, _INSIDE_ZONE], fill=1.0)
+        self._cost = cost_map.values * factors
         self.routes: dict[Trip, NDArray] = {}
 
     def prepare(self, trips: Iterable[Trip]) -> None:
@@ -46,12 +48,14 @@ class Guides:
             if self._uniform and not self._closed.intersects(shapely.linestrings(trip)):
                 self.routes[trip] = np.array(trip)
             else:
-                wanted[trip[0]].append(trip[1])
+                origin, destination = trip
+                wanted[origin].append(destination)
         with ThreadPoolExecutor(THREADS) as pool:
             for routes in pool.map(self._from_origin, wanted, wanted.values()):
                 self.routes.update(routes)
 
     def __call__(self, origin: Point, destination: Point) -> NDArray:
+        """The guide of one trip, solved now if it was not prepared."""
         if (origin, destination) not in self.routes:
             self.prepare([(origin, destination)])
         return self.routes[origin, destination]

@@ -9,13 +9,15 @@ import shapely
 from numpy.typing import NDArray
 
 from reach import Grid
-from reach.compiled import compiled
-from utm.model.flight import Point
-from utm.routing.rasters import TouchedCells, flags_at
+from reach.runtime.compiled import compiled
+from utm.model.geometry import XY, Point, X, Y
+from utm.routing.rasters import TouchedCells, cell_of, flags_at
 
 # Routes are drawn this much further out than the exact check demands, which leaves room to round their corners.
 _SLACK_M = 0.6
-_ARC_SEGMENTS, _PIECE, _OVERVIEW_CELLS = 6, 24, 1000
+_ARC_SEGMENTS = 6
+_PIECE = 24
+_OVERVIEW_CELLS = 1000
 
 
 def grow(shapes: NDArray, distances: NDArray) -> shapely.Geometry:
@@ -29,20 +31,25 @@ def grow(shapes: NDArray, distances: NDArray) -> shapely.Geometry:
 
 @compiled
 def _in_pieces(points: NDArray) -> tuple[NDArray, NDArray]:
-    """Short polylines, whose boxes meet few shapes, and those boxes. The last is filled up with the last point."""
-    count = max(-(-(len(points) - 1) // _PIECE), 1)
-    pieces, boxes = np.empty((count, _PIECE + 1, 2)), np.empty((count, 4))
+    """Short polylines, whose boxes meet few shapes, and each box's two corners. The last repeats the last point."""
+    count = max(math.ceil((len(points) - 1) / _PIECE), 1)
+    pieces = np.empty((count, _PIECE + 1, 2))
+    corners = np.empty((count, 2, 2))
     for piece in range(count):
-        for axis in range(2):
+        for axis in X, Y:
             for k in range(_PIECE + 1):
                 pieces[piece, k, axis] = points[min(piece * _PIECE + k, len(points) - 1), axis]
-            boxes[piece, axis], boxes[piece, 2 + axis] = pieces[piece, :, axis].min(), pieces[piece, :, axis].max()
-    return pieces, boxes
+            corners[piece, 0, axis] = pieces[piece, :, axis].min()
+            corners[piece, -1, axis] = pieces[piece, :, axis].max()
+    return pieces, corners
 
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """What stands in the way at some altitudes. A reference must stay more than `distances` from `shapes`."""
+    """What stands in the way at some altitudes. A reference must stay more than `distances` from `shapes`.
+
+    The buildings come first, and then the zones, whose places in the airspace are `zones`. `area` is what was mapped.
+    """
 
     shapes: NDArray
     distances: NDArray
@@ -53,10 +60,12 @@ class Level:
 
     @cached_property
     def blocked(self) -> shapely.Geometry:
+        """The region that routes are drawn round: every shape, grown by a little more than its distance."""
         return grow(self.shapes, self.distances)
 
     @cached_property
     def cells(self) -> TouchedCells:
+        """`blocked` as rasters."""
         return TouchedCells(self.blocked)
 
     def misses(self, points: NDArray) -> bool:
@@ -71,10 +80,11 @@ class Level:
 
     def clears(self, points: NDArray) -> bool:
         """The exact check of a polyline against the map's own shapes. Beyond the area nothing is known."""
-        pieces, boxes = _in_pieces(np.ascontiguousarray(points[:, :2]))
-        if not ((self.corners[0] <= boxes[:, :2]) & (boxes[:, 2:] <= self.corners[1])).all():
+        pieces, diagonals = _in_pieces(np.ascontiguousarray(points[:, XY]))
+        south_west, north_east = self.corners
+        if not ((south_west <= diagonals) & (diagonals <= north_east)).all():
             return False
-        piece, near = self._reaches.query(shapely.linestrings(boxes.reshape(-1, 2, 2)))
+        piece, near = self._reaches.query(shapely.linestrings(diagonals))
         if not len(near):
             return True
         return not shapely.dwithin(self.shapes[near], shapely.linestrings(pieces[piece]), self.distances[near]).any()
@@ -82,7 +92,8 @@ class Level:
     def blocks(self, x: NDArray, y: NDArray) -> NDArray:
         """Which points lie in `blocked`. A coarse raster spares most of them the test."""
         grid, touched = self._overview
-        found = flags_at(touched, grid.lower[0], grid.lower[1], grid.spacing[0], x, y)
+        west, south = grid.lower
+        found = flags_at(touched, (west, south), cell_of(grid), x, y)
         found[found] = shapely.intersects_xy(self.blocked, x[found], y[found])
         return found
 
@@ -106,6 +117,7 @@ class Level:
 
     @cached_property
     def corners(self) -> NDArray:
+        """The south-west and the north-east corner of the area."""
         return np.reshape(self.area.bounds, (2, 2))
 
     @cached_property

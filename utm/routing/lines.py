@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 
 def leg_lengths(points: NDArray) -> NDArray:
+    """The length over the ground of each leg."""
     return np.hypot(points[1:, 0] - points[:-1, 0], points[1:, 1] - points[:-1, 1])
 
 
@@ -23,14 +24,17 @@ def without_repeats(points: NDArray) -> NDArray:
 
 
 def simplified(points: NDArray, tolerance: float) -> NDArray:
+    """The line with as few of its points as keep it within `tolerance`."""
     return shapely.get_coordinates(shapely.simplify(shapely.linestrings(points), tolerance, preserve_topology=False))
 
 
 def densified(points: NDArray, longest: float) -> NDArray:
+    """The line with points added, so that no leg is longer than `longest`."""
     return shapely.get_coordinates(shapely.segmentize(shapely.linestrings(points), longest))
 
 
 def left_of(directions: NDArray) -> NDArray:
+    """Each direction turned a quarter to the left."""
     return np.stack([-directions[..., 1], directions[..., 0]], axis=-1)
 
 

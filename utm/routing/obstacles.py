@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from utm.model import Airspace
-from utm.model.flight import Point
+from utm.model.geometry import Point
 from utm.routing.level import Level
 
 ZONE_HEADROOM_M = 0.5
@@ -17,7 +17,7 @@ _LEAST_WALL_GAP_M = 0.5
 
 @dataclass(frozen=True)
 class Pad:
-    """The column over a pad. There is no wind below `shelter`, and a zone closes it from `ceiling` up.
+    """The column over a pad at this `height`. There is no wind below `shelter`, and a zone closes it from `ceiling` up.
 
     `trouble` says why the column ends there, or why it cannot be used at all.
     """
@@ -29,32 +29,38 @@ class Pad:
 
 
 class Obstacles:
+    """The map for a vehicle that stays within `radius_m` of its reference, and keeps `clearance_m` from buildings."""
+
     def __init__(self, airspace: Airspace, radius_m: float, clearance_m: float) -> None:
-        self.airspace, self.radius_m, self.clearance_m = airspace, radius_m, clearance_m
+        self.airspace = airspace
+        self.radius_m = radius_m
+        self.clearance_m = clearance_m
         self._headroom = max(clearance_m, 1.0)
         self._by_altitude: dict[float, Level] = {}
         self._by_members: dict[tuple[bytes, bytes], Level] = {}
         self._pads: dict[Point, Pad] = {}
 
     def at(self, altitude: float) -> Level:
-        """Altitudes that have the same obstacles share one `Level`."""
+        """What stands in the way at an altitude. Altitudes that have the same obstacles share one `Level`."""
         if altitude not in self._by_altitude:
-            buildings, zones = self.airspace.buildings, self.airspace.zones
+            buildings = self.airspace.buildings
+            zones = self.airspace.zones
             tall = np.flatnonzero(buildings.upper + self._headroom > altitude)
-            closed = np.flatnonzero(
-                (zones.lower - ZONE_HEADROOM_M <= altitude) & (altitude <= zones.upper + ZONE_HEADROOM_M)
-            )
+            floors = zones.lower - ZONE_HEADROOM_M
+            tops = zones.upper + ZONE_HEADROOM_M
+            closed = np.flatnonzero((floors <= altitude) & (altitude <= tops))
             level = Level(
-                np.concatenate([buildings.shapes[tall], zones.shapes[closed]]),
-                np.repeat([self.radius_m + self.clearance_m, self.radius_m], [len(tall), len(closed)]),
-                np.concatenate([buildings.names[tall], zones.names[closed]]),
-                tuple(closed.tolist()),
-                shapely.box(*self.airspace.bounds),
+                shapes=np.concatenate([buildings.shapes[tall], zones.shapes[closed]]),
+                distances=np.repeat([self.radius_m + self.clearance_m, self.radius_m], [len(tall), len(closed)]),
+                names=np.concatenate([buildings.names[tall], zones.names[closed]]),
+                zones=tuple(closed.tolist()),
+                area=shapely.box(*self.airspace.bounds),
             )
             self._by_altitude[altitude] = self._by_members.setdefault((tall.tobytes(), closed.tobytes()), level)
         return self._by_altitude[altitude]
 
     def pad(self, point: Point) -> Pad:
+        """The column over a pad at this place."""
         if point not in self._pads:
             self._pads[point] = self._survey(shapely.Point(point))
         return self._pads[point]
@@ -69,12 +75,15 @@ class Obstacles:
         return self.radius_m + self.clearance_m
 
     def _survey(self, point: shapely.Point) -> Pad:
-        buildings, zones = self.airspace.buildings, self.airspace.zones
+        buildings = self.airspace.buildings
+        zones = self.airspace.zones
         near = buildings.tree.query(point, "dwithin", self._neighbourhood)
-        gaps, roofs = shapely.distance(buildings.shapes[near], point), buildings.upper[near]
+        gaps = shapely.distance(buildings.shapes[near], point)
+        roofs = buildings.upper[near]
         height = float(roofs[gaps == 0].max(initial=0))
         shelter = float(roofs.max(initial=0)) + min(_SHELTER_ABOVE_ROOFS_M, self._headroom / 2)
-        if len(walls := near[(gaps < _LEAST_WALL_GAP_M) & (roofs > height)]):
+        walls = near[(gaps < _LEAST_WALL_GAP_M) & (roofs > height)]
+        if len(walls):
             trouble = f"is within {_LEAST_WALL_GAP_M} m of the wall of {buildings.names[walls[0]]}. Move the pad."
             return Pad(height, shelter, -math.inf, trouble)
         above = [k for k in zones.tree.query(point, "dwithin", self.radius_m) if zones.upper[k] >= height]
@@ -82,7 +91,9 @@ class Obstacles:
             return Pad(height, shelter, math.inf, "")
         lowest = min(above, key=lambda k: (zones.lower[k], k))
         gap = zones.shapes[lowest].distance(point)
-        place = f"{gap:.0f} m from" if gap else "under" if zones.lower[lowest] > height else "inside"
+        place = "under" if zones.lower[lowest] > height else "inside"
+        if gap:
+            place = f"{gap:.0f} m from"
         remedy = f"Move the pad at least {math.ceil(1.02 * self.radius_m + 1)} m from the zone"
         if zones.lower[lowest] > shelter:
             remedy += f", or add an altitude below {zones.lower[lowest]:g} m to policy.altitudes_m"

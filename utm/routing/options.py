@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from utm.model import Flight, Reference, Tracker
-from utm.model.flight import Point
+from utm.model.geometry import Point, Z
 from utm.routing.course import Course, least_duration
 from utm.routing.level import Level
 from utm.routing.lines import leg_lengths
@@ -24,7 +24,11 @@ _DETOUR_S = 6
 
 @dataclass(frozen=True, eq=False)
 class Option:
-    """`least_s` is a hopeful duration. The course is found only when asked for: most altitudes are never needed."""
+    """One altitude at which a flight could cruise, with what stands in the way there.
+
+    `least_s` is a hopeful duration. `find` gives the course, and is called only when that is asked for: most altitudes
+    are never needed.
+    """
 
     altitude: float
     level: Level
@@ -36,21 +40,25 @@ class Option:
 
     @cached_property
     def course(self) -> Course | None:
+        """The course at this altitude, or None if no way leads through."""
         return self.find()
 
     @property
     def endurance_s(self) -> float:
+        """How long the vehicle can stay up."""
         return self.tracker.vehicle.endurance_s
 
     @property
     def climb(self) -> NDArray:
         """The first points of any of its references, which are known without the course."""
-        seconds = vertical_seconds(self.altitude, self.pads, self.tracker)[0]
-        points = np.full((seconds + 1, 3), (*self.origin, self.pads[0].height))
-        points[:, 2] += (self.altitude - self.pads[0].height) / max(seconds, 1) * np.arange(seconds + 1)
+        pad, _ = self.pads
+        seconds = vertical_seconds(self.altitude, self.pads, self.tracker).climb
+        points = np.full((seconds + 1, 3), (*self.origin, pad.height))
+        points[:, Z] += (self.altitude - pad.height) / max(seconds, 1) * np.arange(seconds + 1)
         return points
 
     def reference(self, start: int, course: Course) -> Reference:
+        """The reference, pad to pad, that takes off at `start` and cruises along this course."""
         return build_reference(start, course, self.altitude, self.pads, self.tracker)
 
     def admits(self, course: Course) -> bool:
@@ -67,7 +75,13 @@ def list_options(
     tracker: Tracker,
     start: Pad | None = None,
 ) -> list[Option] | str:
-    """The options, quickest first, or the reason why the pads allow none."""
+    """A flight's options, quickest first, or the reason why its pads allow none.
+
+    Args:
+        guide_at: Gives the flight's rough route at a level.
+        find_course: Gives a flyable course near a guide that clears a level, or None.
+        start: Stands in for the origin's pad when a flight goes on from a point in the air.
+    """
     if math.dist(flight.origin, flight.destination) < _SHORTEST_TRIP_M:
         return "The origin and the destination are the same place. Check the flight's coordinates."
     pads = start or obstacles.pad(flight.origin), obstacles.pad(flight.destination)
@@ -79,7 +93,8 @@ def list_options(
         # A course made for another altitude serves here too, if it goes round the same things and is clear.
         guide = guide_at(level)
         alike = (course for other, course in reversed(found) if guide_at(other) is guide and met(other) == met(level))
-        if (course := next(alike, None)) is None or not level.clears(course.points):
+        course = next(alike, None)
+        if course is None or not level.clears(course.points):
             course = find_course(guide, level)
             if course is None or not is_trackable(course, tracker):
                 return None
@@ -97,9 +112,12 @@ def list_options(
         if id(guide) not in measured:
             measured[id(guide)] = least_duration(leg_lengths(guide).sum(), tracker), shapely.linestrings(guide)
         least, line = measured[id(guide)]
-        least += sum(vertical_seconds(altitude, pads, tracker)) + _DETOUR_S * level.blocked.intersects(line)
+        detour = _DETOUR_S if level.blocked.intersects(line) else 0
+        least += sum(vertical_seconds(altitude, pads, tracker)) + detour
         options.append(Option(altitude, level, flight.origin, pads, tracker, least, partial(course_at, level)))
-    return sorted(options, key=lambda option: option.least_s) or objections[-1]()
+    if not options:
+        return objections[-1]()
+    return sorted(options, key=lambda option: option.least_s)
 
 
 def pad_objection(

@@ -12,21 +12,28 @@ from numpy.typing import NDArray
 from rasterio import features
 
 from reach import Grid
-from reach.compiled import compiled
+from reach.runtime.compiled import compiled
 from utm.model import CostMap
-from utm.model.airspace import Bounds
+from utm.model.geometry import Bounds, Point, X, Y
 from utm.routing.lines import densified, leg_lengths
 
 _TILE = 256
 
 
 def grid_over(bounds: Bounds, cell: float) -> Grid:
+    """A grid of square cells that starts at the south-west corner, and covers the bounds."""
     west, south, east, north = bounds
     counts = np.array([max(math.ceil((east - west) / cell), 2), max(math.ceil((north - south) / cell), 2)])
     return Grid([west, south], np.add([west, south], counts * cell), tuple(counts + 1))
 
 
+def cell_of(grid: Grid) -> float:
+    """The side of a grid's square cells."""
+    return grid.spacing[X]
+
+
 def grid_of(cost_map: CostMap) -> Grid:
+    """The grid that a cost map's values lie on."""
     shape = cost_map.values.shape
     return Grid(cost_map.corner, np.add(cost_map.corner, np.subtract(shape, 1) * cost_map.cell), shape)
 
@@ -41,18 +48,21 @@ def cost_at(cost_map: CostMap, x: NDArray, y: NDArray) -> NDArray:
 
 
 @compiled
-def flags_at(flags: NDArray, west: float, south: float, cell: float, x: NDArray, y: NDArray) -> NDArray:
-    """The flag of the nearest node, for tables of points. True beyond the grid."""
+def flags_at(flags: NDArray, corner: Point, cell: float, x: NDArray, y: NDArray) -> NDArray:
+    """The flag of the nearest node, for tables of points. The first node is at `corner`. True beyond the grid."""
+    west, south = corner
+    columns, rows = flags.shape
     found = np.ones(x.shape, np.bool_)
-    for row in range(x.shape[0]):
-        for column in range(x.shape[1]):
-            i, j = round((x[row, column] - west) / cell), round((y[row, column] - south) / cell)
-            if 0 <= i < flags.shape[0] and 0 <= j < flags.shape[1]:
-                found[row, column] = flags[i, j]
+    for place in np.ndindex(x.shape):
+        i = round((x[place] - west) / cell)
+        j = round((y[place] - south) / cell)
+        if 0 <= i < columns and 0 <= j < rows:
+            found[place] = flags[i, j]
     return found
 
 
 def cost_along(cost_map: CostMap, line: NDArray) -> float:
+    """The cost of flying along a polyline."""
     points = densified(line, cost_map.cell / 4)
     return float(cost_at(cost_map, *((points[:-1] + points[1:]) / 2).T) @ leg_lengths(points))
 
@@ -69,8 +79,9 @@ def burn(grid: Grid, shapes: Any, values: Any = 1.0, *, fill: float = 0.0, touch
     ]
     if not pairs:
         return np.full(grid.shape, fill)
-    cell = grid.spacing[0]
-    transform = Affine(cell, 0, grid.lower[0] - cell / 2, 0, cell, grid.lower[1] - cell / 2)
+    cell = cell_of(grid)
+    west, south = grid.lower
+    transform = Affine(cell, 0, west - cell / 2, 0, cell, south - cell / 2)
     image = features.rasterize(pairs, grid.shape[::-1], fill, transform=transform, all_touched=touched, dtype="float64")
     return np.ascontiguousarray(image.T)
 
@@ -89,14 +100,16 @@ class TouchedCells:
 
     def window(self, low: NDArray, high: NDArray, cell: float) -> tuple[Grid, NDArray]:
         """A grid between two corners, with about this cell, and the mask on it."""
-        cell = 2.0 ** (round(2 * math.log2(cell)) / 2)
-        west, south = math.ceil(low[0] / cell), math.ceil(low[1] / cell)
-        east, north = max(math.floor(high[0] / cell), west + 2), max(math.floor(high[1] / cell), south + 2)
+        cell = 2.0 ** (round(2 * math.log2(cell)) / 2)  # one of a few sizes, so that windows share their tiles
+        west, south = math.ceil(low[X] / cell), math.ceil(low[Y] / cell)
+        east = max(math.floor(high[X] / cell), west + 2)
+        north = max(math.floor(high[Y] / cell), south + 2)
         mask = np.empty((east + 1 - west, north + 1 - south), bool)
         for i, j in product(range(west // _TILE, east // _TILE + 1), range(south // _TILE, north // _TILE + 1)):
             x, y = i * _TILE - west, j * _TILE - south
             part = mask[max(x, 0) : x + _TILE, max(y, 0) : y + _TILE]
-            part[...] = self._tile(cell, i, j)[max(-x, 0) :, max(-y, 0) :][: part.shape[0], : part.shape[1]]
+            width, height = part.shape
+            part[...] = self._tile(cell, i, j)[max(-x, 0) :, max(-y, 0) :][:width, :height]
         return Grid([west * cell, south * cell], [east * cell, north * cell], mask.shape), mask
 
     def _tile(self, cell: float, i: int, j: int) -> NDArray:

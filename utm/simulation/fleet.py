@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.threads import THREADS
+from reach.runtime.cores import THREADS
 from utm.model import Airspace, FlightPlan, Mode, Plan, Role, Scenario, Tracks
 from utm.model.tracks import IN_COLUMN
 from utm.simulation.dynamics import airframe_of
-from utm.simulation.flight import PATIENCE_S, fly_one
+from utm.simulation.flight import PATIENCE_S, Route, VehicleType, fly_one
 from utm.simulation.recorder import Recorder
 from utm.simulation.tactical import Replan, fly_together
 from utm.simulation.wind import adversary_of, wind_series
@@ -25,6 +25,12 @@ def fly(
     replan: Replan | None = None,
     report: Callable[[float], None] = lambda share: None,
 ) -> Tracks:
+    """Flies a plan in the scenario's wind, and returns the tracks.
+
+    Args:
+        replan: Under tactical avoidance, gives a new way to a vehicle that cannot get back to its route.
+        report: Gets the share of the flights that have ended.
+    """
     flown = Recorder()
     with flown.file:
         if scenario.policy.avoidance == "none":
@@ -38,37 +44,40 @@ def _fly_apart(plan: Plan, scenario: Scenario, flown: Recorder, report: Callable
     """Without tactical avoidance flights do not react to each other, so they run in parallel."""
 
     def fly_flight(planned: FlightPlan) -> tuple[NDArray, bool]:
-        reference, tracker = planned.reference, plan.trackers[planned.flight.vehicle]
-        track, landed = fly_one(
-            *(reference.points, reference.velocities, reference.phases, reference.shelters),
-            airframe_of(tracker),
-            tracker.law,
-            wind_series(scenario.wind, scenario.seed, planned.flight.id, reference.duration + PATIENCE_S),
-            adversary_of(scenario.wind),
-        )
-        track[:, 0] += reference.start
-        return track, landed
+        reference = planned.reference
+        tracker = plan.trackers[planned.flight.vehicle]
+        route = Route(reference.points, reference.velocities, reference.phases, reference.shelters)
+        model = VehicleType(tracker.law, airframe_of(tracker), adversary_of(scenario.wind))
+        winds = wind_series(scenario.wind, scenario.seed, planned.flight.id, reference.duration + PATIENCE_S)
+        samples, landed = fly_one(route, model, winds)
+        samples["t"] += reference.start
+        return samples, landed
 
     accepted = plan.accepted
     with ThreadPoolExecutor(THREADS) as pool:
         for first in range(0, len(accepted), _FLIGHTS_AT_ONCE):
             batch = pool.map(fly_flight, accepted[first : first + _FLIGHTS_AT_ONCE])
-            for number, (track, landed) in enumerate(batch, first):
-                flown.add(np.column_stack([track, np.full(len(track), number)]))
+            for number, (samples, landed) in enumerate(batch, first):
+                samples["flight"] = number
+                flown.add(samples)
                 if not landed:
                     flown.aborted.add(accepted[number].flight.id)
                 report((number + 1) / len(accepted))
 
 
 def _as_tracks(plan: Plan, flown: Recorder) -> Tracks:
+    """The recorded samples, with each flight's platoon and its role there."""
     accepted = plan.accepted
     offsets, times, points, modes = flown.by_flight(len(accepted))
     platoons = np.zeros(len(times), np.int32)
     number_of = {planned.flight.id: number for number, planned in enumerate(accepted)}
     for change in plan.transitions:
-        first, end = offsets[number_of[change.flight] :][:2]
+        number = number_of[change.flight]
+        first = offsets[number]
+        end = offsets[number + 1]
         # A flight that gives way is out of its platoon for good.
-        after = slice(*first + np.searchsorted(times[first:end], [change.t, flown.released.get(change.flight, np.inf)]))
+        until = flown.released.get(change.flight, np.inf)
+        after = slice(*first + np.searchsorted(times[first:end], [change.t, until]))
         platoons[after] = change.platoon
         role = Mode.CRUISE if change.after == Role.FREE else Mode[change.after.name]
         modes[after] = np.where(np.isin(modes[after], IN_COLUMN), modes[after], role)

@@ -1,133 +1,144 @@
-"""One vehicle, integrated from take-off to touch-down."""
+"""One vehicle, integrated from take-off to touch-down. A `row` of its reference is a second of the plan."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.compiled import compiled, inlined, uncounted
+from reach.runtime.compiled import compiled, inlined, uncounted
 from utm.control.limits import CENTRED_M, STEPS_PER_SECOND
-from utm.model import TRACK_TOLERANCE_M, Mode
-from utm.simulation.dynamics import STATE_SIZE, Airframe, advance
+from utm.model import Mode
+from utm.model.geometry import X, Y, Z
+from utm.model.plan import Phases, Shelters
+from utm.simulation.dynamics import STATE_SIZE, Airframe, Blowing, Lead, advance
+from utm.simulation.recorder import SAMPLE, record_second, write_sample
 
 # A vehicle that is not where it must be to go on down waits this long in all, and then gives up.
 PATIENCE_S = 120
 # The wind has its full strength this far above a pad's shelter.
 _FADE_M = 5.0
-_CRUISE, _DESCENT = int(Mode.CRUISE), int(Mode.DESCENT)
-# What a vehicle tracks: position, velocity and acceleration at some moment of this second, and that moment.
-Lead = tuple[float, float, float, float, float, float, float]
-# The wanted height at the start and the end of this second, where the wind begins, and over what height it builds up.
-Heights = tuple[float, float, float, float]
+_CRUISE = int(Mode.CRUISE)
+_DESCENT = int(Mode.DESCENT)
+
+
+class VehicleType(NamedTuple):
+    """A type of vehicle as it is flown: its feedback law, its limits, and the worst wind's strength, if that blows."""
+
+    law: Any
+    airframe: Airframe
+    adversary: float
+
+
+class Route(NamedTuple):
+    """A `Reference`, as compiled code takes it."""
+
+    points: NDArray
+    velocities: NDArray
+    phases: Phases
+    shelters: Shelters
+
+
+class Heights(NamedTuple):
+    """The wanted height at the start and the end of a second. The wind builds up over `fade` metres above `shelter`."""
+
+    start: float
+    end: float
+    shelter: float
+    fade: float
+
+
+class Second(NamedTuple):
+    """What one second of flight asks of a vehicle: to track `lead`, which is given at `moment` within the second."""
+
+    lead: Lead
+    moment: float
+    heights: Heights
+    wind: NDArray  # east, north, and how each changes over the second
 
 
 @compiled
-def fly_one(
-    points: NDArray,
-    velocities: NDArray,
-    phases: tuple[int, int, int, int],
-    shelters: tuple[float, float],
-    airframe: Airframe,
-    law: Any,
-    winds: NDArray,
-    adversary: float,
-) -> tuple[NDArray, bool]:
-    """Rows `(seconds, x, y, z, mode)`, and whether it landed. A positive `adversary` is the worst wind's strength."""
+def fly_one(route: Route, model: VehicleType, winds: NDArray) -> tuple[NDArray, bool]:
+    """The samples of a flight, timed from take-off, and whether it landed. `winds` has a row for each second."""
+    points, velocities, phases, shelters = route
     duration = len(points) - 1
-    track, count = np.empty(((duration + PATIENCE_S) * STEPS_PER_SECOND + 1, 5)), 0
-    flown, state = np.empty((STEPS_PER_SECOND + 1, 3)), np.zeros(STATE_SIZE)
-    state[0], state[1], state[4] = points[0, 0], points[0, 1], points[0, 2]
-    row = second = mode = 0
+    samples = np.empty((duration + PATIENCE_S) * STEPS_PER_SECOND + 1, SAMPLE)
+    flown = np.empty((STEPS_PER_SECOND + 1, 3))
+    state = np.zeros(STATE_SIZE)
+    _copy_point(points[0], state)
+
+    row = second = mode = count = 0
     while row < duration and second - row < PATIENCE_S:
-        following = row if must_wait(points, row, phases, state, airframe.bound) else row + 1
+        following = row if must_wait(points, row, phases, state, model.airframe.bound) else row + 1
         mode = mode_towards(following, phases)
         lead = lead_between(points, velocities, row, following)
         heights = heights_between(points, row, following, phases, shelters)
-        fly_steps(law, airframe, state, lead, heights, winds[second], adversary, 0, STEPS_PER_SECOND, flown)
-        count = record(flown, second, mode, track, count)
-        row, second = following, second + 1
-    track[count, 0], track[count, 4] = second, mode
-    track[count, 1], track[count, 2], track[count, 3] = state[0], state[1], state[4]
-    return track[: count + 1].copy(), row == duration
+        fly_steps(model, state, Second(lead, 0.0, heights, winds[second]), 0, STEPS_PER_SECOND, flown)
+        count = record_second(flown, second, mode, samples, count)
+        row = following
+        second += 1
+    write_sample(samples[count], second, state, mode)
+    return samples[: count + 1].copy(), row == duration
 
 
 @inlined
-def must_wait(points: NDArray, row: int, phases: Any, state: NDArray, bound: float) -> bool:
-    off_course = math.hypot(state[0] - points[row, 0], state[1] - points[row, 1])
-    return (row == phases[1] and off_course > bound) or (row == phases[3] and off_course > CENTRED_M)
+def must_wait(points: NDArray, row: int, phases: Phases, state: NDArray, bound: float) -> bool:
+    """Whether the vehicle is too far off its reference to begin the descent, or to sink below the roofs."""
+    off_course = math.hypot(state[X] - points[row, X], state[Y] - points[row, Y])
+    return (row == phases.descent and off_course > bound) or (row == phases.landing and off_course > CENTRED_M)
 
 
 @inlined
-def mode_towards(row: int, phases: Any) -> int:
-    return int(row > phases[0]) + int(row > phases[1]) + int(row > phases[2]) + int(row > phases[3])
+def mode_towards(row: int, phases: Phases) -> int:
+    """The `Mode` of the second that ends at a row. The first modes are numbered in the order of the phases."""
+    return int(row > phases.cruise) + int(row > phases.descent) + int(row > phases.hold) + int(row > phases.landing)
 
 
 @inlined
 def lead_between(points: NDArray, velocities: NDArray, row: int, following: int) -> Lead:
-    vx, vy = velocities[row, 0], velocities[row, 1]
-    return points[row, 0], points[row, 1], vx, vy, velocities[following, 0] - vx, velocities[following, 1] - vy, 0.0
+    """The reference at a row, with the acceleration that takes it to the `following` one."""
+    vx, vy = velocities[row, X], velocities[row, Y]
+    return Lead(points[row, X], points[row, Y], vx, vy, velocities[following, X] - vx, velocities[following, Y] - vy)
 
 
 @uncounted
-def heights_between(points: NDArray, row: int, following: int, phases: Any, shelters: Any) -> Heights:
+def heights_between(points: NDArray, row: int, following: int, phases: Phases, shelters: Shelters) -> Heights:
+    """The heights of the second from one row to the `following` one."""
     mode = mode_towards(following, phases)
-    shelter, top = (shelters[1], phases[1]) if mode >= _DESCENT else (shelters[0], phases[0])
     if mode == _CRUISE:
-        return points[row, 2], points[following, 2], -math.inf, _FADE_M
-    return points[row, 2], points[following, 2], shelter, min(_FADE_M, points[top, 2] - shelter)
+        return Heights(points[row, Z], points[following, Z], -math.inf, _FADE_M)
+    shelter = shelters.destination if mode >= _DESCENT else shelters.origin
+    top = points[phases.descent if mode >= _DESCENT else phases.cruise, Z]
+    return Heights(points[row, Z], points[following, Z], shelter, min(_FADE_M, top - shelter))
 
 
 @uncounted
-def fly_steps(
-    law: Any,
-    airframe: Airframe,
-    state: NDArray,
-    lead: Lead,
-    heights: Heights,
-    wind: NDArray,
-    adversary: float,
-    first: int,
-    end: int,
-    flown: NDArray,
-) -> None:
-    """Some control steps of one second. `flown` gets the positions."""
+def fly_steps(model: VehicleType, state: NDArray, second: Second, first: int, end: int, flown: NDArray) -> None:
+    """Flies the control steps from `first` to `end` of one second. `flown` gets the position at each."""
     dt = 1 / STEPS_PER_SECOND
-    x, y, vx, vy, ax, ay, moment = lead
-    low, high, shelter, fade = heights
+    lead, heights = second.lead, second.heights
+    wind_x, wind_y, change_x, change_y = second.wind
+    most_climb = model.airframe.climb_rate * dt
     for step in range(first, end):
-        flown[step, 0], flown[step, 1], flown[step, 2] = state[0], state[1], state[4]
-        t, since = step * dt, step * dt - moment
-        speed_x, speed_y = vx + ax * since, vy + ay * since
-        goal = x + (vx + speed_x) / 2 * since, y + (vy + speed_y) / 2 * since, speed_x, speed_y, ax, ay
-        exposure = min(max((state[4] - shelter) / fade, 0.0), 1.0)
-        blowing = exposure * (wind[0] + t * wind[2]), exposure * (wind[1] + t * wind[3]), exposure * adversary
-        advance(law, airframe, state, goal, blowing)
-        climb = low + (high - low) * (step + 1) * dt - state[4]
-        state[4] += min(max(climb, -airframe.climb_rate * dt), airframe.climb_rate * dt)
-    flown[end, 0], flown[end, 1], flown[end, 2] = state[0], state[1], state[4]
+        _copy_point(state, flown[step])
+        t = step * dt
+        since = t - second.moment
+        vx, vy = lead.vx + lead.ax * since, lead.vy + lead.ay * since
+        x = lead.x + (lead.vx + vx) / 2 * since
+        y = lead.y + (lead.vy + vy) / 2 * since
+
+        exposure = min(max((state[Z] - heights.shelter) / heights.fade, 0.0), 1.0)
+        east = exposure * (wind_x + t * change_x)
+        north = exposure * (wind_y + t * change_y)
+        blowing = Blowing(east, north, exposure * model.adversary)
+        advance(model.law, model.airframe, state, Lead(x, y, vx, vy, lead.ax, lead.ay), blowing)
+
+        climb = heights.start + (heights.end - heights.start) * (step + 1) * dt - state[Z]
+        state[Z] += min(max(climb, -most_climb), most_climb)
+    _copy_point(state, flown[end])
 
 
 @uncounted
-def record(flown: NDArray, second: int, mode: int, track: NDArray, count: int) -> int:
-    """Appends as few of one second's steps as keep the straight lines between them within the track tolerance."""
-    first = 0
-    while first < STEPS_PER_SECOND:
-        track[count, 0], track[count, 4] = second + first / STEPS_PER_SECOND, mode
-        track[count, 1], track[count, 2], track[count, 3] = flown[first, 0], flown[first, 1], flown[first, 2]
-        count += 1
-        last = STEPS_PER_SECOND
-        while True:
-            # Within a step the path bends by up to accel dt^2 / 8, which the last fifth of the tolerance covers.
-            furthest, split = (0.8 * TRACK_TOLERANCE_M) ** 2, last
-            for step in range(first + 1, last):
-                share = (step - first) / (last - first)
-                miss_x = flown[first, 0] + share * (flown[last, 0] - flown[first, 0]) - flown[step, 0]
-                miss_y = flown[first, 1] + share * (flown[last, 1] - flown[first, 1]) - flown[step, 1]
-                if miss_x**2 + miss_y**2 > furthest:
-                    furthest, split = miss_x**2 + miss_y**2, step
-            if split == last:
-                break
-            last = split
-        first = last
-    return count
+def _copy_point(source: NDArray, target: NDArray) -> None:
+    for axis in X, Y, Z:
+        target[axis] = source[axis]

@@ -15,6 +15,8 @@ from utm.model.interception_keys import InterceptionKeys
 
 @dataclass(frozen=True, eq=False)
 class Interception:
+    """A raid that has been played: its keys, its players, the defence that was used, and the outcome."""
+
     keys: InterceptionKeys = field(repr=False)
     raid: Raid = field(repr=False)
     defense: Defense = field(repr=False)
@@ -22,13 +24,15 @@ class Interception:
 
     @property
     def traffic(self) -> tuple[Traffic, ...]:
+        """The players' tracks, as aircraft that the ordinary flights were not told of."""
         outcome = self.outcome
+        start = self.keys.at_s
 
         def flown(player: Player, places: NDArray, last: int) -> Traffic:
             seconds = np.arange(max(math.ceil(outcome.times[last]), 1) + 1)
             x, y = (np.interp(seconds, outcome.times, axis) for axis in places.T)
             points = np.column_stack([x, y, np.full(len(x), self.keys.altitude_m)])
-            return Traffic(player.name, self.keys.at_s, self.keys.at_s, points, 0.0, announced=False)
+            return Traffic(player.name, known=start, start=start, points=points, radius=0.0, announced=False)
 
         return (
             *(flown(each, outcome.attackers[:, a], outcome.ends[a]) for a, each in enumerate(self.raid.rogues)),
@@ -37,26 +41,37 @@ class Interception:
 
     @property
     def summary(self) -> dict[str, Any]:
-        outcome, rogues, defenders = self.outcome, self.raid.rogues, self.raid.defenders
-        lasts = [self.defense.holds_for(rogues[a], defenders[d]) for d, a in outcome.matching.items()]
-        guards = {a: defenders[d].name for d, a in outcome.matching.items()}
+        """The entry `interception` of summary.json."""
+        outcome = self.outcome
+        rogues = self.raid.rogues
+        defenders = self.raid.defenders
+        pairs = [(rogues[rogue], defenders[defender]) for defender, rogue in outcome.matching.items()]
+        holds_for = min((self.defense.holds_for(*pair) for pair in pairs), default=math.inf)
+        guard_of = {rogue.name: defender.name for rogue, defender in pairs}
+        fates = [
+            {
+                "name": rogue.name,
+                "fate": fate,
+                "matched_to": guard_of.get(rogue.name),
+                "t": round(self.keys.at_s + float(outcome.times[end]), 1),
+            }
+            for rogue, fate, end in zip(rogues, outcome.fates, outcome.ends, strict=True)
+        ]
         return {
             "method": self.keys.method,
             "rogues": len(rogues),
             "matched": len(outcome.matching),
             "bound": outcome.bound,
-            "bound_holds_s": None if min(lasts, default=math.inf) == math.inf else math.floor(min(lasts)),
-            **{fate.replace(" ", "_"): outcome.fates.count(fate) for fate in ("through", "captured", "held off")},
-            "fates": [
-                {"name": each.name, "fate": fate, "matched_to": guards.get(a)}
-                | {"t": round(self.keys.at_s + float(outcome.times[end]), 1)}
-                for a, (each, fate, end) in enumerate(zip(rogues, outcome.fates, outcome.ends, strict=True))
-            ],
+            "bound_holds_s": None if holds_for == math.inf else math.floor(holds_for),
+            "through": outcome.fates.count("through"),
+            "captured": outcome.fates.count("captured"),
+            "held_off": outcome.fates.count("held off"),
+            "fates": fates,
         }
 
 
 def intercept(keys: InterceptionKeys, raid: Raid, airspace: Airspace, seed: int, backend: str) -> Interception:
-    """Only buildings are obstacles: a rogue obeys no zone, and a defender is excused from them."""
+    """Plays a raid. Only buildings are obstacles: a rogue obeys no zone, and a defender is excused from them."""
     buildings = airspace.buildings
     near = buildings.tree.query(shapely.box(*raid.bounds))
     obstacles = shapely.union_all(buildings.shapes[near[buildings.upper[near] >= keys.altitude_m]])

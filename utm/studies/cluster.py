@@ -7,11 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import dask
+from dask.system import cpu_count
 from distributed import Client, LocalCluster
 
+from reach.runtime.cores import requested_threads
 from utm.errors import InputError
 
-_LOOPBACK, _CONNECT_S = "127.0.0.1", 15
+_LOOPBACK = "127.0.0.1"
+_CONNECT_S = 15
 # A run is one long task, whose memory Dask can do nothing about but kill it.
 _SETTINGS = {
     "distributed.admin.tick.limit": "1h",
@@ -22,7 +25,7 @@ _SETTINGS = {
 
 @contextmanager
 def connected(scheduler: str | None, workers: int | None, runs: int) -> Iterator[Client]:
-    """To the given scheduler, or else to processes on this machine that listen on loopback only."""
+    """A client of the given scheduler, or else of processes on this machine that listen on loopback only."""
     if scheduler:
         try:
             client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
@@ -31,9 +34,8 @@ def connected(scheduler: str | None, workers: int | None, runs: int) -> Iterator
         with client:
             yield client
         return
-    cores = os.cpu_count() or 1
-    count = min(workers or cores, runs)
-    threads = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"), str(max(cores // count, 1)))
+
+    count, environment = local_workers(workers, runs)
     with (
         dask.config.set(_SETTINGS),
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
@@ -47,8 +49,21 @@ def connected(scheduler: str | None, workers: int | None, runs: int) -> Iterator
             memory_limit=None,
             local_directory=scratch,
             silence_logs=logging.CRITICAL,
-            env=threads,
+            env=environment,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+def local_workers(workers: int | None, runs: int) -> tuple[int, dict[str, str]]:
+    """How many processes to start, and the numbers of threads to set in their environment.
+
+    They share the cores that this process may use, by its affinity and its container's quota. A number of threads
+    that the user has set is kept, and leaves room for fewer processes.
+    """
+    cores = cpu_count()
+    requested = requested_threads()
+    count = min(workers or max(cores // (requested or 1), 1), runs)
+    threads = str(requested or max(cores // count, 1))
+    return count, {"NUMBA_NUM_THREADS": threads, "OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", threads)}

@@ -6,31 +6,34 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pandas as pd
 from distributed import Client, Future, as_completed
 
 import reach
-from reach.storage import replacing
+from reach.runtime.storage import replacing
 from utm.errors import InputError
-from utm.formats import run_folder
-from utm.formats.provenance import companions
+from utm.formats.outputs import folders
+from utm.formats.outputs.provenance import companions
 from utm.reuse import code_hash
+from utm.runs.watcher import Watcher
 from utm.studies.cluster import connected
 from utm.studies.design import Case, Design, Run
 from utm.studies.folder import FORMAT_VERSION, write_study
 from utm.studies.search import Search
 from utm.studies.worker import Inputs, perform
-from utm.watcher import Watcher
 
 Record = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class StudyResult:
-    """The tables of the study's folder. `performed` runs were made now, and `reused` were found there."""
+    """A finished study: the tables of its folder, and a sentence on its safety.
+
+    `performed` runs were made now, and `reused` were found in the folder.
+    """
 
     results: pd.DataFrame = field(repr=False)
     means: pd.DataFrame = field(repr=False)
@@ -42,6 +45,7 @@ class StudyResult:
 
     @property
     def failed(self) -> int:
+        """How many runs could not be made."""
         return int((self.results.status == "failed").sum())
 
 
@@ -55,25 +59,29 @@ def study(
 ) -> StudyResult:
     """Runs a study file or a bundled study into `out`, going on from any results that are there.
 
+    Runs go to the Dask `scheduler` at that address or else to so many local `workers`, by default one for each core.
     Local workers are new processes, so a script that calls this needs an `if __name__ == "__main__":` guard.
     """
-    watcher, out = watcher or Watcher(), Path(out)
+    watcher = watcher or Watcher()
+    out = Path(out)
     design = Design(os.fspath(name), watcher.warn)
-    conductor = _Conductor(design, out / "runs", scheduler, workers, watcher)
+    runner = _StudyRunner(design, out / "runs", watcher)
     if (out / "summary.json").exists():
         raise InputError(f"--out {out}: it holds a run, whose report would be replaced. Choose another folder.")
-    run_folder.prepare_folder(out / "runs")
+    folders.prepare_folder(out / "runs")
     watcher.stage("study")
-    conductor.conduct()
-    tables = write_study(out, design, conductor.done, conductor.searches)
-    return StudyResult(**tables, performed=conductor.performed, reused=conductor.reused)
+    runner.conduct(scheduler, workers)
+    tables = write_study(out, design, runner.done, runner.searches)
+    return StudyResult(**tables, performed=runner.performed, reused=runner.reused)
 
 
-class _Conductor:
-    def __init__(
-        self, design: Design, folder: Path, scheduler: str | None, workers: int | None, watcher: Watcher
-    ) -> None:
-        self.design, self.folder, self.watcher, self._where = design, folder, watcher, (scheduler, workers)
+class _StudyRunner:
+    """Works through a design. It keeps a record of each run in `folder`, and those of each case in `done`."""
+
+    def __init__(self, design: Design, folder: Path, watcher: Watcher) -> None:
+        self.design = design
+        self.folder = folder
+        self.watcher = watcher
         capacity = design.study.capacity
         self.searches = {case: Search(capacity) for case in design.cases} if capacity else {}
         self.done: dict[Case, list[tuple[Run, Record]]] = {case: [] for case in design.cases}
@@ -85,12 +93,13 @@ class _Conductor:
             lines = (mistyped or self._first)[0].error.splitlines()
             raise InputError("\n".join(f"{design.path}: {line}" for line in lines))
 
-    def conduct(self) -> None:
+    def conduct(self, scheduler: str | None, workers: int | None) -> None:
+        """Makes every run that has no record yet. A search's next run is submitted as its last one ends."""
         left = [each for run in self._first for each in self._unfinished(run)]
         if not left:
             return
         with ExitStack() as stack:
-            client = stack.enter_context(connected(*self._where, len(left)))
+            client = stack.enter_context(connected(scheduler, workers, len(left)))
             plugin = f"utm-{uuid.uuid4().hex}"
             client.register_plugin(Inputs(plugin, _contents(left)), name=plugin)
             stack.callback(_unregister, client, plugin)
@@ -113,6 +122,7 @@ class _Conductor:
                 submit(each for following in self._next(run.case) for each in self._unfinished(following))
 
     def _next(self, case: Case) -> list[Run]:
+        """The next run of a case, in a list, or none if the case is finished."""
         if case not in self.searches:
             return [] if self.done[case] else [self.design.run(case)]
         demand = self.searches[case].next_demand()
@@ -130,7 +140,7 @@ class _Conductor:
         return [each for following in self._next(run.case) for each in self._unfinished(following)]
 
     def _stored(self, run: Run) -> Record | None:
-        """A run that failed, or whose record is damaged, is tried again."""
+        """A run's record from an earlier time. One that failed, or is damaged, does not count."""
         with suppress(OSError, ValueError, KeyError, TypeError):
             record = json.loads((self.folder / f"{run.key}.json").read_text("utf-8"))
             if record["scenario"] == run.document and record["summary"]["requested"]:
@@ -141,7 +151,7 @@ class _Conductor:
         record = {"format_version": FORMAT_VERSION, "version": reach.__version__, "code": code_hash()}
         record |= {"scenario": run.document, "sha256": run.hashes} | outcome
         with replacing(self.folder / f"{run.key}.json") as scratch:
-            run_folder.write_summary(scratch, record)
+            folders.write_json(scratch, record)
         self.performed += 1
         self._note(run, record)
 
@@ -155,9 +165,10 @@ class _Conductor:
 
 
 def _contents(runs: list[Run]) -> dict[str, bytes]:
+    """The bytes of the runs' input files, by their names on a worker."""
     paths = {name: path for run in runs for name, path in run.files.items()}
     return {
-        f"{name.partition('/')[0]}/{each.name}": each.read_bytes()
+        PurePosixPath(name).with_name(each.name).as_posix(): each.read_bytes()
         for name, path in paths.items()
         for each in companions(path)
     }

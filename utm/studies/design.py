@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from utm.errors import InputError, Warn, suggest
-from utm.formats.bundled import SCENARIOS, find_scenario
-from utm.formats.complaints import dotted
-from utm.formats.provenance import file_hashes
-from utm.formats.scenario_file import as_document, load_scenario, overridden, parse_table, read_toml
+from utm.formats.outputs.provenance import file_hashes
+from utm.formats.scenarios.bundled import SCENARIOS, find_scenario
+from utm.formats.scenarios.complaints import dotted
+from utm.formats.scenarios.overrides import overridden
+from utm.formats.scenarios.scenario_file import as_document, load_scenario, parse_table, read_toml
 from utm.model.study_keys import Study
 from utm.reuse import code_hash
 
@@ -32,10 +33,11 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`document` is the scenario, with each path as `folder/name`, where the folder stands for the file's content.
+    """One run of a case, at a `demand` if it is part of a search.
 
-    So `key` changes with the inputs and the code, but not with where the files lie. A run that is known to be
-    impossible has an `error` in place of a document.
+    `document` is the scenario, with each path as `folder/name`, where the folder stands for the file's content. So
+    `key` changes with the inputs and the code, but not with where the files lie. A run that is known to be impossible
+    has an `error` in place of a document.
     """
 
     case: Case
@@ -48,30 +50,28 @@ class Run:
 
 
 class Design:
+    """A study file, read: its `factors` with their values, and the `cases` that cross them with the seeds."""
+
     def __init__(self, name: str | Path, warn: Warn) -> None:
         self.path = _find_study(name)
-        document: dict[str, Any] = {"name": self.path.stem} | read_toml(self.path, warn)
-        for table in ("set", "vary"):
-            document |= {table: _flat(document[table])} if isinstance(document.get(table), dict) else {}
-        if isinstance(variants := document.get("variants"), dict):
-            document["variants"] = {
-                name: _flat(keys) if isinstance(keys, dict) else keys for name, keys in variants.items()
-            }
-        self.study = study = parse_table(Study, document, self.path)
+        self.study = study = _read_study(self.path, warn)
         beside = self.path.parent / study.scenario
         try:
             self._scenario = find_scenario(beside if beside.exists() else study.scenario)
         except InputError as error:
             raise InputError(f"{self.path}: scenario: {error}") from error
         self.factors = ({VARIANT: list(study.variants)} if study.variants else {}) | study.vary
-        if (count := math.prod(map(len, self.factors.values())) * len(study.seeds)) > _MOST_CASES:
+        count = math.prod(map(len, self.factors.values())) * len(study.seeds)
+        if count > _MOST_CASES:
             raise InputError(f"{self.path}: {count:,} runs are over the limit of {_MOST_CASES:,}. Vary less.")
         policies = [dict(zip(self.factors, values, strict=True)) for values in product(*self.factors.values())]
         self.cases = [Case(policy, seed) for policy in policies for seed in study.seeds]
         self._hashes = cache(file_hashes)
 
     def run(self, case: Case, per_hour: float | None = None) -> Run:
-        study, demand = self.study, {}
+        """The run of a case: in a capacity search, that at a demand of `per_hour` flights."""
+        study = self.study
+        demand = {}
         if per_hour and study.capacity:
             count = max(round(per_hour * study.capacity.duration_s / 3600), 1)
             demand = {"flights.per_hour": per_hour, "flights.count": count}
@@ -92,6 +92,7 @@ class Design:
 
 
 def bundled_studies() -> list[str]:
+    """The names of the studies that ship with the package."""
     return sorted(path.stem for path in (SCENARIOS / "studies").glob("*.toml"))
 
 
@@ -105,8 +106,20 @@ def _find_study(name: str | Path) -> Path:
     )
 
 
+def _read_study(path: Path, warn: Warn) -> Study:
+    def flattened(table: Any) -> Any:
+        return _flat(table) if isinstance(table, dict) else table  # anything else is refused below
+
+    document: dict[str, Any] = {"name": path.stem} | read_toml(path, warn)
+    for name in document.keys() & {"set", "vary"}:
+        document[name] = flattened(document[name])
+    if isinstance(document.get("variants"), dict):
+        document["variants"] = {name: flattened(keys) for name, keys in document["variants"].items()}
+    return parse_table(Study, document, path)
+
+
 def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """TOML reads a dotted key without quotes as tables within tables."""
+    """A table with dotted keys. TOML reads a dotted key without quotes as tables within tables."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 import reach
-from utm.formats import run_folder
+from utm.formats.outputs import folders
 from utm.report.study import study_charts, study_page
 from utm.reuse import code_hash
 from utm.studies import statistics
@@ -24,26 +24,29 @@ _FILES = ("capacity.csv", "effects.png", "trade-offs.png")
 def write_study(
     out: Path, design: Design, done: Mapping[Case, list[tuple[Run, dict[str, Any]]]], searches: Mapping[Case, Search]
 ) -> dict[str, Any]:
+    """Writes a study's tables, pictures and page, and returns the tables and the verdict."""
     records = [pair for pairs in done.values() for pair in pairs]
     results = pd.DataFrame(_row(*pair) for pair in records)
-    keys, firsts = list(design.factors), {key: _cell(values[0]) for key, values in design.factors.items()}
+    keys = list(design.factors)
+    firsts = {key: _cell(values[0]) for key, values in design.factors.items()}
     capacity = pd.DataFrame(_labels(case) | search.outcome() for case, search in searches.items())
     # The runs of a search are each at another demand, so only its outcome can be compared.
     compared = capacity if searches else results
     numbers = compared.drop(columns=[*keys, "seed", "met", "missed"], errors="ignore").select_dtypes("number")
     figures = [name for name in numbers if numbers[name].notna().any()]
-    means, differences = statistics.means(compared, keys, figures), statistics.differences(compared, firsts, figures)
+    means = statistics.means(compared, keys, figures)
+    differences = statistics.differences(compared, firsts, figures)
     clean, verdict = _verdict(results, capacity)
     summaries = [record["summary"] for _, record in records if "summary" in record]
     tables = {"results": results, "means": means, "differences": differences, "capacity": capacity}
-    with run_folder.staged(out, last="results.csv", stale=_FILES) as scratch:
+    with folders.staged(out, last="results.csv", stale=_FILES) as scratch:
         for name, table in tables.items():
             if len(table.columns):
-                run_folder.write_table(scratch / f"{name}.csv", table)
+                folders.write_table(scratch / f"{name}.csv", table)
         facts = {"format_version": FORMAT_VERSION, "version": reach.__version__, "code": code_hash()}
         hashes = {name: each for run, _ in records for files in run.hashes.values() for name, each in files.items()}
         study = design.study.model_dump(mode="json", exclude_none=True)
-        run_folder.write_summary(scratch / "study.json", facts | {"study": study, "sha256": hashes})
+        folders.write_json(scratch / "study.json", facts | {"study": study, "sha256": hashes})
         charts = study_charts(means, keys, scratch)
         page = study_page(design.study, tables, keys, charts, summaries, clean, verdict)
         (scratch / "report.html").write_text(page, "utf-8")
@@ -64,6 +67,7 @@ def _row(run: Run, record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _figures(summary: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A summary's figures, with those of its inner tables under dotted names."""
     flat: dict[str, Any] = {}
     for key, value in summary.items():
         if isinstance(value, dict) and (prefix or key not in _NOT_FIGURES):
@@ -77,7 +81,11 @@ def _verdict(results: pd.DataFrame, capacity: pd.DataFrame) -> tuple[bool, str]:
     failed = int((results.status == "failed").sum())
     unsafe = int((results.reindex(columns=_VIOLATIONS) > 0).any(axis=1).sum())
     unbounded = int(capacity.search.isin(["below low", "above high"]).sum()) if len(capacity) else 0
-    faults = [f"{unsafe:,} of {len(results):,} runs had violations."] * bool(unsafe)
-    faults += [f"{failed:,} of {len(results):,} runs failed, and are left out of the means."] * bool(failed)
-    faults += [f"{unbounded:,} searches ended outside their range, and are left out: widen it."] * bool(unbounded)
+    faults = []
+    if unsafe:
+        faults.append(f"{unsafe:,} of {len(results):,} runs had violations.")
+    if failed:
+        faults.append(f"{failed:,} of {len(results):,} runs failed, and are left out of the means.")
+    if unbounded:
+        faults.append(f"{unbounded:,} searches ended outside their range, and are left out: widen it.")
     return not faults, " ".join(faults) or "No run lost separation, or entered a zone or a building."

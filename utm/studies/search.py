@@ -10,7 +10,7 @@ from utm.model.study_keys import Capacity
 
 @dataclass
 class Search:
-    """`met` is the greatest demand that met the thresholds so far, and `missed` the least that did not."""
+    """A search so far: `met` is the greatest demand that met the thresholds, and `missed` the least that did not."""
 
     keys: Capacity
     met: float | None = None
@@ -19,7 +19,9 @@ class Search:
     failed: bool = False
 
     def next_demand(self) -> float | None:
-        """An end of the range is tried only if the search has run up against it."""
+        """The flights an hour to try next, or None at the end. An end of the range is tried only if the search runs up
+        against it.
+        """
         if self.failed:
             return None
         if self.steps < self.keys.steps:
@@ -29,7 +31,9 @@ class Search:
         return None
 
     def note(self, demand: float, summary: Mapping[str, Any] | None) -> None:
-        self.steps, self.failed = self.steps + 1, summary is None
+        """Takes in the summary of a run at this demand, or None if the run failed."""
+        self.steps = self.steps + 1
+        self.failed = summary is None
         if summary is not None:
             figures = {**summary, "denied_share": 1 - summary["flown"] / summary["requested"]}
             within = all(
@@ -42,12 +46,12 @@ class Search:
                 self.missed = demand
 
     def outcome(self) -> dict[str, Any]:
-        found = (
-            "failed" if self.failed else "below low" if not self.met else "above high" if not self.missed else "found"
-        )
-        return {
-            "capacity_per_hour": self.met if found == "found" else math.nan,
-            "met": self.met,
-            "missed": self.missed,
-            "search": found,
-        }
+        """The search's columns in capacity.csv."""
+        if self.failed:
+            ending = "failed"
+        elif not self.met:
+            ending = "below low"
+        else:
+            ending = "found" if self.missed else "above high"
+        capacity = self.met if ending == "found" else math.nan
+        return {"capacity_per_hour": capacity, "met": self.met, "missed": self.missed, "search": ending}

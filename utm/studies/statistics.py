@@ -11,7 +11,7 @@ INTERVAL = ["figure", "n", "mean", "low", "high"]
 
 
 def interval(sample: pd.Series) -> dict[str, float]:
-    """One value alone has no interval."""
+    """A sample's size and mean, and the ends of the mean's interval. One value alone has no interval."""
     known = sample.dropna().to_numpy(float)
     mean = known.mean() if len(known) else np.nan
     half = stats.t.ppf(0.975, len(known) - 1) * known.std(ddof=1) / np.sqrt(len(known)) if len(known) > 1 else np.nan
@@ -19,11 +19,13 @@ def interval(sample: pd.Series) -> dict[str, float]:
 
 
 def groups(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """Each policy, as its values of the keys, with its rows of the table."""
     for values, rows in table.groupby(list(keys), sort=False) if keys else [((), table)]:
         yield dict(zip(keys, values, strict=True)), rows
 
 
 def means(table: pd.DataFrame, keys: Sequence[str], figures: Sequence[str]) -> pd.DataFrame:
+    """A row for each policy and figure, with its mean and interval."""
     rows = [
         policy | {"figure": name} | interval(part[name]) for policy, part in groups(table, keys) for name in figures
     ]

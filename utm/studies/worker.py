@@ -8,13 +8,13 @@ from typing import Any
 
 from distributed import Worker, WorkerPlugin, get_worker
 
-from utm import pipeline
 from utm.errors import InputError
-from utm.formats.complaints import dotted
-from utm.formats.scenario_file import overridden
+from utm.formats.scenarios.complaints import dotted
+from utm.formats.scenarios.overrides import overridden
 from utm.model import Scenario
 from utm.reuse import Store, code_hash, reusing
-from utm.watcher import Watcher
+from utm.runs.pipeline import Pipeline
+from utm.runs.watcher import Watcher
 
 # Compiled kernels keep state, and each run uses the cores that it is given, so runs in one process take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -24,21 +24,25 @@ class Inputs(WorkerPlugin):
     """A study's input files. The scheduler hands them to every worker, also to one that joins later."""
 
     def __init__(self, name: str, files: dict[str, bytes]) -> None:
-        self.name, self.files, self.store = name, files, Store()
+        self.name = name
+        self.files = files
+        self.store = Store()
 
     def setup(self, worker: Worker) -> None:
+        """Writes the files into a folder of the worker's."""
         self.folder = Path(worker.local_directory, self.name)
         for name, content in self.files.items():
             (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
             (self.folder / name).write_bytes(content)
 
     def teardown(self, worker: Worker) -> None:
+        """Removes that folder."""
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
 class _Quiet(Watcher):
     def warn(self, message: str) -> None:
-        """The summary has them."""
+        """Says nothing: the summary has the warnings."""
 
 
 def perform(text: str, plugin: str, code: str) -> dict[str, Any]:
@@ -57,8 +61,9 @@ def perform(text: str, plugin: str, code: str) -> dict[str, Any]:
 
     try:
         with _ONE_AT_A_TIME, reusing(inputs.store):
-            scenario, log = Scenario.model_validate(overridden(document, paths, displace=False)), pipeline.Log(_Quiet())
-            summary = pipeline.conclude(pipeline.plan_scenario(scenario, Path("the scenario"), log), None, log).summary
+            scenario = Scenario.model_validate(overridden(document, paths, displace=False))
+            pipeline = Pipeline(_Quiet())
+            summary = pipeline.fly(pipeline.plan(scenario, source=Path("the scenario"))).summary
     except Exception as error:  # whatever it is, it must not cost the other runs
         return {"error": portable(str(error) if isinstance(error, InputError) else repr(error))}
     return {"summary": summary | {"warnings": [portable(each) for each in summary["warnings"]]}}

@@ -5,9 +5,10 @@ import re
 import geopandas as gpd
 
 from utm.errors import Warn
-from utm.formats import limits
-from utm.formats.text import read_text
-from utm.formats.vectors import JSON, Source, read_vectors, with_crs
+from utm.formats.common import limits
+from utm.formats.common.text import read_text
+from utm.formats.maps.source import Source
+from utm.formats.maps.vectors import JSON, read_vectors, with_crs
 from utm.formats.zones.eurocae import is_eurocae, read_eurocae
 from utm.formats.zones.openair import read_openair
 
@@ -15,8 +16,12 @@ _OPENAIR = (".txt", ".air", ".openair", ".oa", ".sua")
 
 
 def read_zone_file(source: Source, warn: Warn) -> gpd.GeoDataFrame:
-    """A general format comes back without that column. See `columns.with_volumes`."""
-    path, suffix = source.path, source.path.suffix.lower()
+    """Reads a file of zones by its format.
+
+    A general format, such as GeoPackage, comes back without volumes. `columns.with_volumes` adds them.
+    """
+    path = source.path
+    suffix = source.path.suffix.lower()
     if suffix not in (*JSON, *_OPENAIR, ".ed269", ".ed318"):
         return read_vectors(source, warn)
     text = read_text(path, warn, source.encoding)

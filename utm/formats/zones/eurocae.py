@@ -8,11 +8,11 @@ import geopandas as gpd
 import shapely
 
 from utm.errors import InputError
-from utm.formats.geojson import crs_of, shape_of
-from utm.formats.lengths import GROUND, UNLIMITED, Limit, is_blank, limit, metres
-from utm.formats.text import column_key
+from utm.formats.common.lengths import GROUND, UNLIMITED, Limit, is_blank, limit, metres
+from utm.formats.common.text import column_key
+from utm.formats.maps.geojson import crs_of, shape_of
 from utm.formats.zones import schedules
-from utm.formats.zones.volumes import as_features, kind_of, make_volume
+from utm.formats.zones.volumes import Outlined, as_features, kind_of, make_volume
 
 _LISTS = ("features", "uaszonelist", "uaszones", "zones", "geozones")
 _SIGNS = {"applicability", "limitedapplicability", "uaszone", "verticallayer", "uomdimensions", "upperreference"}
@@ -21,12 +21,14 @@ _UNITS = {"m": "m", "ft": "ft"}
 
 
 def _members(item: Any) -> dict[str, Any]:
-    """Publishers differ in letter case."""
+    """The members of a JSON object, by their names in lower case without punctuation. Publishers differ in those."""
     return {column_key(key).replace("_", ""): value for key, value in item.items()} if isinstance(item, dict) else {}
 
 
 def _listed(item: Any) -> list[Any]:
-    return item if isinstance(item, list) else [item] if item else []
+    if isinstance(item, list):
+        return item
+    return [item] if item else []
 
 
 def _zones(document: Any) -> list[Any]:
@@ -38,12 +40,15 @@ def _zones(document: Any) -> list[Any]:
 
 
 def _facts(zone: Any) -> dict[str, Any]:
+    """All that is said of a zone, at whichever depth its dialect puts that."""
     outer = _members(zone)
     properties = _members(outer.get("properties"))
     return outer | properties | _members(properties.get("uaszone")) | {"geometry": outer.get("geometry")}
 
 
 def is_eurocae(document: Any) -> bool:
+    """Whether a JSON document is ED-269 or ED-318, and not plain GeoJSON."""
+
     def shows(facts: dict[str, Any]) -> bool:
         geometry = _members(facts["geometry"])
         layered = any("layer" in _members(each) for each in (geometry, *_listed(geometry.get("geometries"))))
@@ -53,28 +58,32 @@ def is_eurocae(document: Any) -> bool:
 
 
 def read_eurocae(document: Any, path: Path) -> gpd.GeoDataFrame:
+    """The zones of a parsed document, with a feature for each of their vertical layers."""
     rows = []
     for number, zone in enumerate(_zones(document), 1):
         if not isinstance(zone, dict):
             raise InputError(f"{path}, zone {number}: this is not a zone. Export the file again.")
         facts = _facts(zone)
         name = _text(facts.get("name")) or _text(facts.get("identifier"))
-        kind, periods = kind_of(facts.get("restriction"), facts.get("type")), _periods(facts)
+        kind = kind_of(facts.get("restriction"), facts.get("type"))
+        periods = _periods(facts)
         layers = list(_layers(facts["geometry"], facts | _members(facts.get("verticallayer"))))
         for shape, layer in layers or [(None, {})]:
-            lower, upper = _limit(layer, "lower", GROUND), _limit(layer, "upper", UNLIMITED)
-            rows.append((f"zone {number}", shape, make_volume(number, name, kind, lower, upper, periods)))
+            lower = _limit(layer, "lower", GROUND)
+            upper = _limit(layer, "upper", UNLIMITED)
+            rows.append(Outlined(f"zone {number}", shape, make_volume(number, name, kind, lower, upper, periods)))
     return as_features(rows, crs_of(document))
 
 
 def _text(value: Any) -> str:
-    """In English if it comes in several languages."""
+    """A text, in English if it comes in several languages."""
     versions = [_members(each) or {"text": each} for each in _listed(value)]
     versions.sort(key=lambda each: not str(each.get("lang")).lower().startswith("en"))
     return str(versions[0].get("text") or "").strip() if versions else ""
 
 
 def _layers(geometry: Any, inherited: dict[str, Any]) -> Iterator[tuple[shapely.Geometry | None, dict[str, Any]]]:
+    """Each outline of a geometry, with the facts that apply to it."""
     for part in _listed(geometry):
         members = _members(part)
         layer = inherited | members | _members(members.get("layer"))
@@ -99,6 +108,7 @@ def _limit(layer: dict[str, Any], side: str, absent: Limit) -> Limit | None:
 
 
 def _periods(facts: dict[str, Any]) -> tuple[schedules.Period, ...] | None:
+    """When a zone is in force: no periods for always, and None if that is not understood."""
     found = []
     try:
         for each in map(_members, _listed(facts.get("applicability") or facts.get("limitedapplicability"))):

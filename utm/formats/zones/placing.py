@@ -1,29 +1,35 @@
 """From zones as published to what the planner keeps out of: heights above this ground, and seconds of this run."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
-
-import numpy as np
-from numpy.typing import NDArray
+from pathlib import Path
 
 from utm.errors import Warn
-from utm.formats.lengths import Limit
-from utm.formats.zones.schedules import spans
-from utm.formats.zones.volumes import Volume
+from utm.formats.common.lengths import Limit
+from utm.formats.zones.schedules import Span, spans
+from utm.formats.zones.volumes import Outlined, Volume
 from utm.model import Closure, Prisms
 
 # How far the weather can move a flight level, the geoid lie from the ellipsoid, and dry land lie below the sea.
-_WEATHER_M, _GEOID_M, _LOWEST_LAND_M = 300.0, 110.0, -430.0
+_WEATHER_M = 300.0
+_GEOID_M = 110.0
+_LOWEST_LAND_M = -430.0
 # Stands in for the start of a closure that has always been in force.
 _LONG_AGO_S = -(10**11)
+_ALWAYS = Span(-math.inf, math.inf)
+_DOWN, _UP = -1, 1
 
 
 @dataclass(frozen=True)
 class Setting:
-    """The ground's elevation and the moment of second zero, if known, and the seconds in which flights may be up."""
+    """Where and when a run takes place, as far as that is known.
+
+    `ground_m` is the ground's height above the sea, and `geoid_m` the sea's above the ellipsoid. `start` is the moment
+    of second zero, and flights may be up between the two `seconds`. Zones of the `open_kinds` may be entered.
+    """
 
     ground_m: float | None = None
     geoid_m: float | None = None
@@ -33,60 +39,72 @@ class Setting:
 
 
 def place_zones(
-    shapes: NDArray,
-    volumes: Sequence[Volume],
-    names: NDArray,
-    places: Sequence[str],
-    path: object,
-    setting: Setting,
-    warn: Warn,
+    zones: Iterable[Outlined], names: Iterable[str], path: Path, setting: Setting, warn: Warn
 ) -> tuple[Prisms, list[Closure]]:
-    """The zones that are closed all through the run, and those that come and go."""
-    lasting, closures, notes, first_at = [], [], Counter[str](), dict[str, str]()
+    """The zones of one file that are closed all through the run, and those that come and go.
 
-    def note(message: str, place: str) -> None:
-        notes[message] += 1
-        first_at.setdefault(message, place)
+    Each kind of doubt gets one warning, which says where it first arose and how often.
+    """
+    first, last = setting.seconds
+    lasting = []
+    closures = []
+    places_of_doubt = defaultdict(list)
+    for zone, name in zip(zones, names, strict=True):
+        if zone.volume.kind in setting.open_kinds:
+            continue
+        doubts = [zone.volume.doubt] if zone.volume.doubt else []
+        lower, upper = _heights(zone.volume, setting, doubts.append)
+        times = _times(zone.volume, setting, doubts.append)
+        if any(span.start <= first and last <= span.end for span in times):
+            lasting.append(Closure(name, zone.shape, _LONG_AGO_S, _LONG_AGO_S, math.inf, lower, upper))
+        else:
+            if not any(span.start < last and first < span.end for span in times):
+                doubts.append("it is not in force during this run. Check start_time, and that the file is current")
+            for span in times:
+                opens = math.floor(max(span.start, _LONG_AGO_S))
+                closes = span.end if span.end == math.inf else math.ceil(span.end)
+                closures.append(Closure(name, zone.shape, _LONG_AGO_S, opens, closes, lower, upper))
+        for doubt in doubts:
+            places_of_doubt[doubt].append(zone.place)
+    for doubt, places in places_of_doubt.items():
+        warn(f"{path}, {places[0]} ({len(places):,} in all): {doubt}.")
+    return Prisms().plus(lasting), closures
 
-    for shape, volume, name, place in zip(shapes, volumes, names, places, strict=True):
-        if volume.kind in setting.open_kinds:
-            continue
-        if volume.doubt:
-            note(volume.doubt, place)
-        if setting.ground_m is None and volume.lower.reference != "AGL" and volume.lower.metres > 0:
-            note("its floor is above the sea, so without ground_elevation_m it is closed down to the ground", place)
-        lower, upper = _above_ground(volume.lower, setting, -1), _above_ground(volume.upper, setting, 1)
-        if upper <= 0:
-            note("its top is below ground_elevation_m, which cannot be right, so it is closed at all heights", place)
-            upper = math.inf
-        lower = lower if 0 < lower < upper else -math.inf
-        times, (first, last) = [(-math.inf, math.inf)], setting.seconds
-        if volume.periods and setting.start is None:
-            note("it has a schedule, but without start_time it is closed at all times", place)
-        elif volume.periods and setting.start:
-            zero = setting.start.timestamp()
-            times = [(a - zero, b - zero) for a, b in spans(volume.periods, zero + first - 1, zero + last + 1)]
-        if any(start <= first and last <= end for start, end in times):
-            lasting.append((shape, lower, upper, name))
-            continue
-        if not any(start < last and first < end for start, end in times):
-            note("it is not in force during this run. Check start_time, and that the file is current", place)
-        for start, end in times:
-            opens, closes = math.floor(max(start, _LONG_AGO_S)), end if end == math.inf else math.ceil(end)
-            closures.append(Closure(name, shape, _LONG_AGO_S, opens, closes, lower, upper))
-    for message, count in notes.items():
-        warn(f"{path}, {first_at[message]} ({count:,} in all): {message}.")
-    shapes, lowers, uppers, names = (np.fromiter((row[k] for row in lasting), object) for k in range(4))
-    return Prisms(shapes, lowers.astype(float), uppers.astype(float), names), closures
+
+def _heights(volume: Volume, setting: Setting, doubt: Warn) -> tuple[float, float]:
+    """A volume's floor and top, in metres above the ground."""
+    if setting.ground_m is None and volume.lower.reference != "AGL" and volume.lower.metres > 0:
+        doubt("its floor is above the sea, so without ground_elevation_m it is closed down to the ground")
+    lower = _above_ground(volume.lower, setting, _DOWN)
+    upper = _above_ground(volume.upper, setting, _UP)
+    if upper <= 0:
+        doubt("its top is below ground_elevation_m, which cannot be right, so it is closed at all heights")
+        upper = math.inf
+    return lower if 0 < lower < upper else -math.inf, upper
 
 
 def _above_ground(limit: Limit, setting: Setting, outward: int) -> float:
-    """What is not known moves a floor down and a top up."""
+    """A limit in metres above the ground. What is not known moves it `outward`: a floor down and a top up."""
     if limit.reference == "AGL":
         return limit.metres
-    above_sea = limit.metres + outward * _WEATHER_M * (limit.reference == "FL")
+    above_sea = limit.metres
+    if limit.reference == "FL":
+        above_sea += outward * _WEATHER_M
     if limit.reference == "WGS84":
         above_sea += outward * _GEOID_M if setting.geoid_m is None else -setting.geoid_m
     if setting.ground_m is None:
-        return above_sea - _LOWEST_LAND_M if outward > 0 else -math.inf
+        return above_sea - _LOWEST_LAND_M if outward == _UP else -math.inf
     return above_sea - setting.ground_m
+
+
+def _times(volume: Volume, setting: Setting, doubt: Warn) -> list[Span]:
+    """When a volume is in force, in seconds of the run."""
+    if not volume.periods:
+        return [_ALWAYS]
+    if setting.start is None:
+        doubt("it has a schedule, but without start_time it is closed at all times")
+        return [_ALWAYS]
+    zero = setting.start.timestamp()
+    first, last = setting.seconds
+    in_force = spans(volume.periods, zero + first - 1, zero + last + 1)
+    return [Span(span.start - zero, span.end - zero) for span in in_force]

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 import reach
 from reach.errors import require_choice
 from reach.shapes import Shape
-from utm.control.car import Car, CarTracker
+from utm.control.dubins.car import Car
+from utm.control.dubins.following import CarTracker
 from utm.errors import InputError
+from utm.model.geometry import XY, X
 from utm.reservations.dubins import footprints
 from utm.reservations.dubins.footprints import FAR, Shadows, Tube
 
@@ -25,7 +27,9 @@ _MARGINS = (0.0, 0.15, 0.5, 1.0, 2.0)
 
 @dataclass(frozen=True)
 class Mission:
-    """From the pose `start` to within `radius` of `goal`. Nothing is reserved before departure or after arrival."""
+    """A flight from the pose `start` to within `radius` of `goal`. Nothing is reserved before departure or after
+    arrival.
+    """
 
     start: tuple[float, float, float]
     goal: tuple[float, float]
@@ -34,7 +38,10 @@ class Mission:
 
 @dataclass(frozen=True, eq=False)
 class Booking:
-    """`tube` has its clock's zero at the `scheduled` arrival. `planned` is its optimal motion, on the common clock."""
+    """A mission that was granted, with the `footprint` that later ones keep clear of.
+
+    `tube` has its clock's zero at the `scheduled` arrival. `planned` is its optimal motion, on the common clock.
+    """
 
     mission: Mission
     departure: float
@@ -45,7 +52,7 @@ class Booking:
 
 
 class SequentialPlanner:
-    """Requests are served in the order made, and keep `separation` from each other.
+    """Plans missions in the order requested, on a grid over (x, y, heading). They keep `separation` from each other.
 
     "basic" ignores the wind. "centralized" and "least_restrictive" plan against it, and reserve where the vehicle can
     be under the optimal control, or under any control that still arrives. "tracking" plans for the `tracker`'s
@@ -69,13 +76,25 @@ class SequentialPlanner:
         require_choice("method", method, METHODS)
         if (method == "tracking") != (tracker is not None):
             raise InputError('Give a tracker, from track_car, with the method "tracking" and with no other.')
-        self.bound = 0.0 if tracker is None else tracker.bound if bound is None else bound
-        if tracker and self.bound < tracker.bound:
-            raise InputError(f"bound={bound} is below the {tracker.bound:.3g} that the tracker can hold. Raise it.")
-        self.method, self.car, self.grid, self.separation, self.tracker = method, car, grid, separation, tracker
-        self.walls, self.room, self.accuracy, self.backend = walls, room, accuracy, backend
+        self.bound = 0.0
+        if tracker:
+            self.bound = tracker.bound if bound is None else bound
+            if self.bound < tracker.bound:
+                raise InputError(f"bound={bound} is below the {tracker.bound:.3g} that the tracker can hold. Raise it.")
+        self.method = method
+        self.car = car
+        self.grid = grid
+        self.separation = separation
+        self.tracker = tracker
+        self.walls = walls
+        self.room = room
+        self.accuracy = accuracy
+        self.backend = backend
         self.bookings: list[Booking] = []
-        self._planning = tracker.reference if tracker else replace(car, wind=0, drift=0) if method == "basic" else car
+        self._planning = replace(car, wind=0, drift=0) if method == "basic" else car
+        if tracker:
+            self._planning = tracker.reference
+        self._cell = grid.spacing[X]
         self._plane = grid.subgrid([0, 1])
         self._walls = walls.on(self._plane) if walls else np.full(self._plane.shape, FAR)
         self._longest = _CROSSINGS * math.dist(self._plane.lower, self._plane.upper) / self._planning.fastest
@@ -100,19 +119,24 @@ class SequentialPlanner:
     def _soonest(
         self, mission: Mission, departure: float, airborne: bool, margin: float
     ) -> tuple[float, reach.Solution]:
-        tolerance = self.grid.spacing[0] / self._planning.fastest / 2
-        early = max(math.dist(mission.start[:2], mission.goal) - mission.radius, 0) / self._planning.fastest
-        late, stride = early + 8 * tolerance, 8 * tolerance
+        tolerance = self._cell / self._planning.fastest / 2
+        x, y, _ = mission.start
+        early = max(math.dist((x, y), mission.goal) - mission.radius, 0) / self._planning.fastest
+        late = early + 8 * tolerance
+        stride = 8 * tolerance
         # Arriving by one time is arriving by every later one, so the times that work can be bisected.
         while (tube := self._tube(mission, departure + late, late, airborne, margin)) is None:
             if late > self._longest + max((each.scheduled - departure for each in self.bookings), default=0):
                 raise InputError(
                     f"{mission} cannot reach its goal from {departure:g} on. Enlarge the goal or the grid."
                 )
-            early, late, stride = late, late + stride, 2 * stride
+            early = late
+            late = late + stride
+            stride = 2 * stride
         while late - early > tolerance:
             middle = (early + late) / 2
-            if (sooner := self._tube(mission, departure + middle, middle, airborne, margin)) is None:
+            sooner = self._tube(mission, departure + middle, middle, airborne, margin)
+            if sooner is None:
                 early = middle
             else:
                 late, tube = middle, sooner
@@ -120,7 +144,8 @@ class SequentialPlanner:
 
     def fly(self, booking: Booking) -> tuple[NDArray, NDArray]:
         """Times and poses of the vehicle itself, in the worst wind that its method allows for."""
-        times, poses = booking.planned.times, booking.planned.states
+        times = booking.planned.times
+        poses = booking.planned.states
         if self.tracker is None:
             return times, poses
         steps = np.arange(times[0], times[-1], self.tracker.step)
@@ -134,6 +159,10 @@ class SequentialPlanner:
     def _tube(
         self, mission: Mission, arrival: float, horizon: float, airborne: bool, margin: float
     ) -> reach.Solution | None:
+        """The states that can be in the goal by `arrival`, or None if the start is not among them within `horizon`.
+
+        Obstacles are grown by `margin`. Unless the vehicle is `airborne`, the solve ends once it holds the start.
+        """
         others = [booking.footprint for booking in self.bookings]
 
         def obstacles(t: float) -> NDArray:
@@ -142,9 +171,12 @@ class SequentialPlanner:
                 free = np.minimum(free, footprint.distance(self._plane, t + arrival) - self.separation - self.room)
             return np.broadcast_to((free - self.bound - self.room - margin)[..., None], self.grid.shape)
 
-        interval = self.grid.spacing[0] / self._planning.fastest
+        interval = self._cell / self._planning.fastest
         tube = reach.solve(
-            *(self._planning.system, self.grid, self._goal(mission), horizon),
+            self._planning.system,
+            self.grid,
+            self._goal(mission),
+            horizon,
             aim="reach",
             obstacles=obstacles,
             until=() if airborne else reach.Contains(mission.start),
@@ -161,14 +193,17 @@ class SequentialPlanner:
             each.footprint.gap(self._plane, motion.times, motion.states) - self.separation - self.room
             for each in self.bookings
         ]
-        gaps += [self.walls(motion.states[:, :2]).min()] if self.walls else []
+        if self.walls:
+            gaps.append(self.walls(motion.states[:, XY]).min())
         return min(gaps, default=FAR) >= self.bound + self.room
 
     def _book(self, mission: Mission, search: Callable[[float], tuple[float, reach.Solution]]) -> Booking:
+        """Books what `search` finds at the least margin at which its motion passes the check."""
         for cells in _MARGINS:
-            arrival, tube = search(cells * self.grid.spacing[0])
+            arrival, tube = search(cells * self._cell)
             motion = tube.trajectory(mission.start)
-            if self._is_clear(motion := replace(motion, times=motion.times + arrival)):
+            motion = replace(motion, times=motion.times + arrival)
+            if self._is_clear(motion):
                 break
         else:
             raise InputError(f"The grid is too coarse to keep {mission} clear of the others. Refine it.")

@@ -1,4 +1,4 @@
-"""The clock that all vehicles share."""
+"""The clock that all vehicles share under tactical avoidance."""
 
 from collections import deque
 from collections.abc import Callable
@@ -7,20 +7,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from utm.avoidance import Coordinator, Uncoordinated
-from utm.model import Airspace, FlightPlan, Plan, Reference, Scenario
+from utm.model import Airspace, FlightPlan, Plan, Reference, Scenario, Traffic
+from utm.model.geometry import Z
 from utm.simulation.dynamics import airframe_of
-from utm.simulation.flight import PATIENCE_S
+from utm.simulation.flight import PATIENCE_S, VehicleType
 from utm.simulation.recorder import Recorder
-from utm.simulation.tactical import sky as slots
-from utm.simulation.tactical.clocks import begin_second
+from utm.simulation.tactical.conflicts import Rules, conflicts, neighbours
 from utm.simulation.tactical.motion import end_second, move_leads, move_vehicles
+from utm.simulation.tactical.sequencing import begin_second
+from utm.simulation.tactical.state import (
+    DOWN,
+    EMPTY,
+    FLYING,
+    GAVE_UP,
+    LANDED,
+    TICKS_PER_SECOND,
+    TRAFFIC,
+    empty_state,
+    put_traffic,
+    put_vehicle,
+    set_reference,
+    with_room,
+)
 from utm.simulation.tactical.steering import steer
 from utm.simulation.tactical.walls import build_walls
-from utm.simulation.tactical.watch import Rules, conflicts, neighbours
 from utm.simulation.wind import adversary_of, wind_series
 
 # A new reference from a point in the air, at a time, or None.
 Replan = Callable[[FlightPlan, tuple[float, float, float], int], Reference | None]
+
 # A vehicle that gets no further along its route for this long asks for another.
 _STALLED_S = 20
 # Other traffic is taken in this many seconds at a time, as its track may be a day long.
@@ -36,107 +51,147 @@ def fly_together(
     flown: Recorder,
     report: Callable[[float], None],
 ) -> None:
+    """Flies a plan with tactical avoidance, into the recorder `flown`. `report` gets the share of flights ended."""
     _Loop(plan, scenario, airspace, replan, flown).run(report)
 
 
 class _Loop:
-    """Flights are numbered as in the plan, and other traffic after them."""
+    """One such simulation. Flights are numbered as in the plan, and other traffic after them."""
 
     def __init__(
         self, plan: Plan, scenario: Scenario, airspace: Airspace, replan: Replan | None, flown: Recorder
     ) -> None:
         policy = scenario.policy
-        self.plan, self.flights, self.scenario, self.replan = plan, plan.accepted, scenario, replan
-        self.traffic, self.kinds = airspace.traffic, list(plan.trackers)
-        self.models = [(each.law, airframe_of(each), adversary_of(scenario.wind)) for each in plan.trackers.values()]
+        self.plan = plan
+        self.scenario = scenario
+        self.replan = replan
+        self.flown = flown
+        self.flights = plan.accepted
+        self.traffic = airspace.traffic
+        self.names = [each.flight.id for each in self.flights] + [each.name for each in self.traffic]
+        self.kinds = list(plan.trackers)
+        adversary = adversary_of(scenario.wind)
+        self.models = [VehicleType(each.law, airframe_of(each), adversary) for each in plan.trackers.values()]
+
         threshold = 0.25 * policy.separation_m + 2
         self.rules = Rules(float(policy.separation_m), policy.vertical_separation_m - 1e-6, threshold)
-        self.walls = build_walls(airspace, policy.clearance_m, policy.altitudes_m[0])
-        self.names = [each.flight.id for each in self.flights] + [each.name for each in self.traffic]
-        count = len(self.names)
-        self.baseline = Uncoordinated(count, threshold)
-        self.coordinator = Coordinator(count, threshold, urgent=threshold / 2) if policy.avoidance == "mip" else None
-        self.sky, self.flown = slots.empty_sky(), flown
+        self.walls = build_walls(airspace, policy.clearance_m, min(policy.altitudes_m))
+        self.baseline = Uncoordinated(len(self.names), threshold)
+        self.coordinator = None
+        if policy.avoidance == "mip":
+            self.coordinator = Coordinator(len(self.names), threshold, urgent=threshold / 2)
+        self.state = empty_state()
 
     def run(self, report: Callable[[float], None]) -> None:
-        starts = [(each.reference.start, number) for number, each in enumerate(self.flights)]
-        for number, each in enumerate(self.traffic, len(self.flights)):
-            starts += [(each.start + row, number) for row in range(0, len(each.points) - 1, _TRAFFIC_S)]
-        due, ended, second = deque(sorted(starts)), 0, 0
+        due = self._entries()
+        ended = second = 0
         while ended < len(self.flights):
-            second = second + 1 if self.sky.crafts["status"].any() else due[0][0]
-            while due and due[0][0] == second:
-                self._admit(due.popleft()[1], second)
+            if self.state.aircraft["status"].any():
+                second += 1
+            else:
+                second, _ = due[0]
+            self._admit(due, second)
             self._fly_second(second)
-            self.flown.add(end_second(self.sky, second))
-            if count := self._tidy(second):
-                ended += count
+            self.flown.add(end_second(self.state, second))
+            self._note_who_gave_way(second)
+            self._reroute_stalled(second)
+            just_ended = self._release_slots()
+            if just_ended:
+                ended += just_ended
                 report(ended / len(self.flights))
 
-    def _admit(self, number: int, second: int) -> None:
-        statuses, scenario = self.sky.crafts["status"], self.scenario
-        slot = len(statuses) if statuses.all() else int(statuses.argmin())
-        if number >= len(self.flights):
-            traffic = self.traffic[number - len(self.flights)]
-            self.sky, first = slots.with_room(self.sky, slot + 1, _TRAFFIC_S + 1), second - traffic.start
-            slots.put_traffic(self.sky, slot, traffic, slice(first, first + _TRAFFIC_S + 1))
-        else:
-            planned = self.flights[number]
-            name, vehicle, reference = planned.flight.id, planned.flight.vehicle, planned.reference
-            winds = wind_series(scenario.wind, scenario.seed, name, reference.duration + PATIENCE_S)
-            self.sky = slots.with_room(self.sky, slot + 1, len(winds))
-            slots.put_vehicle(self.sky, slot, reference, self.plan.trackers[vehicle], scenario.wind, winds)
-            self.sky.crafts[slot]["kind"] = self.kinds.index(vehicle)
-            self.sky.crafts[slot]["reserved"] = scenario.policy.reservations and name not in self.plan.unreserved
-        self.sky.crafts[slot]["number"] = number
+    def _entries(self) -> deque[tuple[int, int]]:
+        """The second and the number of everything that is to take a slot, in order of time."""
+        entries = [(each.reference.start, number) for number, each in enumerate(self.flights)]
+        for number, each in enumerate(self.traffic, len(self.flights)):
+            entries += [(each.start + row, number) for row in range(0, len(each.points) - 1, _TRAFFIC_S)]
+        return deque(sorted(entries))
+
+    def _admit(self, due: deque[tuple[int, int]], second: int) -> None:
+        """Gives a slot to everything that is due in this second."""
+        while due:
+            start, number = due[0]
+            if start != second:
+                return
+            due.popleft()
+            statuses = self.state.aircraft["status"]
+            slot = len(statuses) if statuses.all() else int(statuses.argmin())
+            if number < len(self.flights):
+                self._admit_flight(slot, self.flights[number])
+            else:
+                self._admit_traffic(slot, self.traffic[number - len(self.flights)], second)
+            self.state.aircraft[slot]["number"] = number
+
+    def _admit_flight(self, slot: int, planned: FlightPlan) -> None:
+        scenario = self.scenario
+        flight = planned.flight
+        reference = planned.reference
+        winds = wind_series(scenario.wind, scenario.seed, flight.id, reference.duration + PATIENCE_S)
+        self.state = with_room(self.state, slot + 1, len(winds))
+        put_vehicle(self.state, slot, reference, self.plan.trackers[flight.vehicle], scenario.wind, winds)
+        craft = self.state.aircraft[slot]
+        craft["kind"] = self.kinds.index(flight.vehicle)
+        craft["reserved"] = scenario.policy.reservations and flight.id not in self.plan.unreserved
+
+    def _admit_traffic(self, slot: int, traffic: Traffic, second: int) -> None:
+        first = second - traffic.start
+        self.state = with_room(self.state, slot + 1, _TRAFFIC_S + 1)
+        put_traffic(self.state, slot, traffic, slice(first, first + _TRAFFIC_S + 1))
 
     def _fly_second(self, second: int) -> None:
-        sky = self.sky
-        begin_second(sky, self.rules)
-        pairs = neighbours(sky.crafts, self.rules)
-        for tick in range(slots.TICKS_PER_SECOND):
-            avoiders, others = self._duties(*conflicts(sky.crafts, pairs, self.rules))
-            steer(sky, self.walls, self.rules, avoiders, others, second, tick)
+        state = self.state
+        begin_second(state, self.rules)
+        pairs = neighbours(state.aircraft, self.rules)
+        for tick in range(TICKS_PER_SECOND):
+            duties = self._duties(*conflicts(state.aircraft, pairs, self.rules))
+            steer(state, self.walls, self.rules, duties, second, tick)
             for kind, model in enumerate(self.models):
-                move_vehicles(sky, kind, *model, tick)
-            move_leads(sky.crafts)
+                move_vehicles(state, kind, model, tick)
+            move_leads(state.aircraft)
 
     def _duties(self, avoiders: NDArray, others: NDArray, levels: NDArray) -> tuple[NDArray, NDArray]:
+        """Of some conflicts, those that are acted on: the slots of the avoiders, and of whom they avoid."""
         if not len(levels):
             return _NOBODY, _NOBODY
-        numbers = self.sky.crafts["number"]
-        if self.coordinator is None:
-            chosen = self.baseline.choose(numbers[avoiders], numbers[others], levels)
-        else:
-            chosen = self.coordinator.choose(numbers[avoiders], numbers[others], levels)
+        numbers = self.state.aircraft["number"]
+        rule = self.coordinator or self.baseline
+        chosen = rule.choose(numbers[avoiders], numbers[others], levels)
+        if self.coordinator:
             # Where one vehicle alone can no longer keep the separation, both evade. The last duty listed counts.
-            if len(lost := np.flatnonzero(levels < 0)):
+            lost = np.flatnonzero(levels < 0)
+            if len(lost):
                 chosen = np.append(chosen, lost[self.baseline.choose(avoiders[lost], others[lost], levels[lost])])
         return avoiders[chosen], others[chosen]
 
-    def _tidy(self, second: int) -> int:
-        """Notes who left its plan, finds new routes for the stalled, and returns how many flights ended."""
-        crafts = self.sky.crafts
-        news = (crafts["status"] != slots.EMPTY) & ~crafts["on_time"] & ~crafts["noted"]
-        for number, target, wary in crafts[["number", "target", "wary"]][news].tolist():
-            self.flown.released[name := self.names[number]] = second
-            self.flown.causes[name] = self.names[crafts["number"][target]] if wary else "a busy pad or a closure"
-        crafts["noted"] |= news
-        for slot in np.flatnonzero((crafts["status"] == slots.FLYING) & (crafts["stalled"] >= _STALLED_S)).tolist():
-            self._reroute(slot, second)
-        crafts = self.sky.crafts
-        crafts["status"][crafts["status"] == slots.DOWN] = slots.EMPTY
-        done = crafts["status"] >= slots.LANDED
-        if not done.any():
-            return 0
-        self.flown.aborted |= {self.names[k] for k in crafts["number"][crafts["status"] == slots.GAVE_UP]}
-        crafts["status"][done] = slots.DOWN
-        return int((crafts["kind"][done] != slots.TRAFFIC).sum())
+    def _note_who_gave_way(self, second: int) -> None:
+        aircraft = self.state.aircraft
+        just_left = (aircraft["status"] != EMPTY) & ~aircraft["on_time"] & ~aircraft["noted"]
+        for craft in aircraft[just_left]:
+            name = self.names[craft["number"]]
+            avoided = self.names[aircraft["number"][craft["avoids"]]]
+            self.flown.released[name] = second
+            self.flown.causes[name] = avoided if craft["wary"] else "a busy pad or a closure"
+        aircraft["noted"] |= just_left
 
-    def _reroute(self, slot: int, second: int) -> None:
-        craft = self.sky.crafts[slot]
-        craft["stalled"] = 0
-        place = float(craft["x"]), float(craft["y"]), float(self.sky.states[slot, 4])
-        if self.replan and (reference := self.replan(self.flights[craft["number"]], place, second + 1)):
-            self.sky = slots.with_room(self.sky, slot + 1, len(reference.points))
-            slots.set_reference(self.sky, slot, reference)
+    def _reroute_stalled(self, second: int) -> None:
+        aircraft = self.state.aircraft
+        for slot in np.flatnonzero((aircraft["status"] == FLYING) & (aircraft["stalled"] >= _STALLED_S)).tolist():
+            craft = self.state.aircraft[slot]
+            craft["stalled"] = 0
+            place = float(craft["x"]), float(craft["y"]), float(self.state.states[slot, Z])
+            reference = self.replan(self.flights[craft["number"]], place, second + 1) if self.replan else None
+            if reference:
+                self.state = with_room(self.state, slot + 1, len(reference.points))
+                set_reference(self.state, slot, reference)
+
+    def _release_slots(self) -> int:
+        """Frees the slots of those that ended a second ago, and returns how many flights have just ended."""
+        aircraft = self.state.aircraft
+        status = aircraft["status"]
+        status[status == DOWN] = EMPTY
+        ended = (status == LANDED) | (status == GAVE_UP)
+        if not ended.any():
+            return 0
+        self.flown.aborted |= {self.names[number] for number in aircraft["number"][status == GAVE_UP]}
+        status[ended] = DOWN
+        return int((aircraft["kind"][ended] != TRAFFIC).sum())

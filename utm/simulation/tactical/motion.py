@@ -1,40 +1,64 @@
-"""Moves vehicles and lead points on, and writes down where the vehicles were."""
-
-from typing import Any
+"""Moves vehicles and their lead points on, and writes down where the vehicles were."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.compiled import compiled, uncounted
+from reach.runtime.compiled import compiled, uncounted
 from utm.control.limits import STEPS_PER_SECOND
 from utm.model import Mode
-from utm.simulation.dynamics import Airframe
-from utm.simulation.flight import PATIENCE_S, fly_steps, heights_between, lead_between, mode_towards, record
-from utm.simulation.tactical.sky import FLYING, GAVE_UP, LANDED, TICK_S, TICKS_PER_SECOND, TRAFFIC, Sky
+from utm.model.plan import Shelters
+from utm.simulation.dynamics import Lead
+from utm.simulation.flight import (
+    PATIENCE_S,
+    Second,
+    VehicleType,
+    fly_steps,
+    heights_between,
+    lead_between,
+    mode_towards,
+)
+from utm.simulation.recorder import SAMPLE, record_second, write_sample
+from utm.simulation.tactical.state import (
+    FLYING,
+    GAVE_UP,
+    LANDED,
+    TICK_S,
+    TICKS_PER_SECOND,
+    TRAFFIC,
+    TrafficState,
+    phases_of,
+)
 
-_STEPS = STEPS_PER_SECOND // TICKS_PER_SECOND
-_AVOIDING, _REJOINING = int(Mode.AVOIDING), int(Mode.REJOINING)
+_STEPS_PER_TICK = STEPS_PER_SECOND // TICKS_PER_SECOND
+_AVOIDING = int(Mode.AVOIDING)
+_REJOINING = int(Mode.REJOINING)
 
 
 @uncounted
-def move_vehicles(sky: Sky, kind: int, law: Any, airframe: Airframe, adversary: float, tick: int) -> None:
-    """All of one type."""
-    for slot in range(len(sky.crafts)):
-        craft = sky.crafts[slot]
-        if craft.status == FLYING and craft.kind == kind:
-            points, row, following = sky.points[slot], craft.row, craft.following
-            lead = lead_between(points, sky.velocities[slot], row, following)
-            if craft.free:
-                lead = craft.x, craft.y, craft.vx, craft.vy, craft.ax, craft.ay, tick * TICK_S
-            heights = heights_between(points, row, following, craft.phases, craft.shelters)
-            wind, state, first = sky.winds[slot, craft.second % craft.gusts], sky.states[slot], tick * _STEPS
-            fly_steps(law, airframe, state, lead, heights, wind, adversary, first, first + _STEPS, sky.flown[slot])
+def move_vehicles(state: TrafficState, kind: int, model: VehicleType, tick: int) -> None:
+    """Flies every vehicle of one type through one tick of the present second."""
+    first_step = tick * _STEPS_PER_TICK
+    for slot in range(len(state.aircraft)):
+        craft = state.aircraft[slot]
+        if craft.status != FLYING or craft.kind != kind:
+            continue
+        points = state.points[slot]
+        lead = lead_between(points, state.velocities[slot], craft.row, craft.next_row)
+        moment = 0.0
+        if craft.off_reference:
+            lead = Lead(craft.x, craft.y, craft.vx, craft.vy, craft.ax, craft.ay)
+            moment = tick * TICK_S
+        shelters = Shelters(craft.origin_shelter, craft.destination_shelter)
+        heights = heights_between(points, craft.row, craft.next_row, phases_of(craft), shelters)
+        second = Second(lead, moment, heights, state.winds[slot, craft.second % craft.wind_rows])
+        fly_steps(model, state.states[slot], second, first_step, first_step + _STEPS_PER_TICK, state.flown[slot])
 
 
 @compiled
-def move_leads(crafts: NDArray) -> None:
-    for slot in range(len(crafts)):
-        craft = crafts[slot]
+def move_leads(aircraft: NDArray) -> None:
+    """Moves every lead point on by one tick."""
+    for slot in range(len(aircraft)):
+        craft = aircraft[slot]
         if craft.status == FLYING:
             craft.x += (craft.vx + craft.ax * TICK_S / 2) * TICK_S
             craft.y += (craft.vy + craft.ay * TICK_S / 2) * TICK_S
@@ -43,28 +67,33 @@ def move_leads(crafts: NDArray) -> None:
 
 
 @compiled
-def end_second(sky: Sky, second: int) -> NDArray:
-    """Rows `(t, x, y, z, mode, number)` of the second just flown."""
-    track, count = np.empty((len(sky.crafts) * (STEPS_PER_SECOND + 1), 6)), 0
-    for slot in range(len(sky.crafts)):
-        craft = sky.crafts[slot]
+def end_second(state: TrafficState, second: int) -> NDArray:
+    """Moves every clock on, notes who has landed or given up, and returns the samples of the second just flown."""
+    samples = np.empty(len(state.aircraft) * (STEPS_PER_SECOND + 1), SAMPLE)
+    count = 0
+    for slot in range(len(state.aircraft)):
+        craft = state.aircraft[slot]
         if craft.status != FLYING:
             continue
-        mode = mode_towards(craft.following, craft.phases)
-        if craft.free:
+        if craft.off_reference:
             mode = _AVOIDING if craft.evaded else _REJOINING
         else:
-            craft.row = craft.following
-        craft.second, craft.evaded = craft.second + 1, False
-        if craft.row == craft.duration:
+            mode = mode_towards(craft.next_row, phases_of(craft))
+            craft.row = craft.next_row
+        craft.second += 1
+        craft.evaded = False
+        if craft.row == craft.last_row:
             craft.status = LANDED
         if craft.kind == TRAFFIC:
             continue
         if craft.status == FLYING and (craft.waited >= PATIENCE_S or craft.second >= craft.endurance):
             craft.status = GAVE_UP
-        first, count = count, record(sky.flown[slot], second, mode, track, count)
+
+        first = count
+        count = record_second(state.flown[slot], second, mode, samples, count)
         if craft.status != FLYING:
-            track[count, 0], track[count, 1:4], track[count, 4] = second + 1, sky.flown[slot, -1], mode
+            write_sample(samples[count], second + 1, state.flown[slot, -1], mode)
             count += 1
-        track[first:count, 5] = craft.number
-    return track[:count].copy()
+        for row in range(first, count):
+            samples[row].flight = craft.number
+    return samples[:count].copy()

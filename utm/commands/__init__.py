@@ -1,0 +1,1 @@
+"""What the subcommands of `utm` do, besides running a scenario, a study or a demo."""

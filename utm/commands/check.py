@@ -1,0 +1,106 @@
+"""`utm check`: everything that can be known of a scenario without planning it."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reach.runtime.storage import replacing
+from utm.control import design_tracker
+from utm.errors import Problems, Warn
+from utm.formats.outputs.folders import prepare_folder
+from utm.formats.scenarios.scenario_file import load_what_can_be
+from utm.report.check import draw_check
+from utm.reservations.evasion import evasion_room
+from utm.routing import Obstacles, build_cost_map
+from utm.routing.options import pad_objection
+from utm.runs.inputs import Inputs, blamed, read_what_can_be
+
+_PADS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a check found. `errors` would stop a run. `understood` counts what was read, and `picture` is where it was
+    drawn.
+    """
+
+    errors: list[str]
+    warnings: list[str]
+    understood: dict[str, int]
+    picture: Path | None
+
+
+def check(
+    scenario: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+) -> Findings:
+    """Reports every problem of a scenario at once, and draws `check.png` into `out` if that is given.
+
+    `overrides` maps dotted keys to values, as `--set` does.
+    """
+    problems = Problems()
+    warnings: dict[str, None] = {}  # each once, in order
+    warn = warnings.setdefault
+    loaded, source = load_what_can_be(os.fspath(scenario), overrides or {}, warn, problems)
+    inputs = read_what_can_be(loaded, warn, problems) if loaded else None
+
+    picture = None
+    if inputs:
+        unusable = _unusable_pads(inputs, warn)
+        with problems.noted():
+            cost_map = build_cost_map(inputs.airspace, inputs.scenario)
+            if out is not None:
+                prepare_folder(Path(out))
+                picture = Path(out, "check.png")
+                figure = draw_check(
+                    inputs.scenario, inputs.airspace, cost_map, inputs.flights, unusable, problems.messages
+                )
+                with replacing(picture) as scratch:
+                    figure.savefig(scratch)
+    errors = [blamed(line, source, loaded) if loaded else line for line in problems.messages]
+    return Findings(errors, list(warnings), _counts(inputs) if inputs else {}, picture)
+
+
+def _counts(inputs: Inputs) -> dict[str, int]:
+    counts = {
+        "flights": len(inputs.flights),
+        "events": len(inputs.events),
+        "timed zones": len(inputs.airspace.closures),
+    }
+    for role in "zones", "buildings", "population", "water", "airports", "cost":
+        counts[role] = len(getattr(inputs.airspace, role).shapes)
+    return counts
+
+
+def _unusable_pads(inputs: Inputs, warn: Warn) -> NDArray:
+    """The pads at fault, of the flights that would be denied whatever the traffic."""
+    scenario = inputs.scenario
+    policy = inputs.scenario.policy
+    obstacles = {}
+    for name, vehicle in scenario.vehicles.items():
+        with Problems().noted():  # a vehicle that cannot hold the wind is already reported
+            tracker = design_tracker(vehicle, scenario.wind.max_m_s, name)
+            radius = tracker.radius_m + evasion_room(tracker, policy.intruder_s)
+            obstacles[name] = Obstacles(inputs.airspace, radius, policy.clearance_m)
+    reasons = Counter[str]()
+    pads = []
+    for flight in (each for each in inputs.flights if each.vehicle in obstacles):
+        objections = [pad_objection(flight, altitude, obstacles[flight.vehicle]) for altitude in policy.altitudes_m]
+        at_highest = objections[-1]
+        if at_highest and all(objections):
+            reason = at_highest()
+            reasons[reason] += 1
+            pads.append(flight.origin if reason.startswith("The origin") else flight.destination)
+            if reasons[reason] == 1 and len(reasons) <= _PADS_SHOWN:
+                warn(f"Flight {flight.id} would be denied. {reason}")
+    if pads:
+        warn(f"In all, {len(pads):,} of {len(inputs.flights):,} flights would be denied for their pads.")
+    return np.reshape(pads, (-1, 2))

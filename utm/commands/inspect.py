@@ -1,0 +1,151 @@
+"""`utm inspect`: what the product understands of one input file."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from itertools import compress
+from pathlib import Path
+from typing import Any, get_args
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from utm.errors import InputError, Problems, Warn, suggest
+from utm.formats.common.frame import EQUAL_AREA, LONLAT
+from utm.formats.common.lengths import is_blank
+from utm.formats.common.text import column_key
+from utm.formats.flights.flight_list import read_list
+from utm.formats.layers import POLYGONAL, bare_parts, feature_values, read_features
+from utm.formats.maps.buildings import building_heights
+from utm.formats.maps.vectors import optional_column, repaired
+from utm.formats.scenarios.scenario_file import parse_table
+from utm.formats.zones.volumes import VOLUME, Volume
+from utm.model import Flight
+from utm.model.layer_keys import Layer, LayerRole
+from utm.model.scenario import Flights
+
+# Pads and highways are read as any layer of shapes is.
+_PLAIN = ("pads", "depots", "highways")
+ROLES = (*get_args(LayerRole), "flights", *_PLAIN)
+_VALUES = {"population": r"pop(ulation)?_?\d*|people|residents|inhabitants", "cost": r"cost|factor|value"}
+
+
+def inspect(path: str | os.PathLike[str], role: str, keys: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """What is understood of a file in a role: its `count`, `bounds` in degrees, `items` and `warnings`.
+
+    `role` is a layer's, or "flights", "pads", "depots" or "highways". `keys` are those of the layer, or of `[flights]`.
+    """
+    if role not in ROLES:
+        raise InputError(f"--role {role}: there is no such role. {suggest(role, ROLES)}")
+    warnings: dict[str, None] = {}
+    keys = {**(keys or {}), "path": Path(path).expanduser().absolute()}
+    read = _flights if role == "flights" else _layer
+    return {"role": role, **read(role, keys, warnings.setdefault), "warnings": list(warnings)}
+
+
+def _flights(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
+    problems = Problems()
+    with problems.noted():
+        listed = read_list(parse_table(Flights, keys, keys["path"]), None, warn, problems)
+    problems.raise_any()
+    pads = np.array([(each.origin, each.destination) for each in listed.flights]).reshape(-1, 2)
+    return {
+        "count": len(listed.flights),
+        "bounds": [*pads.min(axis=0).tolist(), *pads.max(axis=0).tolist()],
+        "start_time": listed.start.isoformat() if listed.start else None,
+        "items": [_flight(each) for each in listed.flights],
+    }
+
+
+def _flight(flight: Flight) -> dict[str, Any]:
+    origin_lon, origin_lat = flight.origin
+    dest_lon, dest_lat = flight.destination
+    pads = {"origin_lon": origin_lon, "origin_lat": origin_lat, "dest_lon": dest_lon, "dest_lat": dest_lat}
+    others = {key: getattr(flight, key) for key in ("departure", "arrival", "priority", "operator", "vehicle")}
+    return {"id": flight.id, **pads, **others}
+
+
+def _layer(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
+    layer, features = _read_layer(role, keys, warn)
+    if role in ("buildings", "zones") and not layer.radius_m:
+        _warn_of_bare_shapes(features, layer, warn)
+    shapes = repaired(shapely.force_2d(features.geometry.to_crs(LONLAT).to_numpy()))
+    items = [{"area_m2": area} for area in _areas(shapes).tolist()]
+    for key, cells in _columns(features, layer, role, warn).items():
+        for item, cell in zip(items, cells, strict=True):
+            item[key] = cell
+
+    found = {"count": len(items), "bounds": shapely.total_bounds(shapes).tolist() if items else None}
+    if role == "zones":
+        items = [_zone(volume) | item for volume, item in zip(features[VOLUME], items, strict=True)]
+        found |= {"count": len({each.zone for each in features[VOLUME]}), "volumes": len(items)}
+        for place, volume in zip(features.index, features[VOLUME], strict=True):
+            if volume.doubt:
+                warn(f"{layer.path}, {place}: {volume.doubt}.")
+    elif role == "buildings" and "building" in features and "building:part" in features:
+        parts = (features["building"].isna() & features["building:part"].notna()).to_numpy()
+        found |= {"count": int((~parts).sum()), "parts": list(compress(items, parts))}
+        items = list(compress(items, ~parts))
+    elif role == "population" and items and "value" in items[0]:
+        found["total"] = sum(item["value"] for item in items)
+    return found | features.attrs | {"crs": features.crs.to_string()[:200], "items": items}
+
+
+def _read_layer(role: str, keys: dict[str, Any], warn: Warn) -> tuple[Layer, gpd.GeoDataFrame]:
+    """A scenario must name the column of values of some roles. Here that is guessed, once the columns are known."""
+    keys = keys | {"role": "water" if role in _PLAIN else role}
+    if role not in _VALUES or "value" in keys:
+        layer = parse_table(Layer, keys, keys["path"])
+        return layer, read_features(layer, warn)
+
+    layer = parse_table(Layer, keys | {"value": "?"}, keys["path"]).model_copy(update={"value": None})
+    features = read_features(layer, warn)
+    if layer.is_raster:
+        return layer, features
+    likely = next((str(name) for name in features.columns if re.fullmatch(_VALUES[role], column_key(name))), None)
+    if likely is None:
+        warn(f"{layer.path}: a scenario must name its column of values.")
+        return layer, features
+    warn(f"{layer.path}: a scenario must name its column of values, perhaps value = {likely!r}.")
+    layer = layer.model_copy(update={"value": likely})
+    return layer, read_features(layer, warn)
+
+
+def _warn_of_bare_shapes(features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> None:
+    shapes = features.geometry.to_numpy()
+    not_polygons = np.flatnonzero(~np.isin(shapely.get_type_id(shapes), POLYGONAL))
+    bare = [row for row in not_polygons if bare_parts(shapes[row])]
+    if bare:
+        warn(f"{layer.path}, {features.index[bare[0]]} ({len(bare)} in all): it needs radius_m to have an area.")
+
+
+def _columns(features: gpd.GeoDataFrame, layer: Layer, role: str, warn: Warn) -> dict[str, list[Any]]:
+    columns: dict[str, list[Any]] = {}
+    if role != "zones" and (names := optional_column(features, "name")) is not None:
+        columns["name"] = [None if is_blank(name) else str(name) for name in names]
+    if role == "buildings":
+        columns["height_m"] = building_heights(features, layer, warn).round(4).tolist()
+    if role in _VALUES and (layer.value or layer.is_raster):
+        columns["value"] = feature_values(features, layer).tolist()
+    return columns
+
+
+def _zone(volume: Volume) -> dict[str, Any]:
+    item: dict[str, Any] = {"name": volume.name, "kind": volume.kind}
+    for side, limit in ("lower", volume.lower), ("upper", volume.upper):
+        item[f"{side}_m"] = round(limit.metres, 4) if math.isfinite(limit.metres) else None
+        item[f"{side}_ref"] = "AGL" if limit.reference == "AGL" else "AMSL"
+        if limit.reference not in ("AGL", "AMSL"):
+            item[f"{side}_given_as"] = limit.reference
+    return item | {"scheduled": bool(volume.periods)}
+
+
+def _areas(shapes: NDArray) -> NDArray:
+    """The area of each shape in m², on the ellipsoid, by way of a projection that keeps areas."""
+    long = shapely.length(shapes) > 0.1
+    shapes = shapes.copy()
+    shapes[long] = shapely.segmentize(shapes[long], 0.01)
+    return gpd.GeoSeries(shapes, crs=LONLAT).to_crs(EQUAL_AREA).area.to_numpy().round(2)

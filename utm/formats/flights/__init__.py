@@ -1,0 +1,1 @@
+"""Flight lists, and the files of pads that they name."""

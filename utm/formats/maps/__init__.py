@@ -1,0 +1,1 @@
+"""Map files, vector or raster, as tables of shapes."""

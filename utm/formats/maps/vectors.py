@@ -1,0 +1,160 @@
+"""Opens one vector file, in any CRS, and brings the part near the flights into the local frame."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow
+import pyarrow.parquet
+import shapely
+from numpy.typing import NDArray
+from pyproj import Transformer
+
+from reach.runtime.cores import THREADS
+from utm.errors import InputError, Warn, suggest
+from utm.formats.common import limits
+from utm.formats.common.frame import Frame, checked_crs
+from utm.formats.common.tables import WORKBOOKS
+from utm.formats.common.text import column_key, read_text
+from utm.formats.maps import gis
+from utm.formats.maps.geojson import read_geojson
+from utm.formats.maps.kml import read_kml
+from utm.formats.maps.shape_tables import read_shape_table
+from utm.formats.maps.source import Source
+from utm.model.geometry import Bounds
+
+_BATCH = 2000
+_LONGEST_EDGE_M = 100
+JSON = (".geojson", ".json")
+
+
+def read_vectors(source: Source, warn: Warn, document: Any = None) -> gpd.GeoDataFrame:
+    """Reads every feature of a file, in a known CRS.
+
+    The index names each one's place in the file. `document` is the file's JSON, if that has been parsed already.
+    """
+    path = source.path
+    suffix = source.path.suffix.lower()
+    if document is not None or suffix in JSON:
+        document = document or limits.parse_json(read_text(path, warn, source.encoding), path)
+        features = read_geojson(document, path)
+    elif suffix in (".csv", ".tsv", ".txt", ".xls", ".ods", *WORKBOOKS):
+        features = read_shape_table(source, warn)
+    elif suffix in (".kml", ".kmz"):
+        features = read_kml(path, warn, source.encoding)
+    elif suffix in (".parquet", ".geoparquet"):
+        features = _read_parquet(path)
+    elif suffix in (".zip", *gis.SIGNATURES):
+        features = gis.read_gis(source, warn)
+    else:
+        limits.require_file(path)
+        raise InputError(f"{path}: not a vector file of a kind that is read. Save it as GeoPackage or GeoJSON.")
+    return with_crs(features, source)
+
+
+def with_crs(features: gpd.GeoDataFrame, source: Source) -> gpd.GeoDataFrame:
+    """Features with the CRS that the user or the file gives, once their coordinates are seen to fit it."""
+    points, rows = shapely.get_coordinates(features.geometry.to_numpy(), return_index=True)
+    broken = rows[~np.isfinite(points).all(axis=1)]
+    if len(broken):
+        raise InputError(f"{source.path}, {features.index[broken[0]]}: a coordinate is not a number. Mend it.")
+    bounds = np.append(points.min(axis=0), points.max(axis=0)) if len(points) else None
+    return features.set_crs(checked_crs(features.crs, source.crs, bounds, source.path), allow_override=True)
+
+
+def _read_parquet(path: Path) -> gpd.GeoDataFrame:
+    limits.require_file(path)
+    try:
+        facts = pyarrow.parquet.read_metadata(path)
+        limits.require_count(path, facts.num_rows, limits.FEATURES, "features")
+        size = sum(facts.row_group(k).total_byte_size for k in range(facts.num_row_groups))
+        limits.require_count(path, size, limits.UNPACKED_BYTES, "bytes when unpacked")
+        return gis.numbered(gpd.read_parquet(path))
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, shapely.errors.ShapelyError, ValueError, OSError, RuntimeError) as error:
+        raise InputError(f"{path}: not a GeoParquet file that can be opened ({error}). Export it again.") from error
+
+
+def optional_column(features: gpd.GeoDataFrame, *keys: str) -> pd.Series | None:
+    """The cells of the first of some `column_key`s that is there. Features may each spell it their own way."""
+    for key in keys:
+        names = [name for name in features.columns if column_key(name) == key and name != features.geometry.name]
+        if names:
+            first, *others = names
+            cells = features[first]
+            for name in others:
+                cells = cells.where(cells.notna().to_numpy(), features[name].to_numpy())
+            return cells
+    return None
+
+
+def find_column(features: gpd.GeoDataFrame, name: str, path: Path, key: str) -> pd.Series:
+    """The cells of the column that the scenario's `key` names. Its exact spelling goes before others."""
+    cells = optional_column(features, column_key(name))
+    if cells is None:
+        columns = [str(column) for column in features.columns if column != features.geometry.name]
+        raise InputError(f"{path}: {key} names the column {name!r}, which is not there. {suggest(name, columns)}")
+    return cells.where(features[name].isna().to_numpy(), features[name].to_numpy()) if name in features else cells
+
+
+class LocalShapes(NamedTuple):
+    """Shapes in the local frame, the rows that they come from, and the share of each one's area that is left."""
+
+    shapes: NDArray
+    rows: NDArray
+    shares: NDArray
+
+
+def localise(features: gpd.GeoDataFrame, frame: Frame, window: Bounds) -> LocalShapes:
+    """The features as valid, flat shapes in the local frame, cut to somewhat more than the window."""
+    to_file = Transformer.from_crs(frame.crs, features.crs, always_xy=True)
+    west, south, east, north = to_file.transform_bounds(*window)
+    if not np.isfinite([west, south, east, north]).all():
+        return LocalShapes(np.empty(0, object), np.empty(0, int), np.empty(0))
+    turns = (-360, 0, 360) if features.crs.is_geographic else (0,)
+    if features.crs.is_geographic and east < west:
+        east += 360
+    windows = [shapely.box(west + turn, south, east + turn, north) for turn in turns]
+
+    shapes = shapely.force_2d(features.geometry.to_numpy())
+    _, touching = shapely.STRtree(shapes).query(windows)
+    rows = np.unique(touching)
+    shapes = shapes[rows]
+    south_west, north_east = np.hsplit(shapely.bounds(shapes), 2)
+
+    # Cutting first matters: far outside its zone a projection folds over.
+    crossing = ((south_west < (west, south)) | (north_east > (east, north))).any(axis=1)
+    whole = repaired(shapes[crossing])
+    shapes[crossing] = shapely.intersection(whole, shapely.multipolygons(windows))
+    areas = shapely.area(whole)
+    shares = np.ones(len(rows))
+    shares[crossing] = np.divide(shapely.area(shapes[crossing]), areas, out=np.ones(len(areas)), where=areas > 0)
+
+    # An edge that is straight in the file's CRS is curved in ours.
+    longest = (north - south) * _LONGEST_EDGE_M / Bounds(*window).height
+    large = np.hypot(*(north_east - south_west).T) > longest
+    shapes[large] = shapely.segmentize(repaired(shapes[large]), longest)
+
+    kept = ~shapely.is_empty(shapes)
+    local = gpd.GeoSeries(shapes[kept], crs=features.crs).to_crs(frame.crs).to_numpy()
+    return LocalShapes(repaired(np.array(local, object)), rows[kept], shares[kept])
+
+
+def repaired(shapes: NDArray) -> NDArray:
+    """The shapes, all made valid. Shapely lets go of the GIL, so a city's footprints are shared among threads."""
+    if len(shapes) < 2 * _BATCH:
+        return _repaired(shapes)
+    with ThreadPoolExecutor(THREADS) as pool:
+        return np.concatenate(list(pool.map(_repaired, np.array_split(shapes, len(shapes) // _BATCH))))
+
+
+def _repaired(shapes: NDArray) -> NDArray:
+    shapes = shapes.copy()
+    broken = ~shapely.is_valid(shapes)
+    # "structure" keeps the area where a ring overlaps itself, which the default would turn into a hole.
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
+    return shapes

@@ -1,0 +1,1 @@
+"""What the product writes: a run's folder, plans, provenance and exports."""

@@ -1,0 +1,147 @@
+"""A plan on disk, with its scenario and its map, so that it opens without the files it was made from.
+
+It is a NumPy archive of numbers and JSON. Opening one runs no code.
+"""
+
+import json
+import zipfile
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.lib import format as npy
+
+from reach.runtime.storage import replacing
+from utm.errors import InputError
+from utm.formats.scenarios.scenario_file import as_document
+from utm.model import (
+    Airspace,
+    Closure,
+    Denial,
+    Features,
+    Flight,
+    FlightPlan,
+    Plan,
+    Player,
+    Prisms,
+    Raid,
+    Reference,
+    Scenario,
+    Traffic,
+)
+
+FORMAT_VERSION = 1
+FILE_NAME = "plan.npz"
+# Names and fields of these types are part of the format.
+_TYPES = {
+    kind.__name__: kind
+    for kind in (Airspace, Closure, Denial, Features, Flight, FlightPlan, Player, Prisms, Raid, Reference, Traffic)
+}
+# The fields of a `StoredPlan` that hold such types, or arrays.
+_ENCODED = ("airspace", "outcomes", "highways")
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPlan:
+    """What a plan file holds.
+
+    `radii` are the tracking radii that the reservations were made with, by vehicle. `now` is the planner's clock.
+    """
+
+    scenario: Scenario
+    airspace: Airspace
+    outcomes: tuple[FlightPlan | Denial, ...]
+    radii: dict[str, float]
+    now: float
+    highways: tuple[np.ndarray, ...]
+
+    @classmethod
+    def of(cls, scenario: Scenario, airspace: Airspace, plan: Plan) -> "StoredPlan":
+        """What is to be stored of a plan."""
+        radii = {name: tracker.radius_m for name, tracker in plan.trackers.items()}
+        return cls(scenario, airspace, plan.outcomes, radii, plan.now, plan.highways)
+
+
+def write_plan(path: Path, plan: StoredPlan) -> None:
+    """Writes a plan file, atomically."""
+    encoder = _Encoder()
+    header = {
+        "format_version": FORMAT_VERSION,
+        "radii": plan.radii,
+        "now": plan.now,
+        "scenario": as_document(plan.scenario),
+        **{name: encoder.encode(getattr(plan, name)) for name in _ENCODED},
+    }
+    text = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    # As np.savez would write it, but without a second copy of every reference in memory.
+    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        with archive.open("header.npy", "w", force_zip64=True) as file:
+            npy.write_array(file, text)
+        with archive.open("numbers.npy", "w", force_zip64=True) as file:
+            npy.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (encoder.count,)})
+            for array in encoder.arrays:
+                file.write(array.astype("<f8").tobytes())
+
+
+class _Encoder:
+    """Turns the model's types into JSON. Arrays of numbers are set aside, to be stored end to end."""
+
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+        self.count = 0
+
+    def encode(self, item: Any) -> Any:
+        if is_dataclass(item):
+            encoded = {field.name: self.encode(getattr(item, field.name)) for field in fields(item)}
+            return {"type": type(item).__name__, "fields": encoded}
+        if isinstance(item, shapely.Geometry):
+            return {"wkb": item.wkb_hex}
+        if isinstance(item, np.ndarray) and item.dtype == object:
+            return {"objects": [self.encode(each) for each in item]}
+        if isinstance(item, np.ndarray):
+            start = self.count
+            self.arrays.append(item)
+            self.count += item.size
+            return {"start": start, "shape": item.shape}
+        if isinstance(item, tuple):
+            return [self.encode(each) for each in item]
+        return item.item() if isinstance(item, np.generic) else item
+
+
+def _decode(item: Any, numbers: np.ndarray) -> Any:
+    """The inverse of `_Encoder.encode`, given the arrays end to end."""
+    if isinstance(item, list):
+        return tuple(_decode(each, numbers) for each in item)
+    if not isinstance(item, dict):
+        return item
+    if "type" in item:
+        return _TYPES[item["type"]](**{name: _decode(value, numbers) for name, value in item["fields"].items()})
+    if "wkb" in item:
+        return shapely.from_wkb(item["wkb"])
+    if "objects" in item:
+        return np.fromiter((_decode(each, numbers) for each in item["objects"]), object)
+    return numbers[item["start"] : item["start"] + int(np.prod(item["shape"]))].reshape(item["shape"])
+
+
+def read_plan(path: Path) -> StoredPlan:
+    """Reads a plan file, or that in the folder of a run."""
+    path = path / FILE_NAME if path.is_dir() else path
+
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            header = json.loads(archive["header"].tobytes())
+            numbers = archive["numbers"]
+        if header["format_version"] <= FORMAT_VERSION:
+            parts = {name: _decode(header[name], numbers) for name in _ENCODED}
+            return StoredPlan(Scenario(**header["scenario"]), radii=header["radii"], now=header["now"], **parts)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Give a run's folder or a saved plan.") from error
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path}: this is not a plan, or it is damaged. Give a run's folder or a saved plan."
+        ) from error
+    raise InputError(
+        f"{path}: format version {header['format_version']} is newer than this release. Upgrade reach-utm."
+    )

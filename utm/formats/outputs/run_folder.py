@@ -1,0 +1,111 @@
+"""The files of a run: writing its tracks and layers, and reading back what a film needs."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyogrio
+
+from utm.errors import InputError
+from utm.formats.common.frame import Frame
+from utm.model import Mode, Tracks
+from utm.model.geometry import X, Y, Z
+
+FORMAT_VERSION = 1
+SUMMARY = "summary.json"
+FILES = (
+    SUMMARY,
+    "flights.csv",
+    "tracks.parquet",
+    "airspace.gpkg",
+    "transitions.csv",
+    "plan.npz",
+    "provenance.json",
+    "map.png",
+    "report.html",
+    "interception.png",
+)
+_ROWS_AT_ONCE = 250_000
+
+
+def track_table(tracks: Tracks, frame: Frame, rows: slice = slice(None)) -> pa.Table:
+    """Some rows of tracks.parquet: by default, all."""
+    points = tracks.points[rows]
+    lon, lat = frame.lonlat(points).T
+    flights = tracks.flight_of(np.arange(*rows.indices(len(tracks.times))))
+    platoons = tracks.platoon_numbers[rows]
+    columns = {
+        "flight": pa.array(tracks.ids, pa.string()).take(flights),
+        "t": tracks.times[rows],
+        "x": points[:, X],
+        "y": points[:, Y],
+        "z": points[:, Z],
+        "lon": lon,
+        "lat": lat,
+        "mode": pa.array([mode.name.lower() for mode in Mode]).take(tracks.modes[rows]),
+        "platoon": pa.array(platoons, mask=platoons == 0),
+    }
+    return pa.table(columns, metadata={"format_version": str(FORMAT_VERSION), "crs": frame.crs})
+
+
+def write_tracks(path: Path, tracks: Tracks, frame: Frame) -> None:
+    """Writes tracks.parquet, a part at a time."""
+    schema = track_table(tracks, frame, slice(0)).schema
+    with pq.ParquetWriter(path, schema, compression="zstd", use_dictionary=["flight", "mode"]) as writer:
+        for first in range(0, len(tracks.times), _ROWS_AT_ONCE):
+            writer.write_table(track_table(tracks, frame, slice(first, first + _ROWS_AT_ONCE)))
+
+
+def write_layers(path: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
+    """Writes a GeoPackage of those layers that are not empty."""
+    for name, layer in layers.items():
+        if len(layer):
+            layer.to_file(path, layer=name, driver="GPKG")
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """The content of a run's summary.json."""
+    with _reading(folder / "summary.json"):
+        summary = json.loads((folder / "summary.json").read_text("utf-8"))
+        if summary["format_version"] <= FORMAT_VERSION:
+            return summary
+    raise InputError(f"{folder}: format version {summary['format_version']} is newer than this release. Upgrade it.")
+
+
+def read_tracks(folder: Path) -> list[np.ndarray]:
+    """Each flight's rows of (t, x, y, z), on the whole seconds."""
+    with _reading(folder / "tracks.parquet"):
+        parts = [np.empty((0, 4))]
+        owners = [np.empty(0, object)]
+        for batch in pq.ParquetFile(folder / "tracks.parquet").iter_batches(columns=["flight", "t", "x", "y", "z"]):
+            whole = batch.filter(batch["t"].to_numpy() % 1 == 0)
+            parts.append(np.column_stack([whole[name].to_numpy() for name in "txyz"]))
+            owners.append(whole["flight"].to_numpy(zero_copy_only=False))
+        rows, names = np.concatenate(parts), np.concatenate(owners)
+        return np.split(rows, np.flatnonzero(names[1:] != names[:-1]) + 1) if len(rows) else []
+
+
+def read_other_traffic(folder: Path) -> list[np.ndarray]:
+    """Each other aircraft's rows of (t, x, y, z)."""
+    path = folder / "airspace.gpkg"
+    with _reading(path):
+        if "traffic" not in (name for name, _ in pyogrio.list_layers(path)):
+            return []
+        lines = gpd.read_file(path, layer="traffic")
+        points = (np.array(line.coords) for line in lines.geometry)
+        starts = lines.get("start_s", ())
+        return [np.column_stack([t + np.arange(len(each)), each]) for t, each in zip(starts, points, strict=False)]
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path}: it is missing or damaged ({error}). Run the scenario again.") from error

@@ -1,0 +1,1 @@
+"""Scenario files, and their tables that hold places: events and the interception game."""

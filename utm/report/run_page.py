@@ -1,0 +1,99 @@
+"""report.html: one file that works offline."""
+
+from typing import Any
+
+from utm.model import Scenario
+from utm.report.charts import run_charts
+from utm.report.finished_run import FinishedRun
+from utm.report.html import inline_svg, render
+from utm.report.replay import pack
+from utm.report.verdict import raid_verdict, verdict
+
+# By group: the summary's key, its label and its unit.
+FIGURES = {
+    "Safety": (
+        ("losses_of_separation", "Losses of separation", ""),
+        ("time_in_loss_s", "Time in loss", "s"),
+        ("min_separation_m", "Least separation", "m"),
+        ("zone_violations", "Entered a zone", ""),
+        ("building_violations", "Hit a building", ""),
+        ("conformance", "Kept to their plan", "%"),
+    ),
+    "Capacity": (
+        ("requested", "Requested", ""),
+        ("flown", "Flown", ""),
+        ("denied", "Denied", ""),
+        ("aborted", "Aborted", ""),
+        ("peak_airborne", "Peak airborne", ""),
+        ("reserved_km3_s", "Airspace reserved", "km³ s"),
+    ),
+    "Efficiency": (
+        ("mean_ground_delay_s", "Mean ground delay", "s"),
+        ("mean_duration_s", "Mean duration", "s"),
+        ("duration_vs_alone", "Longer than alone", "%"),
+        ("detour_vs_alone", "Further than alone", "%"),
+        ("detour", "Further than straight", "%"),
+        ("platoon_share", "In platoons", "%"),
+    ),
+    "Equity and ground risk": (
+        ("mean_delay_s", "Mean delay", "s"),
+        ("p95_delay_s", "95th percentile of delay", "s"),
+        ("max_delay_s", "Worst delay", "s"),
+        ("mean_people_overflown", "People overflown per flight", ""),
+    ),
+}
+
+
+def run_page(result: FinishedRun, provenance: dict[str, Any]) -> str:
+    """The HTML of a run's report. `provenance` is the content of provenance.json."""
+    summary = result.summary
+    clean, sentence = verdict(summary)
+    warnings = list(summary["warnings"])
+    for path in result.scenario.paths().values():  # the page gets passed on, and folders are nobody's business
+        warnings = [each.replace(str(path), path.name) for each in warnings]
+    return render(
+        "run.html",
+        summary=summary,
+        clean=clean,
+        verdict=sentence,
+        raid=raid_verdict(summary["interception"]) if "interception" in summary else "",
+        figures=FIGURES,
+        charts=map(inline_svg, run_charts(result)),
+        warnings=warnings,
+        **claim(result.scenario, summary),
+        hashes=dict.fromkeys(pair for files in provenance["sha256"].values() for pair in files.items()),
+        data=pack(result),
+    )
+
+
+def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
+    """What the safety claim rests on, and why it does not hold for this run, if it does not."""
+    policy = scenario.policy
+    wind = scenario.wind
+    roles = {layer.role for layer in scenario.layers}
+    unproved = any(each.model != "multirotor" for each in scenario.vehicles.values())
+    voided = (
+        (not policy.reservations, "Reservations are off, so nothing was planned to keep flights apart."),
+        (wind.blowing_m_s > wind.max_m_s, f"The wind blew at {wind.blowing_m_s:g} m/s, more than was planned for."),
+        (summary["gave_way"], f"{summary['gave_way']:,} flights left their plan to give way."),
+        (scenario.events or scenario.interception, "Events happened, which may come too late to be planned round."),
+        ("buildings" not in roles, "There is no building layer, so the run says nothing about towers or hills."),
+        ("zones" not in roles, "There is no zone layer, so the run says nothing about closed airspace."),
+        (unproved, "The tracking bound of a Dubins vehicle or a 10D quadrotor is tried by simulation, not proved."),
+    )
+    members = policy.forms_platoons and policy.member_separation_m != policy.separation_m
+    within_platoons = f" Within a platoon it is {policy.member_separation_m:g} m." if members else ""
+    assumptions = [
+        f"Separation is lost when two vehicles are closer than {policy.separation_m:g} m horizontally and "
+        f"{policy.vertical_separation_m:g} m vertically at once.{within_platoons}",
+        f"The wind is horizontal and never above {wind.max_m_s:g} m/s. A vehicle then stays within "
+        f"{summary['tracking_bound_m']:.1f} m of its plan.",
+        "A vehicle is a point that knows its state exactly, responds without lag, and holds its planned height.",
+        "The ground is flat, and the layers show every obstacle at its true height.",
+        "The column over a pad is surveyed and sheltered: building clearance does not apply there, and the wind fades "
+        "to nothing just above the neighbouring roofs.",
+        "All traffic is in the plan, and nothing fails.",
+    ]
+    if opened := policy.enter_zones:
+        assumptions.append(f"Zones of these kinds may be entered: {', '.join(opened)}.")
+    return {"assumptions": assumptions, "caveats": [words for applies, words in voided if applies]}

@@ -1,0 +1,53 @@
+"""Why a flight got no reservation, in words that say what to change."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from utm.model import Flight, Policy, Reference, Tracker
+from utm.routing import Option
+
+_DAY_S = 86_400
+
+
+def why_denied(
+    flight: Flight,
+    options: Sequence[Option],
+    earliest: int,
+    patience: float,
+    policy: Policy,
+    in_the_way: Callable[[Tracker, Reference, int], tuple[str, ...]],
+) -> str:
+    """The reason for a flight that may leave from `earliest` and lose `patience` seconds, but found no way.
+
+    `in_the_way` names who rules out the first so many delays of a reference.
+    """
+    ways = {option: option.reference(earliest, option.course) for option in options if option.course}
+    if not ways:
+        return (
+            "No route leads round the zones and buildings at any altitude. "
+            "Add a higher altitude, raise area.margin_m, or plan for less wind."
+        )
+    quickest = min(ways, key=lambda option: ways[option].end)
+    alone = ways[quickest]
+    if alone.duration > quickest.endurance_s:
+        return (
+            f"The flight takes {alone.duration} s, and vehicles.{flight.vehicle}.endurance_s is "
+            f"{quickest.endurance_s:g}. Use a vehicle that lasts longer, or a more direct routing."
+        )
+    if flight.arrival is not None and flight.arrival < alone.end:
+        return (
+            f"Even alone it lands at {alone.end} s, after its arrival time of {flight.arrival:g} s. "
+            "Allow an earlier departure or a later arrival."
+        )
+
+    limit = f"within policy.max_delay_s = {policy.max_delay_s:g} s. Raise that"
+    if patience < 0:
+        return f"It cannot leave before {earliest} s, which is not {limit}, or ask for a later departure."
+    if flight.arrival is not None and flight.arrival - alone.end < patience:
+        patience = flight.arrival - alone.end
+        limit = f"that lands by {flight.arrival:g} s. Allow a later arrival"
+    names = ", ".join(in_the_way(quickest.tracker, alone, math.floor(min(patience, _DAY_S)) + 1))
+    return (
+        f"Other flights ({names}) hold the airspace, and no altitude has a slot {limit}, "
+        "add altitudes, or raise this flight's priority."
+    )

@@ -1,0 +1,170 @@
+"""One run: read, plan, fly, audit, write."""
+
+import os
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import reach
+from utm.audit import audit
+from utm.audit.metrics import totals
+from utm.control import design_tracker
+from utm.errors import InputError
+from utm.formats.outputs import folders, run_folder
+from utm.formats.outputs.plan_file import StoredPlan
+from utm.formats.outputs.provenance import provenance
+from utm.formats.scenarios.scenario_file import load_scenario
+from utm.model import Scenario, Tracker
+from utm.planning import Dispatcher
+from utm.runs.inputs import blamed, read_inputs, require_backend
+from utm.runs.result import Result
+from utm.runs.watcher import Watcher
+from utm.simulation import fly
+from utm.simulation.interception import intercept
+
+FilePath = str | os.PathLike[str]
+
+
+def run(
+    scenario: FilePath,
+    out: FilePath | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    backend: str = "auto",
+    watcher: Watcher | None = None,
+) -> Result:
+    """Plans, flies and audits a scenario. Bad input raises `InputError`. Violations do not raise: they are results.
+
+    Args:
+        scenario: A TOML file, or the name of a bundled scenario.
+        out: A folder for the results. Without one, nothing is written.
+        overrides: Values for dotted keys, as `--set` gives them.
+        backend: Where reachability is solved: "auto", "cpu" or "cuda".
+        watcher: Is told of each stage, its progress and the warnings.
+    """
+    pipeline = Pipeline(watcher or Watcher(), backend)
+    dispatcher = pipeline.plan(*pipeline.load(scenario, overrides), out=out)
+    return pipeline.fly(dispatcher, out)
+
+
+class Pipeline:
+    """The stages of one run. It keeps the warnings and each stage's seconds, and passes the news on to a watcher."""
+
+    def __init__(self, watcher: Watcher, backend: str = "auto") -> None:
+        require_backend(backend)
+        self._watcher = watcher
+        self._backend = backend
+        self._seconds: dict[str, float] = {}
+        self._warnings: list[str] = []
+        # With the hashes of the inputs as they were when read.
+        self._provenance: dict[str, Any] | None = None
+
+    def warn(self, message: str) -> None:
+        """Notes a warning, once."""
+        if message not in self._warnings:
+            self._warnings.append(message)
+            self._watcher.warn(message)
+
+    def load(self, name: FilePath, overrides: Mapping[str, Any] | None) -> tuple[Scenario, Path]:
+        """A scenario's keys, and the file that they came from."""
+        return load_scenario(os.fspath(name), overrides, self.warn)
+
+    def plan(
+        self, scenario: Scenario, source: Path, *, out: FilePath | None = None, with_flights: bool = True
+    ) -> Dispatcher:
+        """Reads a scenario's files and, `with_flights`, plans its flights and events.
+
+        `source` is what errors in its keys are blamed on. A folder `out` is tried before the long work begins.
+        """
+        with self._stage("read"):
+            with _blaming(source, scenario):
+                inputs = read_inputs(scenario, self.warn)
+            scenario = inputs.scenario
+            self._provenance = provenance(scenario)
+            _prepare(out, scenario)
+
+        with self._stage("plan"), _blaming(source, scenario):
+            trackers = {name: self._tracker(scenario, name) for name in scenario.vehicles}
+            dispatcher = Dispatcher(scenario, inputs.airspace, trackers, inputs.flights, self._backend, inputs.highways)
+            if with_flights:
+                dispatcher.serve(inputs.flights, inputs.events, self._watcher.progress)
+        return dispatcher
+
+    def fly(self, dispatcher: Dispatcher, out: FilePath | None = None) -> Result:
+        """Flies and audits a plan, and writes the results into `out` if that is given."""
+        scenario = dispatcher.scenario
+        airspace = dispatcher.airspace
+        plan = dispatcher.plan
+        _prepare(out, scenario)
+        raid = None
+        if scenario.interception and airspace.raid:
+            with self._stage("intercept"):
+                raid = intercept(scenario.interception, airspace.raid, airspace, scenario.seed, self._backend)
+                airspace = replace(airspace, traffic=(*airspace.traffic, *raid.traffic))
+
+        with self._stage("fly"):
+            if scenario.wind.blowing_m_s > scenario.wind.max_m_s:
+                self.warn("wind.flown_m_s is above the wind.max_m_s that was planned for, so no safety claim holds.")
+            tracks = fly(plan, scenario, airspace, dispatcher.way_on, self._watcher.progress)
+
+        with self._stage("audit"):
+            found = audit(tracks, airspace, scenario.policy, plan)
+            summary = {
+                "format_version": run_folder.FORMAT_VERSION,
+                "version": reach.__version__,
+                "name": scenario.name,
+                "seed": scenario.seed,
+                "crs": airspace.crs,
+                **totals(plan, tracks, found, scenario.policy),
+                **({"interception": raid.summary} if raid else {}),
+                "warnings": list(self._warnings),
+                "credits": list(airspace.credits),
+                "seconds": self._seconds,  # which the stages go on filling in
+            }
+        result = Result(summary, scenario, airspace, plan, tracks, found, raid)
+        if out is not None:
+            self._write(result, StoredPlan.of(scenario, dispatcher.airspace, plan), Path(out))
+        return result
+
+    def _write(self, result: Result, plan: StoredPlan, folder: Path) -> None:
+        from utm.runs.writing import write_results  # Matplotlib is imported only for runs that draw
+
+        # A plan that was opened from disk holds its map itself, so today's files say nothing about it.
+        origins = self._provenance or provenance(result.scenario, hashed=False)
+        with folders.staged(folder, last=run_folder.SUMMARY, stale=run_folder.FILES) as scratch:
+            with self._stage("write"):
+                write_results(scratch, result, plan, origins)
+            folders.write_json(scratch / run_folder.SUMMARY, result.summary)
+
+    def _tracker(self, scenario: Scenario, name: str) -> Tracker:
+        vehicle = scenario.vehicles[name]
+        tracker = design_tracker(vehicle, scenario.wind.max_m_s, name)
+        if tracker.cruise_speed_m_s < vehicle.cruise_speed_m_s:
+            self.warn(
+                f"vehicles.{name} cruises at {tracker.cruise_speed_m_s:.1f} m/s, not {vehicle.cruise_speed_m_s:g}: "
+                "it needs the rest of its max_speed_m_s to correct for the wind."
+            )
+        return tracker
+
+    @contextmanager
+    def _stage(self, name: str) -> Iterator[None]:
+        self._watcher.stage(name)
+        start = time.perf_counter()
+        yield
+        self._seconds[name] = round(time.perf_counter() - start, 2)
+
+
+def _prepare(out: FilePath | None, scenario: Scenario) -> None:
+    if out is not None:
+        folders.prepare_folder(Path(out), run_folder.FILES, inputs=list(scenario.paths().values()))
+
+
+@contextmanager
+def _blaming(source: Path, scenario: Scenario) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(blamed(str(error), source, scenario)) from error

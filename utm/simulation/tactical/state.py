@@ -1,0 +1,194 @@
+"""The state of everything that is in the air or ready to be, in slots that are used again."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reach.runtime.compiled import uncounted
+from utm.control.limits import STEPS_PER_SECOND
+from utm.model import TRACK_TOLERANCE_M, Reference, Tracker, Traffic, Wind
+from utm.model.geometry import XY, X, Y, Z
+from utm.model.plan import Phases
+from utm.simulation.dynamics import STATE_SIZE
+
+# Vehicles decide once a tick.
+TICKS_PER_SECOND = 5
+TICK_S = 1 / TICKS_PER_SECOND
+# The status of a slot. A vehicle is `DOWN` for a second, so that none lifts off beside it at the instant that it lands.
+EMPTY, READY, FLYING, DOWN, LANDED, GAVE_UP = range(6)
+# The `kind` of an aircraft that is not ours.
+TRAFFIC = -1
+# In still air a multirotor needs little for correcting, and may evade with this share of its acceleration and speed.
+_STILL_AIR_SHARE = 0.8
+_STILL_AIR_MARGIN_M = 0.4
+
+# All that is known of the aircraft in one slot, but for its arrays.
+AIRCRAFT = np.dtype(
+    [
+        ("number", np.int64),  # its place in the list of flights and then other traffic
+        ("kind", np.int64),  # its place in the list of vehicle types, or TRAFFIC
+        ("status", np.int64),
+        # Its reference: the rows at which each phase begins and at which it ends, and the shelters of its pads.
+        ("cruise_row", np.int64),
+        ("descent_row", np.int64),
+        ("hold_row", np.int64),
+        ("landing_row", np.int64),
+        ("last_row", np.int64),
+        ("origin_shelter", np.float64),
+        ("destination_shelter", np.float64),
+        # Its clocks.
+        ("row", np.int64),  # where it is in its reference
+        ("next_row", np.int64),  # where it is to be in a second
+        ("second", np.int64),  # since take-off, or before that since it was ready
+        ("waited", np.int64),  # seconds for which the wind has kept it from going on down
+        ("stalled", np.int64),  # seconds for which it has got no further along its route
+        ("endurance", np.int64),
+        ("wind_rows", np.int64),  # after so many seconds its wind repeats
+        # The lead point that it tracks, and that point's limits.
+        ("x", np.float64),
+        ("y", np.float64),
+        ("vx", np.float64),
+        ("vy", np.float64),
+        ("ax", np.float64),
+        ("ay", np.float64),
+        ("accel", np.float64),
+        ("speed", np.float64),
+        ("margin", np.float64),  # the vehicle is within this of its lead point
+        ("least_margin", np.float64),
+        ("bound", np.float64),  # its tracking bound
+        # The heights that it takes up, now or soon.
+        ("low", np.float64),
+        ("high", np.float64),
+        # The pad whose column it has the use of, or NaN.
+        ("pad_x", np.float64),
+        ("pad_y", np.float64),
+        ("avoids", np.int64),  # the slot of whom it avoids, or last avoided
+        ("wary", np.int64),  # for how many more ticks it steers round that one
+        ("on_time", np.bool_),  # it has kept to its plan so far
+        ("reserved", np.bool_),  # its reservation still holds
+        ("off_reference", np.bool_),  # its lead point has left the reference
+        ("fixed", np.bool_),  # it cannot give way
+        ("queuing", np.bool_),  # another is using its destination pad
+        ("landing", np.bool_),  # it has the use of that pad
+        ("evaded", np.bool_),  # in this second
+        ("noted", np.bool_),  # its leaving the plan has been recorded
+    ],
+    align=True,
+)
+
+
+class TrafficState(NamedTuple):
+    """An entry for each slot: its `AIRCRAFT` record, its vehicle's state, its reference, and its wind by the second.
+
+    `flown` has its position at each control step of the present second.
+    """
+
+    aircraft: NDArray
+    states: NDArray
+    points: NDArray
+    velocities: NDArray
+    winds: NDArray
+    flown: NDArray
+
+
+def empty_state() -> TrafficState:
+    """A state with no slots."""
+    return TrafficState(
+        aircraft=np.zeros(0, AIRCRAFT),
+        states=np.zeros((0, STATE_SIZE)),
+        points=np.zeros((0, 1, 3)),
+        velocities=np.zeros((0, 1, 2)),
+        winds=np.zeros((0, 1, 4)),
+        flown=np.zeros((0, STEPS_PER_SECOND + 1, 3)),
+    )
+
+
+def with_room(state: TrafficState, slots: int, rows: int) -> TrafficState:
+    """The state, or a larger copy, with at least so many slots and so many rows for a reference."""
+    if slots <= len(state.aircraft) and rows <= state.points.shape[1]:
+        return state
+    return TrafficState(
+        aircraft=_grown(state.aircraft, slots),
+        states=_grown(state.states, slots),
+        points=_grown(state.points, slots, rows),
+        velocities=_grown(state.velocities, slots, rows),
+        winds=_grown(state.winds, slots, rows),
+        flown=_grown(state.flown, slots),
+    )
+
+
+def _grown(array: NDArray, *least: int) -> NDArray:
+    """A copy whose first axes are at least so long, with some to spare."""
+    sizes = [old if new <= old else math.ceil(1.3 * new) for old, new in zip(array.shape, least, strict=False)]
+    larger = np.zeros((*sizes, *array.shape[len(least) :]), array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
+
+
+@uncounted
+def phases_of(craft: Any) -> Phases:
+    """The phases of an aircraft's reference."""
+    return Phases(craft.cruise_row, craft.descent_row, craft.hold_row, craft.landing_row)
+
+
+def set_reference(state: TrafficState, slot: int, reference: Reference) -> None:
+    """Gives the vehicle in a slot a reference, and puts it at the first row."""
+    rows = len(reference.points)
+    craft = state.aircraft[slot]
+    state.points[slot, :rows] = reference.points
+    state.velocities[slot, :rows] = reference.velocities
+    craft["cruise_row"], craft["descent_row"], craft["hold_row"], craft["landing_row"] = reference.phases
+    craft["last_row"] = reference.duration
+    craft["origin_shelter"], craft["destination_shelter"] = reference.shelters
+    craft["row"] = craft["next_row"] = craft["stalled"] = 0
+
+
+def put_vehicle(
+    state: TrafficState, slot: int, reference: Reference, tracker: Tracker, wind: Wind, winds: NDArray
+) -> None:
+    """Puts a vehicle on its pad, ready to take off. `winds` has the wind for each second of its flight."""
+    craft = _cleared(state, slot, READY)
+    vehicle = tracker.vehicle
+    set_reference(state, slot, reference)
+    state.states[slot, [X, Y, Z]] = reference.points[0]
+    state.winds[slot, : len(winds)] = winds
+    craft["x"], craft["y"] = reference.points[0, XY]
+    craft["wind_rows"] = len(winds)
+    craft["endurance"] = min(max(vehicle.endurance_s, len(winds)), 1e9)
+    craft["bound"] = tracker.bound_m
+
+    accel = tracker.max_accel_m_s2
+    speed = tracker.max_speed_m_s
+    margin = tracker.bound_m + TRACK_TOLERANCE_M
+    if vehicle.model == "multirotor" and not wind.blowing_m_s:
+        accel = max(accel, _STILL_AIR_SHARE * vehicle.max_accel_m_s2)
+        speed = max(speed, _STILL_AIR_SHARE * vehicle.max_speed_m_s)
+        margin = min(margin, _STILL_AIR_MARGIN_M)
+    craft["accel"] = accel
+    craft["speed"] = speed
+    craft["margin"] = craft["least_margin"] = margin
+
+
+def put_traffic(state: TrafficState, slot: int, traffic: Traffic, rows: slice) -> None:
+    """Puts some seconds of another aircraft's track in a slot. Only its present place and velocity are ever used."""
+    craft = _cleared(state, slot, FLYING)
+    points = traffic.points[rows]
+    state.points[slot, : len(points)] = points
+    craft["kind"] = TRAFFIC
+    craft["last_row"] = len(points) - 1
+    craft["margin"] = traffic.radius
+    craft["fixed"] = True
+    craft["reserved"] = traffic.announced
+
+
+def _cleared(state: TrafficState, slot: int, status: int) -> np.void:
+    state.aircraft[slot] = 0
+    state.states[slot] = 0
+    craft = state.aircraft[slot]
+    craft["status"] = status
+    craft["on_time"] = True
+    craft["avoids"] = -1
+    craft["pad_x"] = craft["pad_y"] = np.nan
+    return craft
