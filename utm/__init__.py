@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from utm._moved import MOVED, MovedModules
-from utm.errors import InputError
+from utm.errors import InputError, UnresolvedWarning
 
 if TYPE_CHECKING:
     from utm.commands.check import check
@@ -18,7 +18,19 @@ if TYPE_CHECKING:
     from utm.runs.result import Result
     from utm.studies import study
 
-__all__ = ["InputError", "Planner", "Result", "check", "export", "inspect", "place_network", "render", "run", "study"]
+__all__ = [
+    "InputError",
+    "Planner",
+    "Result",
+    "UnresolvedWarning",
+    "check",
+    "export",
+    "inspect",
+    "place_network",
+    "render",
+    "run",
+    "study",
+]
 
 _MODULE_OF = {
     "Planner": "utm.runs.planner",

@@ -1,4 +1,4 @@
-"""The one error that users are expected to meet."""
+"""The one error that users are expected to meet, and the one warning."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -9,6 +9,10 @@ Warn = Callable[[str], None]
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place in it and the remedy. The command exits with status 2."""
+
+
+class UnresolvedWarning(UserWarning):
+    """An event has left a flight in a danger that no change of plan could avert."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Container
 from itertools import pairwise
 from typing import Any
 
@@ -16,9 +17,9 @@ _SWATH_M = 100.0
 _BANDS_PER_KM2 = (0, 100, 1000, 5000, 10_000, 20_000)
 
 
-def route_figures(plan: Plan, tracks: Tracks) -> dict[str, Any]:
-    """The summary's figures on detours, platoons and the people overflown."""
-    flown = straight = in_platoons = people = 0.0
+def route_figures(plan: Plan, tracks: Tracks, arrived: Container[str]) -> dict[str, Any]:
+    """The summary's figures on detours, platoons and the people overflown. Only those that `arrived` have a detour."""
+    flown = to_destinations = straight = in_platoons = people = 0.0
     platoon_sizes = _platoon_sizes(plan)
     seconds_by_band = np.zeros(len(_BANDS_PER_KM2))
     for number, planned in enumerate(plan.accepted):
@@ -26,7 +27,9 @@ def route_figures(plan: Plan, tracks: Tracks) -> dict[str, Any]:
         times, points = _route(planned, tracks, span)
         steps = np.hypot(*np.diff(points, axis=0).T)
         flown += steps.sum()
-        straight += math.dist(planned.flight.origin, planned.flight.destination)
+        if planned.flight.id in arrived:
+            to_destinations += steps.sum()
+            straight += math.dist(planned.flight.origin, planned.flight.destination)
         if platoon_sizes:
             rows = np.searchsorted(tracks.times[span], times[:-1]).clip(max=span.stop - span.start - 1)
             platoons = tracks.platoon_numbers[span][rows].tolist()
@@ -41,7 +44,7 @@ def route_figures(plan: Plan, tracks: Tracks) -> dict[str, Any]:
     mapped = flown and plan.cost_map.people_per_km2 is not None
     bands = [*(f"{low}-{high}" for low, high in pairwise(_BANDS_PER_KM2)), f"{_BANDS_PER_KM2[-1]}+"]
     return {
-        "detour": round(float(flown / straight - 1), 4) if flown else None,
+        "detour": round(float(to_destinations / straight - 1), 4) if straight else None,
         "platoon_share": round(float(in_platoons / flown), 4) if flown else None,
         "mean_people_overflown": round(float(people) / len(plan.accepted)) if mapped else None,
         "flight_s_by_density": dict(zip(bands, seconds_by_band.round(1).tolist(), strict=True)) if mapped else None,

@@ -134,7 +134,7 @@ def _conformance(tracks: Tracks, plan: Plan) -> tuple[dict[str, float], tuple[En
 def _losses(flown: Tracks, traffic: tuple[Traffic, ...], policy: Policy) -> tuple[tuple[Loss, ...], int, float]:
     """The losses in order of time, the number of marginal pairs, and the least distance."""
     tracks = _with_traffic(flown, traffic) if traffic else flown
-    found, least = encounters(tracks, len(flown.ids), policy, 2 * TRACK_TOLERANCE_M)
+    found, least = encounters(tracks, traffic, policy, 2 * TRACK_TOLERANCE_M)
     found = found[np.argsort(found["spare_m"], kind="stable")]
     pairs = np.column_stack([found["flight"], found["other"]])
     _, tightest, pair_of = np.unique(pairs, axis=0, return_index=True, return_inverse=True)

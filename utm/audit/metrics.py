@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,12 @@ from utm.model.geometry import XY
 from utm.model.plan import Quickest
 
 Row = dict[str, Any]
+_AT_THE_PAD_M = 1.0
+_CUT_OFF = {
+    "returned": "An event cut it off from its destination, so it returned. Request it again.",
+    "redirected": "An event cut it off from its destination, so it landed at another pad. Request it again.",
+    "put_down": "An event left it no pad within reach, so it landed where it was. Give more notice, or more endurance.",
+}
 
 
 class _Flown(NamedTuple):
@@ -31,12 +38,28 @@ class _Flown(NamedTuple):
     alone_m: float = math.nan
 
 
+def as_flown(plan: Plan, tracks: Tracks) -> Plan:
+    """The plan with a denial for each flight that never took off."""
+
+    def outcome_of(planned: FlightPlan | Denial) -> FlightPlan | Denial:
+        closure = tracks.grounded.get(planned.flight.id)
+        if closure is None:
+            return planned
+        reason = f"It gave way on the ground, and then {closure} held it for over policy.max_delay_s. Request it again."
+        return Denial(planned.flight, reason)
+
+    return replace(plan, outcomes=tuple(map(outcome_of, plan.outcomes))) if tracks.grounded else plan
+
+
 def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[Row]:
     """The rows of flights.csv, but for the pads' coordinates."""
     rows_of = {name: tracks.rows(number) for number, name in enumerate(tracks.ids)}
     losses = Counter(name for loss in found.losses for name in (loss.flight, loss.other))
+    hazards = defaultdict(list)
+    for danger in plan.unresolved:
+        hazards[danger.flight].append(danger.hazard)
     table = []
-    for outcome in plan.outcomes:
+    for outcome in as_flown(plan, tracks).outcomes:
         flight = outcome.flight
         if isinstance(outcome, Denial):
             status = "denied"
@@ -47,7 +70,10 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[Row]:
             reason = _why_aborted(outcome, plan, tracks, rows_of[flight.id])
             status = "aborted" if reason else "arrived"
             history = outcome.history
-            flown = _as_flown(outcome, tracks, rows_of[flight.id], found)
+            flown = _figures(outcome, tracks, rows_of[flight.id], found)
+            if reason:
+                flown = flown._replace(delay_s=math.nan)  # there is no arrival to compare
+        due = flight.arrival if status == "arrived" else None
         row = {
             "id": flight.id,
             "status": status,
@@ -61,6 +87,8 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[Row]:
             "operator": flight.operator,
             "vehicle": flight.vehicle,
             "history": history,
+            "late_s": math.nan if due is None else round(max(float(flown.arrival_s) - due, 0.0), 3),
+            "unresolved": "; ".join(hazards[flight.id]),
         }
         table.append(row)
     return table
@@ -74,12 +102,12 @@ def _why_aborted(planned: FlightPlan, plan: Plan, tracks: Tracks, rows: slice) -
         return "The wind kept it from its destination pad. Plan for the wind that blows: raise wind.max_m_s."
     if planned.failed_at is not None:
         return f"It failed at {planned.failed_at} s, and landed where it could."
-    if planned.history == "returned":
-        return "An event cut it off from its destination, so it returned. Request it again."
+    if math.dist(tracks.points[rows.stop - 1, XY], planned.flight.destination) > _AT_THE_PAD_M:
+        return _CUT_OFF.get(planned.history, "A closure cut it off after it gave way, so it landed at another pad.")
     return ""
 
 
-def _as_flown(planned: FlightPlan, tracks: Tracks, rows: slice, found: Audit) -> _Flown:
+def _figures(planned: FlightPlan, tracks: Tracks, rows: slice, found: Audit) -> _Flown:
     flight, reference = planned.flight, planned.reference
     departure = tracks.times[rows.start]
     arrival = math.nan if flight.id in tracks.aborted else tracks.times[rows.stop - 1]
@@ -109,7 +137,9 @@ def causes(outcome: FlightPlan | Denial, tracks: Tracks) -> list[str]:
 
 def totals(plan: Plan, tracks: Tracks, found: Audit, policy: Policy) -> dict[str, Any]:
     """The figures of summary.json."""
+    plan = as_flown(plan, tracks)
     rows = flight_rows(plan, tracks, found)
+    arrived = [row for row in rows if row["status"] == "arrived"]
     statuses = Counter(row["status"] for row in rows)
     histories = Counter(planned.history for planned in plan.accepted)
     return {
@@ -118,10 +148,13 @@ def totals(plan: Plan, tracks: Tracks, found: Audit, policy: Policy) -> dict[str
         "denied": statuses["denied"],
         "aborted": statuses["aborted"],
         **_safety(plan, tracks, found),
-        **_efficiency([row for row in rows if row["status"] == "arrived"]),
+        "unresolved": len({danger.flight for danger in plan.unresolved}),
+        "unresolved_hazards": [asdict(danger) for danger in plan.unresolved],
+        "late": sum(row["late_s"] > 0 for row in rows),
+        **_efficiency(arrived),
         "delay_by_operator": _delay_by(rows, "operator"),
         "delay_by_priority": _delay_by(rows, "priority"),
-        **route_figures(plan, tracks),
+        **route_figures(plan, tracks, {row["id"] for row in arrived}),
         "reserved_km3_s": reserved_volume(plan, policy),
         "peak_airborne": _peak_airborne(tracks),
         "manoeuvring_flights": sum(planned.manoeuvres for planned in plan.accepted),

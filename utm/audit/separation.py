@@ -1,14 +1,14 @@
 """Closest approaches between flights, by sweep and prune over short slabs of time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from utm.model import Policy, Tracks
+from utm.model import Policy, Tracks, Traffic
 from utm.model.geometry import X, Y, Z
 from utm.model.tracks import IN_COLUMN
 
@@ -47,12 +47,14 @@ class _Limits(NamedTuple):
 
 
 class _Samples(NamedTuple):
-    """The rows of all tracks."""
+    """The rows of all tracks, and each track's size: its radius and its vertical radius."""
 
     times: NDArray
     points: NDArray
     platoons: NDArray
     in_cruise: NDArray
+    radii: NDArray
+    vertical_radii: NDArray
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
@@ -67,11 +69,11 @@ def _inlined(function: Callable[..., Any]) -> Any:
     return _compiled(function, inline="always")
 
 
-def encounters(tracks: Tracks, ours: int, policy: Policy, resolution: float) -> tuple[NDArray, float]:
+def encounters(tracks: Tracks, traffic: Sequence[Traffic], policy: Policy, resolution: float) -> tuple[NDArray, float]:
     """The pairs that come within `resolution` of their limit while vertically close, and the least distance of any.
 
-    The pairs are a record array with the fields of `Encounter`. Tracks after the first `ours` are other traffic, whose
-    meetings with each other are not our affair.
+    The pairs are a record array with the fields of `Encounter`. The last tracks are those of the `traffic`, whose
+    meetings with each other are not our affair. Distances count from the edge of such an aircraft.
     """
     if not tracks.ids:
         return np.empty(0, _ENCOUNTER), math.inf
@@ -80,7 +82,15 @@ def encounters(tracks: Tracks, ours: int, policy: Policy, resolution: float) -> 
         between_members=float(policy.member_separation_m),
         vertical=policy.vertical_separation_m - _ROUNDING_M,
     )
-    samples = _Samples(tracks.times, tracks.points, tracks.platoon_numbers, ~np.isin(tracks.modes, IN_COLUMN))
+    ours = len(tracks.ids) - len(traffic)
+    samples = _Samples(
+        times=tracks.times,
+        points=tracks.points,
+        platoons=tracks.platoon_numbers,
+        in_cruise=~np.isin(tracks.modes, IN_COLUMN),
+        radii=np.append(np.zeros(ours), [each.radius for each in traffic]),
+        vertical_radii=np.append(np.zeros(ours), [each.vertical_radius for each in traffic]),
+    )
     first_slabs = (tracks.starts // _SLAB_S).astype(np.int64)
     last_slabs = (tracks.ends // _SLAB_S).astype(np.int64)
 
@@ -119,20 +129,20 @@ def _boxes(offsets: NDArray, samples: _Samples, first_slabs: NDArray, last_slabs
             box.flight = flight
             box.first_row = first
             box.last_row = last
-            box.west, box.east = _extent(samples.points, first, last, X)
-            box.south, box.north = _extent(samples.points, first, last, Y)
-            box.bottom, box.top = _extent(samples.points, first, last, Z)
+            box.west, box.east = _extent(samples.points, first, last, X, samples.radii[flight])
+            box.south, box.north = _extent(samples.points, first, last, Y, samples.radii[flight])
+            box.bottom, box.top = _extent(samples.points, first, last, Z, samples.vertical_radii[flight])
             count += 1
     return boxes
 
 
 @_inlined
-def _extent(points: NDArray, first: int, last: int, axis: int) -> tuple[float, float]:
+def _extent(points: NDArray, first: int, last: int, axis: int, size: float) -> tuple[float, float]:
     low = high = points[first, axis]
     for row in range(first + 1, last + 1):
         low = min(low, points[row, axis])
         high = max(high, points[row, axis])
-    return low, high
+    return low - size, high + size
 
 
 @_compiled
@@ -178,7 +188,9 @@ def _relative(times: NDArray, points: NDArray, i: int, j: int, axis: int, now: f
 @_compiled
 def _approach(a: Any, b: Any, samples: _Samples, limits: _Limits) -> tuple[float, Encounter]:
     """The least distance between two boxes' flights while they are vertically close, and their encounter."""
-    times, points, platoons, in_cruise = samples
+    times, points, platoons, in_cruise, radii, vertical_radii = samples
+    size = radii[a.flight] + radii[b.flight]
+    vertical = limits.vertical + vertical_radii[a.flight] + vertical_radii[b.flight]
     least = spare = tightest = np.inf
     when = seconds_lost = lost_in_cruise = 0.0
     i, j = a.first_row, b.first_row
@@ -192,13 +204,14 @@ def _approach(a: Any, b: Any, samples: _Samples, limits: _Limits) -> tuple[float
         last = min(times[i + 1], times[j + 1], (a.slab + 1) * _SLAB_S) - now
         z, dz = _relative(times, points, i, j, Z, now)
         if dz != 0:
-            first = max(first, (-math.copysign(limits.vertical, dz) - z) / dz)
-            last = min(last, (math.copysign(limits.vertical, dz) - z) / dz)
+            first = max(first, (-math.copysign(vertical, dz) - z) / dz)
+            last = min(last, (math.copysign(vertical, dz) - z) / dz)
 
-        if first <= last and (dz != 0 or abs(z) < limits.vertical):
+        if first <= last and (dz != 0 or abs(z) < vertical):
             x, dx = _relative(times, points, i, j, X, now)
             y, dy = _relative(times, points, i, j, Y, now)
-            moment, distance, lost = _pass((x, y), (dx, dy), first, last, horizontal)
+            moment, from_centres, lost = _pass((x, y), (dx, dy), first, last, horizontal + size)
+            distance = max(from_centres - size, 0.0)
             least = min(least, distance)
             if distance - horizontal < spare:
                 spare = distance - horizontal

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from utm.formats.outputs import f3548, folders, qgroundcontrol, run_folder
 from utm.formats.outputs.plan_file import read_plan
 from utm.formats.scenarios.scenario_file import override
 from utm.model import FlightPlan, Scenario
+from utm.runs.planner import Planner
 
 _SUFFIXES = {"f3548": ".json", "qgc": ".plan"}
 # The scenario's keys that each format needs, and what they mean.
@@ -50,6 +52,9 @@ def export(
     _require_keys(scenario, format, plan)
     folder = _empty_folder(out)
 
+    unresolved = stored.unresolved
+    if unresolved is None:
+        unresolved = Planner.open(plan).unresolved
     frame = Frame(stored.airspace.crs)
     files = {}
     with folders.staged(folder, last=INDEX) as scratch:
@@ -60,8 +65,13 @@ def export(
                 name = files[planned.flight.id] = f"{number:04}-{harmless}{_SUFFIXES[format]}"
                 radius = stored.radii[planned.flight.vehicle]
                 folders.write_json(scratch / name, _content(format, planned, scenario, frame, radius))
-        notes = _notes(scenario, format)
-        index = {"format_version": run_folder.FORMAT_VERSION, "format": format, "notes": notes, "files": files}
+        index = {
+            "format_version": run_folder.FORMAT_VERSION,
+            "format": format,
+            "notes": [*_notes(scenario, format), *(f"UNRESOLVED: {danger}" for danger in unresolved)],
+            "unresolved": [asdict(danger) for danger in unresolved],
+            "files": files,
+        }
         folders.write_json(scratch / INDEX, index)
     return index
 

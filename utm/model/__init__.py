@@ -4,7 +4,7 @@ from utm.model.airspace import Airspace, Features, Prisms
 from utm.model.events import Closure, Event, Fault, Intruder, Traffic, Urgent
 from utm.model.flight import Flight
 from utm.model.layer_keys import Layer
-from utm.model.plan import CostMap, Denial, FlightPlan, Plan, Reference, Tracker
+from utm.model.plan import CostMap, Denial, FlightPlan, Plan, Reference, Tracker, Unresolved
 from utm.model.platoons import Role, Transition
 from utm.model.raid import Player, Raid
 from utm.model.scenario import Policy, Scenario, Vehicle, Wind
@@ -36,6 +36,7 @@ __all__ = [
     "Tracks",
     "Traffic",
     "Transition",
+    "Unresolved",
     "Urgent",
     "Vehicle",
     "Wind",

@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 
 from utm.model.keys import LonLat, NotNegative, Number, Positive, Second, Table
 
+_Radius = Annotated[Number, Field(ge=0, le=5000)]
+
 
 class ZoneEvent(Table):
     """A zone that comes into force at `at_s`, and is known `notice_s` before."""
@@ -38,7 +40,8 @@ class TrafficEvent(Table):
     type: Literal["traffic"]
     name: str
     track: Annotated[tuple[tuple[Second, Number, Number, NotNegative], ...], Field(min_length=2)]
-    radius_m: Annotated[Number, Field(ge=0, le=5000)] = 50
+    radius_m: _Radius = 50
+    vertical_radius_m: _Radius | None = None
     notice_s: Annotated[Second, Field(ge=0)] | None = None
     announced: bool = True
 
@@ -64,6 +67,8 @@ class IntruderEvent(Table):
     position: LonLat
     altitude_m: Positive
     speed_m_s: Annotated[Number, Field(gt=0, le=100)] = 15
+    radius_m: _Radius = 0
+    vertical_radius_m: _Radius | None = None
 
 
 class FaultEvent(Table):

@@ -28,7 +28,8 @@ class Closure:
 class Traffic:
     """An aircraft that does not give way, with a point for each second from `start`.
 
-    Flights keep `radius` extra from it. If it is not `announced`, only tactical avoidance sees it.
+    It fills a cylinder of `radius`, which reaches `vertical_radius` above and below each point. The separation counts
+    from there. If it is not `announced`, only tactical avoidance sees it.
     """
 
     name: str
@@ -37,6 +38,12 @@ class Traffic:
     points: NDArray = field(repr=False)
     radius: float
     announced: bool = True
+    vertical_radius: float = 0.0
+
+    @property
+    def end(self) -> int:
+        """The second of its last point."""
+        return self.start + len(self.points) - 1
 
     @property
     def times(self) -> NDArray:
@@ -54,7 +61,10 @@ class Urgent:
 
 @dataclass(frozen=True, eq=False)
 class Intruder:
-    """An adversary that appears at `known`, moves any way it likes at one altitude, and is gone after `duration`."""
+    """An adversary that appears at `known`, moves any way it likes at one altitude, and is gone after `duration`.
+
+    Its size is given as that of `Traffic` is.
+    """
 
     name: str
     known: int
@@ -62,6 +72,8 @@ class Intruder:
     position: Point
     altitude: float
     speed: float
+    radius: float = 0.0
+    vertical_radius: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

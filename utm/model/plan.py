@@ -13,8 +13,9 @@ from utm.model.platoons import Transition
 from utm.model.scenario import Vehicle
 from utm.model.tracks import TRACK_TOLERANCE_M
 
-# What an event last did to a flight's plan. One that `returned` has gone back to its origin.
-History = Literal["", "replanned", "diverted", "evaded", "returned", "faulty", "urgent"]
+# What an event last did to a flight's plan. One that `returned` has gone back to its origin, one that was `redirected`
+# to another pad, and one that was `put_down` has landed where there is none.
+History = Literal["", "replanned", "diverted", "evaded", "returned", "redirected", "put_down", "faulty", "urgent"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +145,7 @@ class FlightPlan:
         manoeuvres: Whether it slows or steps aside for others.
         history: What an event last did to the plan, or nothing.
         failed_at: The second at which the vehicle became faulty.
+        keeps_room: Whether it still holds the room that `policy.intruder_s` reserves for evading.
         alone, causes: Its quickest way at any altitude with no other traffic, and who stood in that way.
     """
 
@@ -157,6 +159,7 @@ class FlightPlan:
     failed_at: int | None = None
     alone: Quickest | None = None
     causes: tuple[str, ...] = ()
+    keeps_room: bool = True
 
     def __post_init__(self) -> None:
         _name_fields(self, highway=OnHighway, follows=Following, alone=Quickest)
@@ -168,6 +171,32 @@ class Denial:
 
     flight: Flight
     reason: str
+
+
+@dataclass(frozen=True)
+class Unresolved:
+    """A danger that an event brought, and that no change of plan could avert.
+
+    Attributes:
+        flight: The id of the flight in danger.
+        hazard: The name of the zone, the aircraft or the other flight that it may meet.
+        at_s: The second from which it may.
+        reported_s: The second at which the planner said so.
+        notice_s, needed_notice_s: The notice that the event gave, and one that would have been enough.
+    """
+
+    flight: str
+    hazard: str
+    at_s: int
+    reported_s: int
+    notice_s: int
+    needed_notice_s: int
+
+    def __str__(self) -> str:
+        return (
+            f"Flight {self.flight} cannot be kept clear of {self.hazard} from {self.at_s} s. It had {self.notice_s} s "
+            f"of notice, and needed {self.needed_notice_s} s."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,8 +223,9 @@ class Plan:
         reach_solves: How many reach-avoid problems were posed.
         now: The planner's clock.
         transitions: Every step of the platoon automaton.
-        unreserved: The flights for which an event left no free way.
-        request_s: How long each request took to plan.
+        unreserved: The flights that an event left in danger, and that tactical avoidance is to watch from then.
+        unresolved: Every danger that could not be averted.
+        request_s, event_s: How long each request took to plan, and each second's events to settle.
     """
 
     outcomes: tuple[FlightPlan | Denial, ...]
@@ -207,6 +237,8 @@ class Plan:
     transitions: tuple[Transition, ...] = ()
     unreserved: frozenset[str] = frozenset()
     request_s: tuple[float, ...] = field(default=(), repr=False)
+    unresolved: tuple[Unresolved, ...] = ()
+    event_s: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def accepted(self) -> list[FlightPlan]:

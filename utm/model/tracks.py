@@ -35,7 +35,7 @@ class Tracks:
 
     The flight `ids[k]` has the rows from `offsets[k]` to `offsets[k + 1]`: at least two, in order of time. `aborted`
     are those that did not land. `released` says when tactical avoidance first took a flight off its plan, and `causes`
-    whom it then avoided.
+    whom it then avoided. `grounded` flights have no samples: avoidance held them back until the closure named did.
     """
 
     ids: tuple[str, ...] = field(repr=False)
@@ -47,6 +47,7 @@ class Tracks:
     platoons: NDArray | None = field(default=None, repr=False)
     released: Mapping[str, float] = field(default_factory=dict, repr=False)
     causes: Mapping[str, str] = field(default_factory=dict, repr=False)
+    grounded: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def platoon_numbers(self) -> NDArray:

@@ -1,21 +1,24 @@
 """The door to planning: batches of requests, single requests and events go in, and a `Plan` comes out."""
 
 import math
+import time
 from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Self
 
 from numpy.typing import NDArray
 
-from utm.model import Airspace, Denial, Event, Flight, FlightPlan, Plan, Reference, Scenario, Tracker
-from utm.planning.diversion import Diverter
+from utm.model import Airspace, Denial, Event, Flight, FlightPlan, Plan, Reference, Scenario, Tracker, Unresolved
 from utm.planning.faults import draw_faults
 from utm.planning.ordering import in_order
 from utm.planning.parallel import request_all
 from utm.planning.replanning import Replanner
+from utm.planning.restart import restart
+from utm.planning.review import review
 from utm.planning.state import PlanState
 from utm.planning.strategic import Answer, Snapshot, StrategicPlanner
 from utm.platoons import replay
-from utm.reservations import Reservations
 
 
 class Dispatcher:
@@ -38,6 +41,8 @@ class Dispatcher:
         highways: tuple[NDArray, ...] = (),
     ) -> None:
         self._planner = StrategicPlanner(PlanState(scenario, airspace, trackers, backend), expected, highways)
+        self._replanner = Replanner(self._planner)
+        self._event_s: list[float] = []
 
     @property
     def _state(self) -> PlanState:
@@ -77,6 +82,11 @@ class Dispatcher:
         self._state.now = now
 
     @property
+    def unresolved(self) -> tuple[Unresolved, ...]:
+        """The dangers that events brought and that could not be averted, in order of time."""
+        return tuple(sorted(self._state.unresolved.values(), key=lambda each: (each.at_s, each.flight, each.hazard)))
+
+    @property
     def plan(self) -> Plan:
         """The plan as it stands, for the simulator."""
         state, planner = self._state, self._planner
@@ -90,6 +100,8 @@ class Dispatcher:
             transitions=replay(state.accepted(), state.scenario.policy.forms_platoons),
             unreserved=state.unreserved(),
             request_s=tuple(planner.request_s),
+            unresolved=self.unresolved,
+            event_s=tuple(self._event_s),
         )
 
     def serve(
@@ -99,17 +111,18 @@ class Dispatcher:
         report: Callable[[float], None] = lambda share: None,
     ) -> None:
         """Plans a batch in the policy's order, and then lets the events happen. `report` gets the share planned."""
-        for event in events:
-            if event.known == -math.inf:
-                self.apply(event)
+        known_from_the_start = [event for event in events if event.known == -math.inf]
+        if known_from_the_start:
+            self._replanner.apply(known_from_the_start)
         request_all(self._planner, in_order(flights, self.scenario.policy), report)
         for flight in flights:  # back into the order of the requests
             self.outcomes[flight.id] = self.outcomes.pop(flight.id)
 
         later = [event for event in events if event.known > -math.inf]
         later += draw_faults(self._state.accepted(), self.scenario)
-        for event in sorted(later, key=lambda event: event.known):
-            self.apply(event)
+        known = attrgetter("known")
+        for _, together in groupby(sorted(later, key=known), known):
+            self._settle(list(together))
 
     def request(self, flight: Flight) -> FlightPlan | Denial:
         """Plans one flight round all that are reserved, and reserves its airspace."""
@@ -125,19 +138,31 @@ class Dispatcher:
 
     def apply(self, event: Event) -> list[str]:
         """Lets an event happen, and returns the ids whose plans changed. News from before the clock arrives now."""
-        return Replanner(self._planner).apply(event)
+        return self._settle([event])
 
-    def restore(self, outcomes: Sequence[FlightPlan | Denial], now: float) -> None:
-        """Takes over the outcomes and the clock of a stored plan, without checking them."""
-        self._state.now = now
+    def _settle(self, events: list[Event]) -> list[str]:
+        began = time.perf_counter()
+        changed = self._replanner.apply(events)
+        self._event_s.append(time.perf_counter() - began)
+        return changed
+
+    def restore(
+        self, outcomes: Sequence[FlightPlan | Denial], now: float, unresolved: Sequence[Unresolved] | None = ()
+    ) -> None:
+        """Takes over a stored plan without checking it. If what is `unresolved` was not stored, it finds that anew."""
+        state = self._state
+        state.now = now
         for outcome in outcomes:
-            self._state.commit(outcome)
+            state.commit(outcome)
+        if unresolved is not None:
+            state.unresolved = {(each.flight, each.hazard): each for each in unresolved}
+        elif now > -math.inf:
+            hazards = state.hazards(-math.inf)
+            review(state, state.outcomes, [*hazards.closures, *hazards.traffic])
 
     def way_on(self, planned: FlightPlan, place: tuple[float, float, float], now: int) -> Reference | None:
         """A new, unreserved way from a point in the air, for a vehicle that cannot get back to its route."""
-        closures = tuple(closure for closure in self.airspace.closures if closure.known <= now <= closure.closes)
-        nothing_reserved = Reservations(self.scenario.policy)
-        return Diverter(self._planner.router, nothing_reserved, closures).fresh_start(planned, place, now)
+        return restart(self._planner, planned, place, now)
 
     # The rest lets a caller work out answers on copies, and accept those that still hold.
 
@@ -173,4 +198,6 @@ class Dispatcher:
         """A dispatcher that gives the same answers, unless they form platoons. It has no outcomes."""
         dispatcher = cls.__new__(cls)
         dispatcher._planner = StrategicPlanner.from_snapshot(snapshot)
+        dispatcher._replanner = Replanner(dispatcher._planner)
+        dispatcher._event_s = []
         return dispatcher

@@ -1,203 +1,180 @@
-"""A new way for a flight that is already in the air: brake, perhaps hover and change altitude, and go on.
+"""A new plan for one flight that is in the air, with every other flight's plan left as it is.
 
 The new reference continues the old one in position and velocity, so the tracking bound holds throughout.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from itertools import islice, tee
 
 import numpy as np
-import shapely
-from numpy.typing import NDArray
 
-from utm.model import Flight, FlightPlan, Reference
+from utm.model import FlightPlan, Mode, Reference
 from utm.model.geometry import XY, Point, Z
-from utm.model.plan import OnHighway, Phases, Shelters
-from utm.planning.router import Closures, Router
-from utm.reservations import Reservations
-from utm.routing.detours import find_course
-from utm.routing.level import Level, grow
-from utm.routing.obstacles import ZONE_HEADROOM_M, Obstacles, Pad
+from utm.model.plan import History, OnHighway
+from utm.planning.escapes import LONGEST_WAIT_S, Escapes
+from utm.planning.onward import Onward, place_of
+from utm.planning.stopping import Stop, in_mid_air, ramp, route_from, stop_together
+from utm.planning.surroundings import Surroundings
 
-# Seconds after the news at which to try braking.
-_BRAKE_AFTER_S = (0, 6, 15, 30, 60)
-_LONGEST_HOVER_S = 120
-# A flight that leaves a closure goes this much further than it must.
-_WAY_OUT_M = 3.0
-
-
-class Motion(NamedTuple):
-    """The first part of a reference: a point and a velocity for each second from take-off."""
-
-    points: NDArray
-    velocities: NDArray
-
-    def then(self, places: NDArray, velocities: NDArray) -> "Motion":
-        """This motion, and then level flight through some places on the map."""
-        level = np.column_stack([places, np.full(len(places), self.points[-1, Z])])
-        return Motion(np.vstack([self.points, level]), np.vstack([self.velocities, velocities]))
+_MOST_STOPS = 16
+# Besides its own two, a flight considers so many of the nearest pads.
+_OTHER_PADS = 3
+_AT_THE_PAD_M = 1e-3
+# A faulty flight looks this long for a moment to leave its altitude.
+_FAULT_PATIENCE_S = 120
 
 
-def cut_short(reference: Reference, motion: Motion) -> Reference:
-    """A reference that is just this motion, and ends in mid-air."""
-    last = len(motion.points) - 1
-    phases = Phases(reference.phases.cruise, descent=last, hold=last, landing=last)
-    return replace(reference, points=motion.points, velocities=motion.velocities, phases=phases)
-
-
-@dataclass(frozen=True, eq=False)
 class Diverter:
-    """Finds ways that keep clear of the router's map, of some reservations, and of closures taken as lasting zones."""
+    """Finds new plans for the flight `planned`. `held` is a stop that it is known to be able to make."""
 
-    router: Router
-    reservations: Reservations
-    closures: Closures
+    def __init__(self, planned: FlightPlan, surroundings: Surroundings, held: Stop | None = None) -> None:
+        self._planned = planned
+        self._around = surroundings
+        self._held = held
+        self._onward = Onward(surroundings)
+        self._escapes = Escapes(surroundings, self._onward)
 
-    def diversions(self, planned: FlightPlan, now: int) -> Iterator[FlightPlan]:
-        """Plans that keep to the old one until `now`: first those to the destination, and then those home."""
-        flight, old = planned.flight, planned.reference
-        tracker = self.router.trackers[flight.vehicle]
-        flown = max(now - old.start, 0)
-        rows = [max(flown, old.phases.cruise) + wait for wait in _BRAKE_AFTER_S]
-        for goal in flight.destination, flight.origin:
-            for row in (row for row in rows if row <= old.phases.descent):
-                motion = self._stop(planned, row)
-                if motion is None or not self.reservations.is_free(tracker, old.start + flown, motion.points[flown:]):
-                    continue
-                reference = self._onward(replace(flight, destination=goal), old, motion)
-                if reference:
-                    yield replace(
-                        planned,
-                        reference=reference,
-                        history="diverted" if goal == flight.destination else "returned",
-                        highway=_left_at(planned.highway, old.start + row),
-                    )
+    @property
+    def goal(self) -> Point:
+        """Where the flight is now going to land."""
+        x, y = self._planned.reference.points[-1, XY].tolist()
+        return x, y
 
-    def way_down(self, planned: FlightPlan, now: int) -> FlightPlan:
+    @property
+    def own_pads(self) -> list[Point]:
+        """That goal, and its origin."""
+        return list(dict.fromkeys([self.goal, self._planned.flight.origin]))
+
+    def goals(self, pads: Sequence[Point]) -> list[Point]:
+        """Where it could land soon, best first: its own goal, its origin, and the nearest of the other `pads`."""
+        (here,) = self._planned.reference.at(np.array([self._around.now]))[:, XY]
+        nearest = sorted(pads, key=lambda pad: (math.dist(pad, here), pad))
+        own = self.own_pads
+        others = (pad for pad in nearest if pad not in own and self.is_open(pad))
+        return [*filter(self.is_open, own), *islice(others, _OTHER_PADS)]
+
+    def is_open(self, pad: Point) -> bool:
+        """Whether the column over a pad is free of closures at some time at which the flight could be there."""
+        around = self._around
+        survey = around.obstacles().pad(pad)
+        lowest = min(around.policy.altitudes_m)
+        column = np.array([[*pad, lowest], [*pad, survey.height]])
+        (here,) = self._planned.reference.at(np.array([around.now]))[:, XY]
+        arrives = around.now + int(math.dist(here, pad) / around.tracker.cruise_speed_m_s)
+
+        delays = max(self._planned.reference.end - arrives, 0) + LONGEST_WAIT_S
+        is_open = around.hazards.open_delays(arrives, column, around.tracker.radius_m, delays)
+        return lowest < survey.ceiling and bool(is_open.any())
+
+    def clear_way(self, goals: Sequence[Point], patience: int = LONGEST_WAIT_S) -> FlightPlan | None:
+        """A plan that keeps clear of everything, and lands at the first of the `goals` that it can."""
+        old = self._planned.reference
+        if self.goal in goals:
+            for sidestep in self._escapes.sidesteps(old):
+                if self._around.is_clear(sidestep):
+                    return self.adopted(sidestep)
+        clear = (stop for stop in self._escapes.stops(old, self._held) if self._around.is_clear(stop.reference))
+        for goal, stops in zip(goals, tee(islice(clear, _MOST_STOPS), len(goals)), strict=True):
+            for stop in stops:
+                if reference := self._finished(stop, goal, patience):
+                    return self.adopted(reference)
+        return None
+
+    def least_bad_way(self, goals: Sequence[Point], worse_than: float) -> FlightPlan | None:
+        """A plan that keeps clear of other flights, and escapes the hazards with less severity than `worse_than`.
+
+        If none leads to one of the `goals`, it lands where it stops.
+        """
+        around = self._around
+        stops = self._escapes.stops(self._planned.reference, self._held)
+        rated = [(around.severity(stop.reference), stop) for stop in stops if around.clears_flights(stop.reference)]
+        better = [stop for severity, stop in sorted(rated, key=lambda pair: pair[0]) if severity < worse_than]
+        for stop in better:
+            for goal in goals:
+                if reference := self._finished(stop, goal, LONGEST_WAIT_S):
+                    return self.adopted(reference)
+        landings = (self._finished(stop, place_of(stop), LONGEST_WAIT_S) for stop in better if self._can_land(stop))
+        reference = next(filter(None, landings), None)
+        return self.adopted(reference, at_a_pad=False) if reference else None
+
+    def straight_down(self, stop: Stop) -> FlightPlan:
+        """The plan that lands where a stop is, at once, whatever is there."""
+        return self.adopted(self._onward.regardless(stop), at_a_pad=False)
+
+    def from_stop(self, stop: Stop, goals: Sequence[Point]) -> FlightPlan | None:
+        """A plan that is clear from a stop onward, and lands at the first of the `goals` that it can."""
+        reference = next(filter(None, (self._finished(stop, goal, LONGEST_WAIT_S) for goal in goals)), None)
+        return self.adopted(reference) if reference else None
+
+    def way_down(self) -> FlightPlan:
         """A faulty flight leaves its altitude as soon as another is free, and lands at the nearer of its two pads.
 
         It changes height on its course, since those behind it could not stop in time. With no way out, it flies on.
         """
-        flight, old = planned.flight, planned.reference
-        first = max(now - old.start, old.phases.cruise)
+        planned = self._planned
+        old = planned.reference
+        first = max(self._around.now - old.start, old.phases.cruise)
         here = old.points[min(first, old.duration), XY]
-        nearer, further = sorted((flight.origin, flight.destination), key=lambda pad: math.dist(pad, here))
-        to_nearer = replace(flight, destination=nearer, origin=further)
-        for row in range(first, min(first + _LONGEST_HOVER_S, old.phases.descent), 2):
-            for moved in self._changes_of_altitude(planned, row):
-                for way in self.diversions(replace(planned, flight=to_nearer, reference=moved), moved.end):
-                    return replace(way, flight=flight, history="faulty", highway=_left_at(planned.highway, now))
+        pads = sorted((planned.flight.origin, planned.flight.destination), key=lambda pad: math.dist(pad, here))
+        for row in range(first, min(first + _FAULT_PATIENCE_S, old.phases.descent), 2):
+            for stop in self._stops_at_other_altitudes(row):
+                if way := self.from_stop(stop, pads):
+                    return replace(way, history="faulty", highway=_left_at(planned.highway, self._around.now))
         return replace(planned, history="faulty")
 
-    def fresh_start(self, planned: FlightPlan, place: tuple[float, float, float], now: int) -> Reference | None:
-        """A way from rest, at the free point nearest to `place`, to where the flight was going to land."""
-        *stop, height = place
-        level = self.router.obstacles(planned.flight.vehicle, self.closures).at(height)
-        if shapely.intersects_xy(level.blocked, *stop):
-            _, stop = _way_out(level, stop).tolist()
-        at_rest = Motion(np.array([[*stop, height]]), np.zeros((1, 2)))
-        goal = tuple(planned.reference.points[-1, XY].tolist())
-        restarted = replace(planned.reference, start=now, phases=Phases(0, 0, 0, 0))
-        return self._onward(replace(planned.flight, destination=goal), restarted, at_rest)
-
-    def _changes_of_altitude(self, planned: FlightPlan, row: int) -> Iterator[Reference]:
-        """The reference until it has moved, from `row` on, to each other altitude that is free: lower ones first."""
+    def adopted(self, reference: Reference, at_a_pad: bool = True) -> FlightPlan:
+        """The flight's plan with a new reference."""
+        planned = self._planned
         old = planned.reference
-        tracker = self.router.trackers[planned.flight.vehicle]
-        obstacles = self.router.obstacles(planned.flight.vehicle, self.closures)
+        shared = min(len(old.points), len(reference.points))
+        differs = (old.points[:shared] != reference.points[:shared]).any(axis=1)
+        leaves = old.start + max(int(differs.argmax()) - 1, 0) if differs.any() else old.end
+        history = self._history(reference.points[-1, XY], at_a_pad)
+        return replace(planned, reference=reference, history=history, highway=_left_at(planned.highway, leaves))
+
+    def _history(self, landing: np.ndarray, at_a_pad: bool) -> History:
+        planned = self._planned
+        if math.dist(landing, planned.flight.destination) < _AT_THE_PAD_M:
+            history: History = "diverted"
+        elif math.dist(landing, planned.flight.origin) < _AT_THE_PAD_M:
+            history = "returned"
+        elif at_a_pad and not (planned.history == "put_down" and math.dist(landing, self.goal) < _AT_THE_PAD_M):
+            history = "redirected"
+        else:
+            return "put_down"
+        return "faulty" if planned.failed_at is not None else history
+
+    def _finished(self, stop: Stop, goal: Point, patience: int) -> Reference | None:
+        if stop.stage == Mode.LANDING:
+            return stop.reference if goal == self.goal else None
+        return self._onward.way(stop, goal, patience)
+
+    def _can_land(self, stop: Stop) -> bool:
+        return stop.position[Z] < self._around.obstacles().pad(place_of(stop)).ceiling
+
+    def _stops_at_other_altitudes(self, row: int) -> Iterator[Stop]:
+        """Clear stops that first move on course, from `row` on, to another altitude: lower ones first."""
+        around = self._around
+        old = self._planned.reference
         height = old.points[row, Z]
-        others = set(self.reservations.policy.altitudes_m) - {height}
+        others = set(around.policy.altitudes_m) - {height}
         for other in sorted(others, key=lambda each: (each > height, abs(each - height))):
-            end = row + math.ceil(abs(other - height) / tracker.vehicle.climb_rate_m_s)
-            points = old.points[: end + 1].copy()
-            places = points[row:, XY]
-            if end > old.phases.descent or not obstacles.at(min(height, other)).clears(places):
+            heights = ramp(height, other, around.tracker.vehicle.climb_rate_m_s)
+            end = row + len(heights) - 1
+            if end >= old.phases.descent:
                 continue
-            if not all(_can_change_height(obstacles, place, height, other, tracker.max_speed_m_s) for place in places):
-                continue
-            points[row:, Z] = np.linspace(height, other, end - row + 1)
-            if self.reservations.is_free(tracker, old.start + row, points[row:]):
-                yield cut_short(old, Motion(points, old.velocities[: end + 1]))
-
-    def _stop(self, planned: FlightPlan, row: int) -> Motion | None:
-        """The old reference up to `row`, then a straight stop, and then the shortest way out of any closure."""
-        old, vehicle = planned.reference, planned.flight.vehicle
-        tracker = self.router.trackers[vehicle]
-        place = old.points[row, XY]
-        height = old.points[row, Z]
-        velocity = old.velocities[row]
-        lasting = self.router.obstacles(vehicle).at(height)
-
-        seconds = math.ceil(math.hypot(*velocity) / tracker.max_accel_m_s2)
-        velocities = velocity * np.linspace(1, 0, seconds + 1)[:, None]
-        braking = place + np.cumsum((velocities[:-1] + velocities[1:]) / 2, axis=0)
-        if seconds and not lasting.clears(np.vstack([place, braking])):
-            return None
-        motion = Motion(old.points[: row + 1], old.velocities[: row + 1]).then(braking, velocities[1:])
-
-        stop = motion.points[-1, XY]
-        with_closures = self.router.obstacles(vehicle, self.closures).at(height)
-        if not shapely.intersects_xy(with_closures.blocked, *stop):
-            return motion
-        way = _way_out(with_closures, stop)
-        course = find_course(way, lasting, self.router.cost_map, tracker) if lasting.misses(way) else None
-        return motion.then(course.points[1:], course.velocities[1:]) if course else None
-
-    def _onward(self, flight: Flight, old: Reference, motion: Motion) -> Reference | None:
-        """A motion that ends at rest, continued to the flight's destination: at the same altitude, if it can be."""
-        stop = tuple(motion.points[-1, XY].tolist())
-        height = float(motion.points[-1, Z])
-        stopped = old.start + len(motion.points) - 1
-        mid_air = Pad(height, shelter=0.0, ceiling=math.inf, trouble="")
-        options = self.router.options(replace(flight, origin=stop), self.closures, mid_air)
-        if isinstance(options, str):
-            return None
-        obstacles = self.router.obstacles(flight.vehicle, self.closures)
-        for option in sorted(options, key=lambda each: each.altitude != height):
-            if not _can_change_height(obstacles, stop, height, option.altitude) or option.course is None:
-                continue
-            rest = option.reference(stopped, option.course)
-            spare = min(_LONGEST_HOVER_S, option.endurance_s - (rest.end - old.start))
-            hover = self.reservations.first_free(rest, option.tracker, math.floor(spare))
-            if hover is None:
-                continue
-            if self.reservations.is_free(option.tracker, stopped, np.tile(motion.points[-1], (hover + 1, 1))):
-                return _spliced(old, motion, hover, rest)
-        return None
-
-
-def _spliced(old: Reference, motion: Motion, hover: int, rest: Reference) -> Reference:
-    """A motion from the old take-off, a hover of so many seconds at its end, and then the `rest` of the flight."""
-    offset = len(motion.points) - 1 + hover
-    return Reference(
-        start=old.start,
-        points=np.vstack([motion.points, np.tile(motion.points[-1], (hover, 1)), rest.points[1:]]),
-        velocities=np.vstack([motion.velocities, np.zeros((hover, 2)), rest.velocities[1:]]),
-        phases=Phases(
-            cruise=old.phases.cruise,
-            descent=rest.phases.descent + offset,
-            hold=rest.phases.hold + offset,
-            landing=rest.phases.landing + offset,
-        ),
-        shelters=Shelters(old.shelters.origin, rest.shelters.destination),
-    )
+            points = old.points[: old.phases.descent + 1].copy()
+            points[row:, Z] = other
+            points[row : end + 1, Z] = heights
+            moved = in_mid_air(old, points, old.velocities[: len(points)])
+            (stop,) = stop_together([moved], [around.tracker.max_accel_m_s2], old.start + end)
+            stop = replace(stop, stage=Mode.CRUISE, route=route_from(old, end), leaves_plan=old.start + row)
+            if around.stop_clears_map(stop) and around.is_clear(stop.reference):
+                yield stop
 
 
 def _left_at(highway: OnHighway | None, t: int) -> OnHighway | None:
     """A flight's time on the highways, if it leaves them at `t` at the latest."""
     return OnHighway(highway.enters, min(highway.leaves, t)) if highway and highway.enters < t else None
-
-
-def _way_out(level: Level, point: Sequence[float] | NDArray) -> NDArray:
-    """The shortest line from a blocked point to the open."""
-    rim = grow(level.shapes, level.distances + _WAY_OUT_M).boundary
-    return shapely.get_coordinates(shapely.shortest_line(shapely.Point(point), rim))
-
-
-def _can_change_height(obstacles: Obstacles, point: Point | NDArray, a: float, b: float, margin: float = 0.0) -> bool:
-    """Whether nothing lies between two clear heights. Buildings stand on the ground, so only a zone could."""
-    zones = obstacles.airspace.zones
-    near = zones.tree.query(shapely.Point(point), "dwithin", obstacles.radius_m + margin)
-    return not ((zones.lower[near] - ZONE_HEADROOM_M <= max(a, b)) & (zones.upper[near] >= min(a, b))).any()

@@ -1,15 +1,17 @@
-"""What an event does to the plan. It changes as little as it can."""
+"""What events do to the plan. Each is learnt at its own second, and changes only the flights that it threatens."""
 
-import math
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from utm.model import Closure, Denial, Event, Fault, Flight, FlightPlan, Intruder, Traffic, Urgent
 from utm.model.plan import History
-from utm.planning.diversion import Diverter, Motion, cut_short
+from utm.planning.diversion import Diverter
+from utm.planning.hazards import Hazards
+from utm.planning.intrusion import Intrusion
 from utm.planning.ordering import in_order
-from utm.planning.router import Closures, Router
+from utm.planning.resolution import Resolver
+from utm.planning.review import review
 from utm.planning.strategic import StrategicPlanner
-from utm.reservations import Reservations, evasion
 
 
 class Replanner:
@@ -18,140 +20,160 @@ class Replanner:
     def __init__(self, planner: StrategicPlanner) -> None:
         self._planner = planner
         self._state = planner.state
+        self._intrusion = Intrusion(planner)
 
-    def apply(self, event: Event) -> list[str]:
-        """Lets an event happen, and returns the ids whose plans changed. News from before the clock arrives now."""
+    def apply(self, events: Sequence[Event]) -> list[str]:
+        """Lets the events of one second happen, and returns the ids whose plans changed. Their order does not matter.
+
+        News from before the clock arrives now, though what it tells of keeps its own time.
+        """
         state = self._state
-        if isinstance(event, Urgent):
-            state.require_new(event.flight.id)
-        elif isinstance(event, Traffic | Intruder):
-            state.require_new(event.name)
-        state.now = max(state.now, event.known)
-        live = [planned for planned in state.accepted() if planned.reference.end > state.now]
+        events = sorted(events, key=_name_of)
+        for event in events:
+            if not isinstance(event, Closure | Fault):
+                state.require_new(_name_of(event))
+        state.now = max(state.now, *(event.known for event in events))
+        before = dict(state.outcomes)
 
-        match event:
-            case Closure():
-                return self._close(event, live)
-            case Traffic():
-                return self._make_way(event, live)
-            case Urgent():
-                return self._put_first(event, live)
-            case Intruder():
-                return self._evade(event, live)
-            case Fault():
-                return self._fail(event, live)
+        hazards = self._learn(events)
+        threatened = self._threatened_by(hazards)
+        self._make_way(threatened)
+        for event in events:
+            if isinstance(event, Urgent):
+                self._put_first(event.flight)
+        for event in events:
+            if isinstance(event, Fault):
+                self._fail(event.flight)
 
-    def _close(self, closure: Closure, live: list[FlightPlan]) -> list[str]:
+        intruders = [event for event in events if isinstance(event, Intruder)]
+        tracks = self._meet_intruders(intruders, plans_changed=bool(self._changed_since(before)))
+        threatened += self._threatened_by(Hazards(hazards.policy, traffic=tracks))
+        changed = self._changed_since(before)
+        moved = [name for name in changed if _reference_of(before.get(name)) is not _reference_of(state.outcomes[name])]
+        review(state, [*threatened, *changed], [*hazards.closures, *hazards.traffic, *tracks])
+        failed = [name for name in changed if any(isinstance(each, Fault) and each.flight == name for each in events)]
+        return list(dict.fromkeys([*sorted(moved, key=lambda name: name in before), *failed]))
+
+    def _learn(self, events: Iterable[Event]) -> Hazards:
+        """Adds closures and traffic to the airspace, and returns those that flights must keep clear of."""
         state = self._state
-        state.airspace = replace(state.airspace, closures=(*state.airspace.closures, closure))
-        return self._reroute([planned for planned in live if state.exposure(planned, [closure])])
+        policy = state.scenario.policy
+        closures = tuple(event for event in events if isinstance(event, Closure))
+        traffic = tuple(event for event in events if isinstance(event, Traffic))
+        airspace = state.airspace
+        state.airspace = replace(airspace, closures=airspace.closures + closures, traffic=airspace.traffic + traffic)
+        heeded = tuple(each for each in traffic if each.announced and policy.reservations)
+        for aircraft in heeded:
+            state.reservations.keep_clear_of(aircraft)
+        return Hazards(policy, closures, heeded)
 
-    def _make_way(self, traffic: Traffic, live: list[FlightPlan]) -> list[str]:
+    def _threatened_by(self, hazards: Hazards) -> list[str]:
+        """The flights whose plans meet some hazards. If the news is late, that may have happened already."""
         state = self._state
-        state.airspace = replace(state.airspace, traffic=(*state.airspace.traffic, traffic))
-        if not traffic.announced:
+        if not hazards.closures and not hazards.traffic:
             return []
-        state.reservations.keep_clear_of(traffic)
-        return self._reroute([planned for planned in live if state.conflicts(planned)])
+        return [
+            planned.flight.id
+            for planned in state.accepted()
+            if hazards.threats(planned.reference.start, planned.reference.points, state.tracker_of(planned).radius_m)
+        ]
 
-    def _put_first(self, urgent: Urgent, live: list[FlightPlan]) -> list[str]:
-        """The urgent flight is planned as if those on the ground were not there. Then those in its way plan again."""
+    def _make_way(self, threatened: Iterable[str]) -> None:
+        """Those in the air choose first. Then those on the ground that are threatened, or now displaced, plan again."""
         state = self._state
-        waiting = [planned for planned in live if self._is_waiting(planned) and planned.history != "urgent"]
-        for planned in waiting:
-            state.reservations.release(planned.flight.id)
-        self._plan_afresh(urgent.flight, "urgent")
-        for planned in waiting:
-            state.commit(planned)
-        return [urgent.flight.id, *self._reroute([planned for planned in waiting if state.conflicts(planned)])]
+        threatened = set(threatened)
+        if not threatened:
+            return
+        waiting = {each.flight.id for each in state.waiting()}
+        airborne = {each.flight.id: each for each in state.airborne()}
+        grounded = threatened & waiting
+        for name in grounded:
+            state.reservations.release(name)
+        if threatened & airborne.keys():
+            Resolver(self._planner).settle(threatened & airborne.keys())
+        for name, planned in airborne.items():
+            if name in threatened or state.outcomes[name] is not planned:
+                grounded |= waiting.intersection(state.owners_met(state.plan_of(name)))
+        self._plan_again(grounded)
 
-    def _evade(self, intruder: Intruder, live: list[FlightPlan]) -> list[str]:
-        """Plays the intruder out. Only the flights that evaded it are planned again, round all the others."""
+    def _meet_intruders(self, intruders: list[Intruder], plans_changed: bool) -> tuple[Traffic, ...]:
+        """Plays out the intruders, and returns their tracks.
+
+        The flights that evade them choose their ways on only when they are gone, and only then do others make way.
+        """
         state = self._state
-        start = int(state.now)
-        flights = [(planned, state.bare_trackers[planned.flight.vehicle]) for planned in live]
-        chase = evasion.play(intruder, start, flights, state.scenario.policy)
-        state.now += intruder.duration
-        track = Traffic(intruder.name, known=start, start=start, points=chase.track, radius=0.0, announced=False)
-        state.airspace = replace(state.airspace, traffic=(*state.airspace.traffic, track))
+        encounter = self._intrusion.play(intruders, plans_changed)
+        if encounter is None:
+            return ()
+        taking_off = {each.flight.id for each in state.waiting()}
+        grounded = taking_off.intersection(
+            self._threatened_by(Hazards(state.scenario.policy, traffic=encounter.tracks))
+        )
+        for name in encounter.evaders:
+            grounded |= taking_off.intersection(state.owners_met(state.plan_of(name)))
+        self._plan_again(grounded)
 
-        # Those that evaded have used up their room, so their ways on need none.
-        cost_map = self._planner.cost_map
-        highways = self._planner.router.highways
-        router = Router(state.scenario, state.airspace, state.bare_trackers, cost_map, expected=(), highways=highways)
-        evaders = [planned for planned in live if planned.flight.id in chase.evasions]
-        for planned in evaders:
-            state.reservations.release(planned.flight.id)
-        for planned in evaders:
-            state.commit(self._after_evasion(planned, Motion(*chase.evasions[planned.flight.id]), router))
-        return [planned.flight.id for planned in evaders]
+        now = state.now
+        state.now = max(now, encounter.ends)
+        try:
+            crowded = {name: state.flights_met(state.plan_of(name)) for name in encounter.evaders}
+            self._make_way(each for name, met in crowded.items() if met for each in (name, *met))
+        finally:
+            state.now = now
+        return encounter.tracks
 
-    def _after_evasion(self, planned: FlightPlan, evaded: Motion, router: Router) -> FlightPlan:
-        """If no way on is free, the flight takes one that is not, and the audit will tell."""
+    def _put_first(self, flight: Flight) -> None:
+        """An urgent flight is planned as if those on the ground were not there. Then those in its way plan again."""
         state = self._state
-        so_far = replace(planned, reference=cut_short(planned.reference, evaded))
-        for reservations in state.reservations, Reservations(state.scenario.policy):
-            for way in Diverter(router, reservations, self._closures).diversions(so_far, int(state.now)):
-                return replace(way, history="evaded") if way.history == "diverted" else way
-        return planned
+        waiting = {each.flight.id for each in state.waiting() if each.history != "urgent"}
+        with state.reservations.without_all(waiting):
+            self._plan_afresh(flight, "urgent")
+        planned = state.outcomes[flight.id]
+        if isinstance(planned, FlightPlan):
+            self._plan_again(waiting.intersection(state.owners_met(planned)))
 
-    def _fail(self, fault: Fault, live: list[FlightPlan]) -> list[str]:
+    def _fail(self, name: str) -> None:
         state = self._state
-        planned = next((each for each in live if each.flight.id == fault.flight and each.failed_at is None), None)
-        if planned is None:
-            return []
+        planned = state.outcomes.get(name)
+        if not isinstance(planned, FlightPlan) or planned.failed_at is not None or planned.reference.end <= state.now:
+            return
         now = int(state.now)
         if planned.reference.start >= now:
-            state.reservations.release(fault.flight)
+            state.reservations.release(name)
             reason = f"It failed at {now} s, before take-off. Request it again with another vehicle."
             state.commit(Denial(planned.flight, reason))
         else:
-            with state.reservations.without(fault.flight):
-                way = self._diverter.way_down(planned, now)
+            with state.reservations.without(name):
+                way = Diverter(planned, self._planner.surroundings(planned)).way_down()
             state.commit(replace(way, failed_at=now))
-        return [fault.flight]
 
-    def _reroute(self, affected: list[FlightPlan]) -> list[str]:
-        """Those in the air choose first, and need not mind the waiting ones that must plan again anyway."""
+    def _plan_again(self, names: Iterable[str]) -> None:
+        """Gives flights that are on the ground new plans, in the policy's order."""
         state = self._state
-        waiting = {planned.flight.id: planned for planned in affected if self._is_waiting(planned)}
-        for name in waiting:
+        plans = {name: state.plan_of(name) for name in sorted(names)}
+        for name in plans:
             state.reservations.release(name)
-        for planned in affected:
-            if planned.flight.id not in waiting:
-                with state.reservations.without(planned.flight.id):
-                    diverted = self._divert(planned)
-                state.commit(diverted)
-        for flight in in_order([planned.flight for planned in waiting.values()], state.scenario.policy):
-            self._plan_afresh(flight, "urgent" if waiting[flight.id].history == "urgent" else "replanned")
-        return [planned.flight.id for planned in affected if state.outcomes[planned.flight.id] is not planned]
-
-    def _divert(self, planned: FlightPlan) -> FlightPlan:
-        """The way with the least time in closures. If none is better, the flight goes on, and the audit will tell."""
-        state, closures = self._state, self._closures
-        best = planned
-        least = math.inf if state.conflicts(planned) else state.exposure(planned, closures)
-        for other in self._diverter.diversions(planned, int(state.now)):
-            seconds = state.exposure(other, closures)
-            if seconds < least:
-                best = other
-                least = seconds
-            if not least:
-                break
-        return best
+        flights = in_order([each.flight for each in plans.values()], state.scenario.policy)
+        for flight in sorted(flights, key=lambda flight: plans[flight.id].history != "urgent"):
+            self._plan_afresh(flight, "urgent" if plans[flight.id].history == "urgent" else "replanned")
 
     def _plan_afresh(self, flight: Flight, history: History) -> None:
         outcome = self._planner.find(flight)
         self._state.commit(replace(outcome, history=history) if isinstance(outcome, FlightPlan) else outcome)
 
-    def _is_waiting(self, planned: FlightPlan) -> bool:
-        return planned.reference.start >= self._state.now
+    def _changed_since(self, before: dict[str, FlightPlan | Denial]) -> list[str]:
+        return [name for name, outcome in self._state.outcomes.items() if before.get(name) is not outcome]
 
-    @property
-    def _closures(self) -> Closures:
-        """Those that have not ended."""
-        return tuple(closure for closure in self._state.airspace.closures if closure.closes >= self._state.now)
 
-    @property
-    def _diverter(self) -> Diverter:
-        return Diverter(self._planner.router, self._state.reservations, self._closures)
+def _name_of(event: Event) -> str:
+    match event:
+        case Urgent():
+            return event.flight.id
+        case Fault():
+            return event.flight
+        case _:
+            return event.name
+
+
+def _reference_of(outcome: FlightPlan | Denial | None) -> object:
+    return outcome.reference if isinstance(outcome, FlightPlan) else outcome

@@ -47,7 +47,7 @@ class Router:
         self.cost_map = cost_map
         if policy.routing == "direct":
             self.cost_map = replace(cost_map, values=np.ones_like(cost_map.values))
-        self._obstacles: dict[tuple[str, Closures], Obstacles] = {}
+        self._obstacles: dict[tuple[float, Closures], Obstacles] = {}
         self._guides: dict[tuple[str, Closures, tuple[int, ...]], Guides] = {}
         self._radius = max(tracker.radius_m for tracker in trackers.values())
         self._lane_offset = _LANE_MARGIN * (policy.separation_m / 2 + self._radius)
@@ -79,12 +79,14 @@ class Router:
 
     def obstacles(self, vehicle: str, closures: Closures = ()) -> Obstacles:
         """The map as a type of vehicle must keep clear of it."""
-        if (vehicle, closures) not in self._obstacles:
+        return self.obstacles_within(self.trackers[vehicle].radius_m, closures)
+
+    def obstacles_within(self, radius: float, closures: Closures = ()) -> Obstacles:
+        """The map for a vehicle that stays within `radius` of its reference."""
+        if (radius, closures) not in self._obstacles:
             airspace = replace(self._airspace, zones=self._airspace.zones.plus(closures))
-            self._obstacles[vehicle, closures] = Obstacles(
-                airspace, self.trackers[vehicle].radius_m, self._policy.clearance_m
-            )
-        return self._obstacles[vehicle, closures]
+            self._obstacles[radius, closures] = Obstacles(airspace, radius, self._policy.clearance_m)
+        return self._obstacles[radius, closures]
 
     def options(self, flight: Flight, closures: Closures = (), start: Pad | None = None) -> list[Option] | str:
         """A flight's options, quickest first, or the reason why its pads allow none.

@@ -1,15 +1,21 @@
 """The plan as it stands: what has become of each request, the airspace that is reserved, and the clock."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 from utm.errors import InputError, suggest
-from utm.model import Airspace, Closure, Denial, FlightPlan, Scenario, Tracker
-from utm.planning.exposure import seconds_exposed
+from utm.model import Airspace, Denial, FlightPlan, Scenario, Tracker, Unresolved
+from utm.model.geometry import Point
+from utm.planning.hazards import Hazards
+from utm.planning.surroundings import rest_of
 from utm.platoons import Formation
 from utm.reservations import Reservations
+from utm.reservations.conflicts import seconds_too_close
 from utm.reservations.evasion import evasion_room
+from utm.reservations.index import Gap
+
+_ELBOW_ROOM_M = 1000.0
 
 
 class PlanState:
@@ -19,6 +25,7 @@ class PlanState:
         airspace: The map, which gains closures and traffic as they become known.
         trackers: Each vehicle type's tracker, with the room that `policy.intruder_s` reserves for evading.
         bare_trackers: The same without that room.
+        unresolved: The dangers that could not be averted, by flight and hazard.
         now: The clock. A flight whose take-off is before it is in the air, or done.
     """
 
@@ -32,6 +39,7 @@ class PlanState:
         }
         self.now = -math.inf
         self.outcomes: dict[str, FlightPlan | Denial] = {}
+        self.unresolved: dict[tuple[str, str], Unresolved] = {}
         self.reservations = Reservations(scenario.policy, backend)
         self.formation = Formation(scenario.policy, self.outcomes, self.reservations.first_free)
         for traffic in airspace.traffic:
@@ -59,14 +67,14 @@ class PlanState:
             raise InputError(f"Flight {name} took off at {outcome.reference.start} s, so it cannot be cancelled.")
         self.reservations.release(name)
         del self.outcomes[name]
+        self.unresolved = {key: each for key, each in self.unresolved.items() if name not in key}
 
     def advance(self, now: float) -> None:
         """Moves the clock on, to a whole second."""
         if not self.now <= now < math.inf:
             raise InputError(f"The plan's clock is at {self.now:g} s and cannot go to {now:g} s. Give a later time.")
         self.now = math.ceil(now)
-        if self.scenario.policy.avoidance == "none":  # avoidance must know who was crowded in the past too
-            self.reservations.index.expire(self.now)
+        self.reservations.index.expire(self.now)
 
     def require_new(self, name: str) -> None:
         """Raises if a flight or an aircraft already has this name."""
@@ -77,34 +85,75 @@ class PlanState:
         """The outcomes that fly."""
         return [outcome for outcome in self.outcomes.values() if isinstance(outcome, FlightPlan)]
 
+    def plan_of(self, name: str) -> FlightPlan:
+        """The plan of a flight that has one."""
+        planned = self.outcomes[name]
+        assert isinstance(planned, FlightPlan)
+        return planned
+
+    def waiting(self) -> list[FlightPlan]:
+        """The flights that have yet to take off."""
+        return [planned for planned in self.accepted() if planned.reference.start >= self.now]
+
+    def airborne(self) -> list[FlightPlan]:
+        """The flights that are in the air."""
+        return [planned for planned in self.accepted() if planned.reference.start < self.now < planned.reference.end]
+
+    def pads(self) -> list[Point]:
+        """Every pad that an accepted flight uses."""
+        return sorted({pad for each in self.accepted() for pad in (each.flight.origin, each.flight.destination)})
+
     def tracker_of(self, planned: FlightPlan) -> Tracker:
-        """The tracker that a flight is reserved with. One that has evaded has used up its room."""
-        trackers = self.bare_trackers if planned.history == "evaded" else self.trackers
-        return trackers[planned.flight.vehicle]
+        """The tracker that a flight is reserved with."""
+        has_room = planned.keeps_room and planned.history != "evaded"
+        return (self.trackers if has_room else self.bare_trackers)[planned.flight.vehicle]
 
-    def exposure(self, planned: FlightPlan, closures: Sequence[Closure]) -> int:
-        """For how many seconds from now a flight might be inside any of these closures while it is in force."""
-        return seconds_exposed(planned.reference, closures, self.tracker_of(planned).radius_m, self.now)
+    def hazards(self, since: float) -> Hazards:
+        """The closures and the announced aircraft that have not ended at a time. Only reservations heed aircraft."""
+        policy = self.scenario.policy
+        closures = tuple(each for each in self.airspace.closures if each.closes >= since)
+        traffic = tuple(each for each in self.airspace.traffic if each.announced and each.end >= since)
+        return Hazards(policy, closures, traffic if policy.reservations else ())
 
-    def conflicts(self, planned: FlightPlan, whole: bool = False) -> bool:
-        """Whether the rest of a reserved flight, or the `whole` of it, meets any other reservation."""
-        reference = planned.reference
-        flown = 0 if whole else int(max(self.now - reference.start, 0))
+    def owners_met(self, planned: FlightPlan) -> list[str]:
+        """Everyone whose reservation the rest of a flight conflicts with."""
         with self.reservations.without(planned.flight.id):
-            return not self.reservations.is_free(
-                self.tracker_of(planned), reference.start + flown, reference.points[flown:]
-            )
+            return self.reservations.owners_met(self.tracker_of(planned), *rest_of(planned.reference, self.now))
+
+    def flights_met(self, planned: FlightPlan) -> dict[str, int]:
+        """The flights that the rest of one may really lose separation with, and the second from which it may.
+
+        The reservations demand more: a second's grace at the pads, and the room for evading.
+        """
+        policy = self.scenario.policy
+        start, points = rest_of(planned.reference, self.now)
+        met = {}
+        for name in self.owners_met(planned):
+            other = self.outcomes.get(name)
+            if isinstance(other, FlightPlan):
+                radii = sum(self.bare_trackers[each.flight.vehicle].radius_m for each in (planned, other))
+                gap = Gap(policy.separation_m + radii, float(policy.vertical_separation_m))
+                seconds = seconds_too_close(points, start, other.reference.points, other.reference.start, gap)
+                if len(seconds):
+                    met[name] = int(seconds.min())
+        return met
 
     def unreserved(self) -> frozenset[str]:
-        """The flights for which an event left no free way. Only tactical avoidance needs to know them."""
-        policy = self.scenario.policy
-        if policy.avoidance == "none" or self.now == -math.inf:
-            return frozenset()
-        members_fly_close = policy.forms_platoons and policy.member_separation_m < policy.separation_m
+        """The flights that could not be kept clear of some traffic, and that tactical avoidance may try to save.
 
-        def is_crowded(planned: FlightPlan) -> bool:
-            # Members of a platoon are close on purpose, unless an event has changed the flight since it joined.
-            on_purpose = members_fly_close and planned.highway and not planned.history
-            return not on_purpose and self.conflicts(planned, whole=True)
+        Avoidance has no guarantee. So it gets only those that have no other flight and no closure anywhere near.
+        """
+        traffic = {each.name for each in self.airspace.traffic}
+        return frozenset(flight for flight, hazard in self.unresolved if hazard in traffic and self._is_alone(flight))
 
-        return frozenset(planned.flight.id for planned in self.accepted() if is_crowded(planned))
+    def _is_alone(self, name: str) -> bool:
+        reference = self.plan_of(name).reference
+        closures = replace(self.hazards(reference.start), traffic=())
+        if closures.threats(reference.start, reference.points, _ELBOW_ROOM_M):
+            return False
+        gap = Gap(_ELBOW_ROOM_M, math.inf)
+        others = (each.reference for each in self.accepted() if each.flight.id != name)
+        return not any(
+            len(seconds_too_close(reference.points, reference.start, other.points, other.start, gap))
+            for other in others
+        )

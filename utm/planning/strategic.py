@@ -8,10 +8,14 @@ from typing import Self
 
 from numpy.typing import NDArray
 
-from utm.model import Airspace, Denial, Flight, FlightPlan, Scenario, Tracker
+from utm.model import Airspace, Closure, Denial, Flight, FlightPlan, Reference, Scenario, Tracker
+from utm.planning.hazards import closed_starts
 from utm.planning.router import Closures, PreparedGuides, Router
 from utm.planning.state import PlanState
+from utm.planning.surroundings import Surroundings
 from utm.platoons import on_highway
+from utm.reservations import Reservations
+from utm.reservations.denials import why_closed
 from utm.reservations.index import ReservationIndex
 from utm.routing import Option, build_cost_map
 
@@ -110,29 +114,69 @@ class StrategicPlanner:
         planner.router.adopt(snapshot.guides)
         return planner
 
-    def find(self, flight: Flight) -> FlightPlan | Denial:
-        """Plans round just those closures that the flight would otherwise meet, or else waits for them to end."""
+    def surroundings(self, planned: FlightPlan, alone: bool = False) -> Surroundings:
+        """What a flight in the air must keep clear of from now. One that is taken as `alone` meets no other flight."""
         state = self.state
-        avoided: Closures = ()
-        waited_for: Closures = ()
-        not_before = state.now
-        while True:
-            found = self._find_round(flight, avoided, not_before)
-            if isinstance(found, Denial):
-                reopens = min((closure.closes + 1 for closure in avoided), default=math.inf)
-                if not not_before < reopens <= flight.departure + state.scenario.policy.max_delay_s:
-                    return found
-                not_before = reopens
-                waited_for = avoided
-                avoided = ()
-                continue
+        hazards = state.hazards(state.now)
+        reservations = state.reservations
+        if alone:
+            reservations = Reservations(state.scenario.policy, reservations.backend)
+            for aircraft in hazards.traffic:
+                reservations.keep_clear_of(aircraft)
+        return Surroundings(self.router, reservations, hazards, state.tracker_of(planned), int(state.now))
 
-            closures = state.airspace.closures
-            met = [closure for closure in closures if closure not in avoided and state.exposure(found, [closure])]
-            if not met:
-                names = [closure.name for closure in (*waited_for, *avoided)]
-                return replace(found, causes=(*names, *found.causes))
-            avoided = tuple(closure for closure in closures if closure in avoided or closure in met)
+    def find(self, flight: Flight) -> FlightPlan | Denial:
+        """Plans round just those closures that the flight would otherwise meet.
+
+        If there is no way round, it flies after them or, if it is to leave as late as it can, before them.
+        """
+        state = self.state
+        policy = state.scenario.policy
+        leaves_late = flight.arrival is not None and policy.timing == "latest_departure"
+        asked = flight
+        not_before = state.now
+        in_the_way: dict[Closure, None] = {}
+        while True:
+            found, met = self._find_round_those_met(asked, not_before)
+            if isinstance(found, FlightPlan):
+                too_early = leaves_late and flight.arrival and found.reference.end < flight.arrival - policy.max_delay_s
+                if too_early:
+                    return Denial(flight, why_closed(flight, list(in_the_way), policy))
+                names = [closure.name for closure in in_the_way | dict.fromkeys(met)]
+                return replace(found, flight=flight, causes=(*names, *found.causes))
+            if not met and not in_the_way:
+                return replace(found, flight=flight)
+
+            in_the_way |= dict.fromkeys(met)
+            radius = state.trackers[flight.vehicle].radius_m
+            if leaves_late and met:
+                asked = replace(flight, arrival=max(_lands_before(each, way, radius) for each, way in met.items()))
+                if asked.arrival and asked.arrival > max(flight.departure, not_before):
+                    continue
+            elif met:
+                not_before = min(_leaves_after(each, way, radius) for each, way in met.items())
+                if not_before <= flight.departure + policy.max_delay_s:
+                    continue
+            return Denial(flight, why_closed(flight, list(in_the_way), policy, found.reason))
+
+    def _find_round_those_met(
+        self, flight: Flight, not_before: float
+    ) -> tuple[FlightPlan | Denial, dict[Closure, Reference]]:
+        """A plan that goes round each closure that it would meet, and those closures, with the way that met each."""
+        hazards = replace(self.state.hazards(self.state.now), traffic=())
+        radius = self.state.trackers[flight.vehicle].radius_m
+        met: dict[Closure, Reference] = {}
+        while True:
+            found = self._find_round(flight, tuple(each for each in hazards.closures if each in met), not_before)
+            if isinstance(found, Denial):
+                return found, met
+            threats = hazards.threats(found.reference.start, found.reference.points, radius)
+            more = [each for each in hazards.closures if any(threat.hazard is each for threat in threats)]
+            if not more:
+                return found, met
+            if all(each in met for each in more):
+                return Denial(flight, reason=""), met
+            met = dict.fromkeys(more, found.reference) | met
 
     def _find_round(self, flight: Flight, closures: Closures, not_before: float) -> FlightPlan | Denial:
         """A plan that takes these closures for lasting zones, and ignores the others."""
@@ -164,3 +208,13 @@ class StrategicPlanner:
             if all_on_highway and state.reservations.admits_follower(planned, ahead, state.trackers[flight.vehicle]):
                 return replace(planned, alone=alone.alone, causes=(ahead.flight.id,))
         return None
+
+
+def _leaves_after(closure: Closure, way: Reference, radius: float) -> float:
+    """The first take-off from which on a way comes to a closure only after that has ended."""
+    return max(last for _, last in closed_starts(way.points, [closure], radius)) + 1
+
+
+def _lands_before(closure: Closure, way: Reference, radius: float) -> float:
+    """The last landing at which a way is past a closure before that comes into force."""
+    return min(first for first, _ in closed_starts(way.points, [closure], radius)) - 1 + way.duration

@@ -7,7 +7,7 @@ from utm.report.charts import run_charts
 from utm.report.finished_run import FinishedRun
 from utm.report.html import inline_svg, render
 from utm.report.replay import pack
-from utm.report.verdict import raid_verdict, verdict
+from utm.report.verdict import raid_verdict, unresolved_lines, verdict
 
 # By group: the summary's key, its label and its unit.
 FIGURES = {
@@ -17,6 +17,7 @@ FIGURES = {
         ("min_separation_m", "Least separation", "m"),
         ("zone_violations", "Entered a zone", ""),
         ("building_violations", "Hit a building", ""),
+        ("unresolved", "Unresolved after events", ""),
         ("conformance", "Kept to their plan", "%"),
     ),
     "Capacity": (
@@ -24,6 +25,7 @@ FIGURES = {
         ("flown", "Flown", ""),
         ("denied", "Denied", ""),
         ("aborted", "Aborted", ""),
+        ("late", "Landed late", ""),
         ("peak_airborne", "Peak airborne", ""),
         ("reserved_km3_s", "Airspace reserved", "km³ s"),
     ),
@@ -57,6 +59,7 @@ def run_page(result: FinishedRun, provenance: dict[str, Any]) -> str:
         clean=clean,
         verdict=sentence,
         raid=raid_verdict(summary["interception"]) if "interception" in summary else "",
+        unresolved=unresolved_lines(result.plan.unresolved, most=200),
         figures=FIGURES,
         charts=map(inline_svg, run_charts(result)),
         warnings=warnings,
@@ -72,11 +75,16 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     wind = scenario.wind
     roles = {layer.role for layer in scenario.layers}
     unproved = any(each.model != "multirotor" for each in scenario.vehicles.values())
+    unannounced = scenario.interception or any(not getattr(each, "announced", True) for each in scenario.events)
     voided = (
         (not policy.reservations, "Reservations are off, so nothing was planned to keep flights apart."),
         (wind.blowing_m_s > wind.max_m_s, f"The wind blew at {wind.blowing_m_s:g} m/s, more than was planned for."),
         (summary["gave_way"], f"{summary['gave_way']:,} flights left their plan to give way."),
-        (scenario.events or scenario.interception, "Events happened, which may come too late to be planned round."),
+        (
+            summary["unresolved"],
+            f"Events left {summary['unresolved']:,} flights in danger. They are listed at the top.",
+        ),
+        (unannounced, "Some traffic was not announced, so nothing was planned round it."),
         ("buildings" not in roles, "There is no building layer, so the run says nothing about towers or hills."),
         ("zones" not in roles, "There is no zone layer, so the run says nothing about closed airspace."),
         (unproved, "The tracking bound of a Dubins vehicle or a 10D quadrotor is tried by simulation, not proved."),
@@ -92,7 +100,7 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
         "The ground is flat, and the layers show every obstacle at its true height.",
         "The column over a pad is surveyed and sheltered: building clearance does not apply there, and the wind fades "
         "to nothing just above the neighbouring roofs.",
-        "All traffic is in the plan, and nothing fails.",
+        "All traffic is announced, and a faulty vehicle still follows its plan. Every vehicle can hover.",
     ]
     if opened := policy.enter_zones:
         assumptions.append(f"Zones of these kinds may be entered: {', '.join(opened)}.")

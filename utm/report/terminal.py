@@ -10,7 +10,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from utm.report.finished_run import FinishedRun
-from utm.report.verdict import raid_verdict, verdict
+from utm.report.verdict import raid_verdict, unresolved_lines, verdict
 
 
 def print_summary(result: FinishedRun, out: Path) -> None:
@@ -20,6 +20,8 @@ def print_summary(result: FinishedRun, out: Path) -> None:
     console.print(_figures(result))
     clean, sentence = verdict(summary)
     console.print(Text(sentence, "green") if clean else Panel(Text(sentence), title="ATTENTION", style="bold red"))
+    for line in unresolved_lines(result.plan.unresolved, most=10):
+        console.print(Text(f"Unresolved: {line}", "bold red"), soft_wrap=True)
     if "interception" in summary:
         raid = summary["interception"]
         console.print(Text(raid_verdict(raid), "bold red" if raid["through"] else ""))
@@ -49,6 +51,12 @@ def _figures(result: FinishedRun) -> Table:
     table.add_row("Least separation", f"{figure('min_separation_m', 'm')} (limit {policy.separation_m:g} m)")
     table.add_row("Largest tracking error", f"{error} (bound {bound})")
     table.add_row("Mean delay", figure("mean_delay_s", "s"))
+    if summary["late"]:
+        table.add_row("Landed after their arrival time", f"{summary['late']:,}")
+    if result.plan.event_s:
+        table.add_row("Unresolved after events", f"{summary['unresolved']:,}")
+        median, most = np.quantile(result.plan.event_s, [0.5, 1])
+        table.add_row("Time per event", f"median {median:.2f} s, slowest {most:.2f} s")
     if policy.avoidance != "none":
         table.add_row("Left their plan to give way", f"{summary['gave_way']:,}")
     if result.plan.request_s:

@@ -1,9 +1,15 @@
 """A run's safety findings in words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from utm.model import Unresolved
+
 _VIOLATIONS = {
+    "unresolved": (
+        "flight was left in a danger that could not be resolved",
+        "flights were left in dangers that could not be resolved",
+    ),
     "losses_of_separation": ("loss of separation", "losses of separation"),
     "zone_violations": ("flight entered a zone", "flights entered a zone"),
     "building_violations": ("flight hit a building", "flights hit a building"),
@@ -19,13 +25,21 @@ def verdict(summary: Mapping[str, Any]) -> tuple[bool, str]:
     found = [
         f"{summary[key]:,} {plural if summary[key] > 1 else singular}"
         for key, (singular, plural) in _VIOLATIONS.items()
-        if summary[key]
+        if summary.get(key)  # the first release's summaries have no `unresolved`
     ]
     if found:
         return False, f"{'; '.join(found)}."
     if not summary["flown"]:
         return False, "Nothing flew: every flight was denied."
     return True, "No loss of separation, and no zone or building entered."
+
+
+def unresolved_lines(unresolved: Sequence[Unresolved], most: int) -> list[str]:
+    """A sentence for each of the first unresolved dangers, and one that counts the rest."""
+    lines = [str(danger) for danger in unresolved[:most]]
+    if len(unresolved) > most:
+        lines.append(f"And {len(unresolved) - most:,} more.")
+    return lines
 
 
 def raid_verdict(raid: Mapping[str, Any]) -> str:

@@ -33,9 +33,21 @@ def blockers(index: IndexArrays, points: NDArray, start: int, delays: int, gap: 
         end = min(first + SPAN, len(points) - 1)
         piece = points[first : end + 1]
         for number in near(index, box_around(piece), gap, start + first, start + end + delays - 2):
-            from_centres = Gap(gap.horizontal + tubes[number].radius, gap.vertical)
+            from_centres = Gap(gap.horizontal + tubes[number].radius, gap.vertical + tubes[number].vertical_radius)
             _mark_delays(piece, start + first, reserved, chunks[number], from_centres, owners)
     return owners
+
+
+@compiled
+def seconds_too_close(points: NDArray, start: int, other: NDArray, other_start: int, gap: Gap) -> NDArray:
+    """The seconds in which two motions, each with a point for each second from its start, are nearer than `gap`."""
+    gap = Gap(gap.horizontal, gap.vertical - _ROUNDING_M)
+    first = max(start, other_start)
+    end = min(start + len(points), other_start + len(other)) - 1
+    close = np.zeros(max(end - first, 0), np.bool_)
+    for second in range(first, end):
+        close[second - first] = _meet(points, second - start, other, second - other_start, gap)
+    return first + np.flatnonzero(close)
 
 
 @uncounted
@@ -87,10 +99,11 @@ def carve(index: IndexArrays, nodes: NDArray, start: int, gap: Gap, room: NDArra
         for number in near(index, box, searched, start + first, start + end + lags - 2):
             chunk = index.chunks[number]
             apart = gap.horizontal + index.tubes[number].radius
+            above_or_below = searched.vertical + index.tubes[number].vertical_radius
             for second in range(chunk.seconds):
                 a = index.points[chunk.first_point + second]
                 b = index.points[chunk.first_point + second + 1]
-                if max(min(a[Z], b[Z]) - box.bottom, box.bottom - max(a[Z], b[Z])) >= searched.vertical:
+                if max(min(a[Z], b[Z]) - box.bottom, box.bottom - max(a[Z], b[Z])) >= above_or_below:
                     continue
                 x = a[X] + phase * (b[X] - a[X])
                 y = a[Y] + phase * (b[Y] - a[Y])

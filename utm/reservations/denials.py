@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from utm.model import Flight, Policy, Reference, Tracker
+import shapely
+
+from utm.model import Closure, Flight, Policy, Reference, Tracker
 from utm.routing import Option
 
 _DAY_S = 86_400
@@ -43,11 +46,38 @@ def why_denied(
     limit = f"within policy.max_delay_s = {policy.max_delay_s:g} s. Raise that"
     if patience < 0:
         return f"It cannot leave before {earliest} s, which is not {limit}, or ask for a later departure."
-    if flight.arrival is not None and flight.arrival - alone.end < patience:
+    if flight.arrival is not None and policy.timing == "latest_departure":
+        patience = min(policy.max_delay_s, flight.arrival - alone.end)
+        alone = replace(alone, start=math.ceil(flight.arrival - alone.duration - patience))
+        limit = f"that lands by {flight.arrival:g} s. Allow an earlier departure or raise policy.max_delay_s"
+    elif flight.arrival is not None and flight.arrival - alone.end < patience:
         patience = flight.arrival - alone.end
         limit = f"that lands by {flight.arrival:g} s. Allow a later arrival"
     names = ", ".join(in_the_way(quickest.tracker, alone, math.floor(min(patience, _DAY_S)) + 1))
     return (
-        f"Other flights ({names}) hold the airspace, and no altitude has a slot {limit}, "
+        f"Other flights or aircraft ({names}) hold the airspace, and no altitude has a slot {limit}, "
         "add altitudes, or raise this flight's priority."
     )
+
+
+def why_closed(flight: Flight, closures: Sequence[Closure], policy: Policy, besides: str = "") -> str:
+    """The reason for a flight that could neither go round some closures nor miss them in time.
+
+    `besides` is why the last attempt failed. It is repeated if other traffic was the cause of that.
+    """
+    accounts = "; ".join(_account(closure, flight) for closure in closures[:3])
+    if flight.arrival is None:
+        limit = f"within policy.max_delay_s = {policy.max_delay_s:g} s"
+    else:
+        limit = f"that lands by {flight.arrival:g} s"
+    reason = f"{accounts[:1].upper()}{accounts[1:]}. There is no way round, and no slot {limit}. Ask for another time."
+    return f"{reason} {besides}" if besides.startswith(("Other flights", "The flight takes")) else reason
+
+
+def _account(closure: Closure, flight: Flight) -> str:
+    until = "" if closure.closes == math.inf else f" until {closure.closes:g} s"
+    when = f"which is in force from {max(closure.opens, 0)} s{until}"
+    for end, pad in ("origin", flight.origin), ("destination", flight.destination):
+        if shapely.intersects_xy(closure.shape, *pad):
+            return f"the {end} pad is {'under' if closure.lower > 0 else 'inside'} {closure.name}, {when}"
+    return f"its way or a pad is too near {closure.name}, {when}"

@@ -1,13 +1,15 @@
-"""An intruder over the city: the references of threatened flights evade it, and the vehicles track them as ever.
+"""Intruders over the city: the references of threatened flights evade them, and the vehicles track those as ever.
 
 Evading through the reference keeps the tracking bound valid. An evader and its old reference each accelerate by at most
-`a`, so in time `T` they part by at most `a T^2`: the room that `policy.intruder_s` adds to every reservation.
+`a`, so in time `T` they part by at most `a T^2`: the room that `policy.intruder_s` adds to every reservation. An evader
+takes a step only if it can still stop clear of the map afterwards, so a building turns an evasion and never ends it.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +17,17 @@ from numpy.typing import NDArray
 import reach
 from utm.model import FlightPlan, Intruder, Policy, Tracker
 from utm.model.geometry import XY, Z
+from utm.reservations.conflicts import seconds_too_close
+from utm.reservations.index import Gap
 
 _NODES = (45, 45, 13, 13)
+# An evader minds where it and the other flights would be if they flew on for this long.
+_LOOK_AHEAD_S = 5
+_ANGLES = 2 * np.pi * np.arange(16) / 16
+_DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+# Whether a flight may make a motion, which has a point for each second from a start.
+IsClear = Callable[[FlightPlan, int, NDArray], bool]
 
 
 def evasion_room(tracker: Tracker, seconds: float) -> float:
@@ -46,92 +57,201 @@ def _game(distance: float, speed: float, accel: float, intruder_speed: float, se
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Chase:
-    """The intruder's track, and each evader's points and velocities from take-off until the intruder leaves."""
-
-    track: NDArray = field(repr=False)
-    evasions: dict[str, tuple[NDArray, NDArray]] = field(repr=False)
-
-
-@dataclass(eq=False)
-class _Exposed:
-    """A flight that could evade: its reference until the intruder leaves, and the `row` at which that appears."""
+class Evasion(NamedTuple):
+    """An evader's points and velocities from take-off until it has come to rest, and the second that it `began`."""
 
     points: NDArray
     velocities: NDArray
-    row: int
-    tracker: Tracker
-    game: reach.Solution
-    evading: bool = False
+    began: int
 
-    def offset(self, intruder: NDArray, second: int) -> NDArray:
-        return intruder - self.points[self.row + second, XY]
 
-    def state(self, intruder: NDArray, second: int) -> NDArray:
-        return np.append(self.offset(intruder, second), self.velocities[self.row + second])
+@dataclass(frozen=True, eq=False)
+class Chase:
+    """Each intruder's track by its name, and each evader's evasion by its id."""
 
-    def must_evade(self, value: float, seconds_left: int) -> bool:
+    tracks: dict[str, NDArray] = field(repr=False)
+    evasions: dict[str, Evasion] = field(repr=False)
+
+
+class _Hunter:
+    """An intruder in play, with its places so far."""
+
+    def __init__(self, intruder: Intruder) -> None:
+        self.intruder = intruder
+        self.places = [np.array(intruder.position)]
+        self.leaves = intruder.known + intruder.duration
+
+    def is_there(self, t: int) -> bool:
+        return self.intruder.known <= t < self.leaves
+
+
+class _Prey:
+    """A flight in play. It follows its reference until it first has to evade."""
+
+    def __init__(self, planned: FlightPlan, tracker: Tracker, policy: Policy) -> None:
+        self.planned = planned
+        self.tracker = tracker
+        self.began: int | None = None
+        self._policy = policy
+        self._start = planned.reference.start
+        self._points = planned.reference.points
+        self._velocities = planned.reference.velocities
+
+    def is_exposed(self, hunter: _Hunter, t: int) -> bool:
+        """Whether it is in the air, and at an intruder's height before that leaves."""
+        if not 0 <= t - self._start < len(self._points) - (self.began is None):
+            return False
+        heights = self._points[t - self._start : hunter.leaves - self._start + 1, Z]
+        reach_m = self._policy.vertical_separation_m + hunter.intruder.vertical_radius
+        return bool((np.abs(heights - hunter.intruder.altitude) < reach_m).any())
+
+    def can_evade(self, t: int) -> bool:
+        """Whether it is in cruise. In the column over a pad it cannot step aside."""
+        phases = self.planned.reference.phases
+        return self.began is not None or phases.cruise <= t - self._start < phases.descent
+
+    def game(self, hunter: _Hunter) -> reach.Solution:
+        intruder = hunter.intruder
+        distance = self._policy.separation_m + self.tracker.radius_m + intruder.radius
+        return _game(
+            distance, self.tracker.max_speed_m_s, self.tracker.max_accel_m_s2, intruder.speed, intruder.duration
+        )
+
+    def offset(self, hunter: _Hunter, t: int) -> NDArray:
+        return hunter.places[-1] - self._points[t - self._start, XY]
+
+    def state(self, hunter: _Hunter, t: int) -> NDArray:
+        return np.append(self.offset(hunter, t), self._velocities[t - self._start])
+
+    def value(self, hunter: _Hunter, t: int) -> float:
+        """The metres that it can be sure to keep to spare from an intruder. Infinite beyond the game's grid."""
+        return float(self.game(hunter).value(self.state(hunter, t), t - hunter.leaves, fill=np.inf))
+
+    def must_evade(self, hunter: _Hunter, t: int) -> bool:
         """A reference changes its acceleration once a second, so it must start a second and a cell early."""
-        cell, *_ = self.game.grid.spacing
-        return value <= cell + evasion_room(self.tracker, 1) + self.tracker.max_accel_m_s2 * seconds_left
+        cell, *_ = self.game(hunter).grid.spacing
+        early = cell + evasion_room(self.tracker, 1) + self.tracker.max_accel_m_s2 * (hunter.leaves - t)
+        return self.value(hunter, t) <= early
 
-    def accelerate(self, second: int, accel: NDArray) -> None:
-        """Rewrites the next row of the reference."""
-        now = self.row + second
-        velocity = self.velocities[now] + accel
-        self.velocities[now + 1] = velocity * min(1, self.tracker.max_speed_m_s / max(math.hypot(*velocity), 1e-9))
-        self.points[now + 1, XY] = self.points[now, XY] + (self.velocities[now] + self.velocities[now + 1]) / 2
+    def evade(self, hunters: Sequence[_Hunter], t: int, others: Sequence["_Prey"], is_clear: IsClear) -> None:
+        """Takes the best step against some intruders that leads into no other flight, and leaves a clear stop.
+
+        With no such step it keeps to its plan or, once it has left that, brakes.
+        """
+        row = t - self._start
+        place, velocity = self._points[row], self._velocities[row]
+        nearby = [each for each in others if each is not self and each.may_meet(self, t)]
+        for following in self._steps(hunters, t):
+            moved = place + np.append((velocity + following) / 2, 0)
+            braking, _ = self._braking(moved, following)
+            coasting = _coasting(moved, following)
+            if not any(each.meets(self, coasting, t + 1) for each in nearby) and is_clear(
+                self.planned, t, np.vstack([place, braking])
+            ):
+                break
+        else:
+            if self.began is None:
+                return
+            points, velocities = self._braking(place, velocity)
+            step = min(1, len(points) - 1)
+            moved, following = points[step], velocities[step]
+        self._points = np.vstack([self._points[: row + 1], moved])
+        self._velocities = np.vstack([self._velocities[: row + 1], following])
+        self.began = t if self.began is None else self.began
+
+    def may_meet(self, other: "_Prey", t: int) -> bool:
+        """Whether it is in the air, and near enough to another for the two to meet within the look-ahead."""
+        if not 0 <= t - self._start < len(self._points):
+            return False
+        closing = (self.tracker.max_speed_m_s + other.tracker.max_speed_m_s) * (_LOOK_AHEAD_S + 1)
+        distance = math.dist(self._points[t - self._start], other._points[t - other._start])
+        return self._policy.reservations and distance < closing + self._gap(other).horizontal
+
+    def meets(self, other: "_Prey", motion: NDArray, start: int) -> bool:
+        """Whether another's motion comes too near it, if it keeps to its plan or, as an evader, flies straight on."""
+        points = self._points
+        if self.began is not None:
+            points = np.vstack([points[:-1], _coasting(points[-1], self._velocities[-1])])
+        return bool(len(seconds_too_close(motion, start, points, self._start, self._gap(other))))
+
+    def _gap(self, other: "_Prey") -> Gap:
+        radii = self.tracker.radius_m + other.tracker.radius_m
+        return Gap(self._policy.separation_m + radii, float(self._policy.vertical_separation_m))
+
+    def evasion(self) -> Evasion:
+        """Its motion so far, and then a straight stop."""
+        assert self.began is not None
+        points, velocities = self._braking(self._points[-1], self._velocities[-1])
+        return Evasion(
+            np.vstack([self._points[:-1], points]), np.vstack([self._velocities[:-1], velocities]), self.began
+        )
+
+    def _steps(self, hunters: Sequence[_Hunter], t: int) -> NDArray:
+        """The velocities that it could have in a second, best first. Against one intruder, the best is the game's."""
+        if not hunters:
+            return np.empty((0, 2))
+        velocity = self._velocities[t - self._start]
+        controls = [self.game(each).control(self.state(each, t), t - each.leaves, fill=0.0) for each in hunters]
+        following = velocity + np.vstack([*controls, self.tracker.max_accel_m_s2 * _DIRECTIONS]) * (1 - 1e-9)
+        following *= np.minimum(1, self.tracker.max_speed_m_s / np.hypot(*following.T).clip(min=1e-9))[:, None]
+        values = np.full(len(following), np.inf)
+        for hunter in hunters:
+            states = np.column_stack([self.offset(hunter, t) - (velocity + following) / 2, following])
+            values = np.minimum(values, self.game(hunter).value(states, t + 1 - hunter.leaves, fill=np.inf))
+        if len(hunters) == 1:
+            values[0] = np.inf
+        return following[np.argsort(-values, kind="stable")]
+
+    def _braking(self, place: NDArray, velocity: NDArray) -> tuple[NDArray, NDArray]:
+        """The points and velocities of a straight, level stop."""
+        seconds = math.ceil(math.hypot(*velocity) / self.tracker.max_accel_m_s2)
+        velocities = velocity * np.linspace(1, 0, seconds + 1)[:, None]
+        points = np.tile(place, (seconds + 1, 1))
+        points[1:, XY] += np.cumsum((velocities[:-1] + velocities[1:]) / 2, axis=0)
+        return points, velocities
 
 
-def play(intruder: Intruder, start: int, flights: list[tuple[FlightPlan, Tracker]], policy: Policy) -> Chase:
-    """Plays out an intruder that appears at `start` and hunts the most exposed flight."""
-    exposed = _exposed_flights(intruder, start, flights, policy)
-    track = [np.array(intruder.position)]
-    for second in range(intruder.duration):
-        place = track[-1]
-        clock = second - intruder.duration  # the game's runs up to 0
-        values = {
-            each: float(each.game.value(each.state(place, second), clock, fill=np.inf)) for each in exposed.values()
-        }
-        for flight, value in values.items():
-            flight.evading |= flight.must_evade(value, -clock)
-            if flight.evading:
-                flight.accelerate(second, flight.game.control(flight.state(place, second), clock, fill=0.0))
-        track.append(place + _hunt(intruder, place, second, values))
-
-    level = np.column_stack([track, np.full(len(track), intruder.altitude)])
-    return Chase(level, {name: (each.points, each.velocities) for name, each in exposed.items() if each.evading})
+def _coasting(place: NDArray, velocity: NDArray) -> NDArray:
+    return place + np.outer(np.arange(_LOOK_AHEAD_S + 1), np.append(velocity, 0))
 
 
-def _exposed_flights(
-    intruder: Intruder, start: int, flights: list[tuple[FlightPlan, Tracker]], policy: Policy
-) -> dict[str, _Exposed]:
-    """Those that are in level cruise at the intruder's height for all of its time. No other can evade."""
-    exposed = {}
-    for planned, tracker in flights:
-        reference = planned.reference
-        row = start - reference.start
-        end = row + intruder.duration + 1
-        if not reference.phases.cruise <= row <= reference.phases.descent - intruder.duration:
-            continue
-        heights = reference.points[row:end, Z]
-        if np.ptp(heights) or abs(heights[0] - intruder.altitude) >= policy.vertical_separation_m:
-            continue
-        distance = policy.separation_m + tracker.radius_m
-        game = _game(distance, tracker.max_speed_m_s, tracker.max_accel_m_s2, intruder.speed, intruder.duration)
-        points = reference.points[:end].copy()
-        velocities = reference.velocities[:end].copy()
-        exposed[planned.flight.id] = _Exposed(points, velocities, row, tracker, game)
-    return exposed
+def play(
+    intruders: Sequence[Intruder],
+    flights: Sequence[tuple[FlightPlan, Tracker]],
+    policy: Policy,
+    now: int,
+    is_clear: IsClear,
+) -> Chase:
+    """Plays out intruders, each of which hunts the flight most exposed to it. No flight can react before `now`."""
+    hunters = [_Hunter(each) for each in intruders]
+    first = min(each.known for each in intruders)
+    end = max(each.leaves for each in hunters)
+    preys = [
+        _Prey(planned, tracker, policy)
+        for planned, tracker in sorted(flights, key=lambda pair: pair[0].flight.id)
+        if planned.reference.start < end and planned.reference.end > first
+    ]
+    for t in range(first, end):
+        present = [each for each in hunters if each.is_there(t)]
+        moves = [_hunt(hunter, [each for each in preys if each.is_exposed(hunter, t)], t) for hunter in present]
+        for prey in preys:
+            near = [each for each in present if prey.is_exposed(each, t) and math.isfinite(prey.value(each, t))]
+            threatened = t >= now and prey.can_evade(t) and any(prey.must_evade(each, t) for each in near)
+            if threatened or prey.began is not None:
+                prey.evade(near, t, preys, is_clear)
+        for hunter, move in zip(present, moves, strict=True):
+            hunter.places.append(hunter.places[-1] + move)
+
+    tracks = {each.intruder.name: np.insert(each.places, Z, each.intruder.altitude, axis=1) for each in hunters}
+    return Chase(tracks, {each.planned.flight.id: each.evasion() for each in preys if each.began is not None})
 
 
-def _hunt(intruder: Intruder, place: NDArray, second: int, values: dict[_Exposed, float]) -> NDArray:
-    """The intruder's next move: the game's against the flight of least value, or straight at one beyond the grid."""
-    if not values:
+def _hunt(hunter: _Hunter, exposed: Sequence[_Prey], t: int) -> NDArray:
+    """An intruder's next move: the game's against the flight of least value, or straight at one beyond the grid."""
+    if not exposed:
         return np.zeros(2)
-    prey = min(values, key=lambda flight: (values[flight], math.hypot(*flight.offset(place, second))))
-    if math.isfinite(values[prey]):
-        return prey.game.disturbance(prey.state(place, second), second - intruder.duration)
-    offset = prey.offset(place, second)
-    return -intruder.speed * offset / math.hypot(*offset)
+    prey = min(exposed, key=lambda each: (each.value(hunter, t), math.hypot(*each.offset(hunter, t))))
+    if math.isfinite(prey.value(hunter, t)):
+        return prey.game(hunter).disturbance(prey.state(hunter, t), t - hunter.leaves)
+    offset = prey.offset(hunter, t)
+    return -hunter.intruder.speed * offset / math.hypot(*offset)

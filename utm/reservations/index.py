@@ -54,7 +54,7 @@ _CHUNK = np.dtype(
     ],
     align=True,
 )
-_TUBE = np.dtype([(name, np.float64) for name in (*Box._fields, "radius")], align=True)
+_TUBE = np.dtype([(name, np.float64) for name in (*Box._fields, "radius", "vertical_radius")], align=True)
 _QUERY = np.dtype(
     [*((name, np.float64) for name in (*Box._fields, *Gap._fields)), ("first", np.int64), ("last", np.int64)],
     align=True,
@@ -66,7 +66,7 @@ class IndexArrays(NamedTuple):
 
     points: NDArray
     chunks: NDArray
-    tubes: NDArray  # each chunk's box and radius
+    tubes: NDArray  # each chunk's size, and its box, whose bottom and top take in its vertical radius
     heads: NDArray  # each slot's newest chunk, plus 1
     found: NDArray  # room for the answer of `near`
     extent: float  # the furthest that any chunk, with its radius, reaches from its centre along an axis
@@ -96,7 +96,7 @@ class ReservationIndex:
         self._point_count = 0
         self._chunk_count = 0
 
-    def add(self, owner: str, start: int, points: NDArray, radius: float) -> None:
+    def add(self, owner: str, start: int, points: NDArray, radius: float, vertical_radius: float = 0.0) -> None:
         """Reserves a tube round a point for each second from `start`, in place of any that the owner holds."""
         self.hide(owner)
         # A second on the pad at either end keeps one vehicle from lifting off at the instant another touches down.
@@ -113,7 +113,8 @@ class ReservationIndex:
         )
         arrays.points[first_point : self._point_count] = points
         rows = first_point, self._point_count - 1
-        self._chunk_count, extent = _file(arrays, first_chunk, rows, start - 1, len(self.owners), radius)
+        size = Gap(float(radius), float(vertical_radius))
+        self._chunk_count, extent = _file(arrays, first_chunk, rows, start - 1, len(self.owners), size)
         self.arrays = arrays._replace(extent=extent)
         self.owners.append(owner)
         self._chunks_of[owner] = slice(first_chunk, self._chunk_count)
@@ -143,8 +144,9 @@ class ReservationIndex:
             seconds = chunks["seconds"][rows].sum()
             if first["start"] + seconds + 1 >= now:
                 without_padding = old.points[first["first_point"] + 1 : first["first_point"] + seconds]
-                radius = old.tubes["radius"][rows.start]
-                self.add(owners[first["owner"]], int(first["start"]) + 1, without_padding, radius)
+                tube = old.tubes[rows.start]
+                start = int(first["start"]) + 1
+                self.add(owners[first["owner"]], start, without_padding, tube["radius"], tube["vertical_radius"])
 
     @property
     def revision(self) -> int:
@@ -199,7 +201,7 @@ def _write_box(record: Any, box: Box) -> None:
 
 @compiled
 def _file(
-    index: IndexArrays, number: int, rows: tuple[int, int], start: int, owner: int, radius: float
+    index: IndexArrays, number: int, rows: tuple[int, int], start: int, owner: int, size: Gap
 ) -> tuple[int, float]:
     """Files the points from one row to another as chunks, from `number` on. Returns the new count and extent."""
     first, last = rows
@@ -207,9 +209,12 @@ def _file(
     while first < last:
         seconds = min(last - first, SPAN - start % SPAN)
         box = box_around(index.points[first : first + seconds + 1])
-        _write_box(index.tubes[number], box)
-        index.tubes[number].radius = radius
-        extent = max(extent, max(box.east - box.west, box.north - box.south) / 2 + radius)
+        tube = index.tubes[number]
+        _write_box(tube, box)
+        tube.radius, tube.vertical_radius = size
+        tube.bottom -= size.vertical
+        tube.top += size.vertical
+        extent = max(extent, max(box.east - box.west, box.north - box.south) / 2 + size.horizontal)
 
         chunk = index.chunks[number]
         chunk.first_point = first

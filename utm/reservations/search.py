@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, pairwise
@@ -74,7 +74,7 @@ class Reservations:
     def keep_clear_of(self, traffic: Traffic) -> None:
         """Reserves the track of an aircraft that does not give way."""
         if self.policy.reservations:
-            self.index.add(traffic.name, traffic.start, traffic.points, traffic.radius)
+            self.index.add(traffic.name, traffic.start, traffic.points, traffic.radius, traffic.vertical_radius)
 
     def release(self, owner: str) -> None:
         """Frees whatever a flight or an aircraft holds."""
@@ -83,15 +83,31 @@ class Reservations:
     @contextmanager
     def without(self, owner: str) -> Iterator[None]:
         """A block in which searches do not see one owner's reservation."""
-        was_hidden = self.index.hide(owner)
+        with self.without_all([owner]):
+            yield
+
+    @contextmanager
+    def without_all(self, owners: Iterable[str]) -> Iterator[None]:
+        """A block in which searches do not see the reservations of some owners."""
+        hidden_here = [owner for owner in owners if not self.index.hide(owner)]
         try:
             yield
         finally:
-            self.index.hide(owner, was_hidden)
+            for owner in hidden_here:
+                self.index.hide(owner, False)
+
+    def owners_met(self, tracker: Tracker, start: int, points: NDArray) -> list[str]:
+        """Everyone whose reservation a motion conflicts with."""
+        met: list[str] = []
+        with ExitStack() as hidden:
+            while found := self._in_the_way_of(tracker, start, points, delays=1):
+                met += found
+                hidden.enter_context(self.without_all(found))
+        return met
 
     def is_free(self, tracker: Tracker, start: int, points: NDArray) -> bool:
         """The exact check of a motion, with a point for each second from `start`, against every reservation."""
-        return bool(self._free_delays(tracker, points, start, 1).all())
+        return bool(self.free_delays(tracker, points, start, 1).all())
 
     def admits_follower(self, planned: FlightPlan, ahead: FlightPlan, tracker: Tracker) -> bool:
         """The exact check, with the members' own separation from the flight ahead while it is followed."""
@@ -115,7 +131,7 @@ class Reservations:
     def first_free(self, reference: Reference, tracker: Tracker, most: int) -> int | None:
         """The least delay, up to `most`, at which the reference conflicts with nothing."""
         for first, end in pairwise(chain([0], range(_SOON_S, most + 1, _WINDOW_S), [most + 1])):
-            free = self._free_delays(tracker, reference.points, reference.start + first, max(end - first, 0))
+            free = self.free_delays(tracker, reference.points, reference.start + first, max(end - first, 0))
             if free.any():
                 return first + int(free.argmax())
         return None
@@ -188,7 +204,7 @@ class Reservations:
             tried.append(Quickest(alone.duration, alone.length))
             last = arrival - alone.duration
             first = max(best.reference.start + 1 if best else earliest, math.ceil(last - self.policy.max_delay_s))
-            free = np.flatnonzero(self._free_delays(option.tracker, alone.points, first, max(last + 1 - first, 0)))
+            free = np.flatnonzero(self.free_delays(option.tracker, alone.points, first, max(last + 1 - first, 0)))
             if len(free):
                 best = FlightPlan(flight, replace(alone, start=first + int(free[-1])), alone.duration)
         return replace(best, alone=min(tried)) if best else None
@@ -198,7 +214,7 @@ class Reservations:
         if option.least_s < min(alone.duration for alone in tried):
             return False
         delays = math.floor(landing - earliest - option.least_s)
-        return not self._free_delays(option.tracker, option.climb, earliest, delays).any()
+        return not self.free_delays(option.tracker, option.climb, earliest, delays).any()
 
     def _manoeuvre(self, way: _Way, most_lag: int) -> Reference | None:
         """A reference that slows or steps aside, lags at most `most_lag`, and has passed the exact checks."""
@@ -211,8 +227,8 @@ class Reservations:
             start = way.alone.start + first
             allowed = most_lag + 1 - first
             lags = int(np.clip(allowed, 3, _WINDOW_S))
-            can_start = self._free_delays(tracker, climb, start, lags)
-            can_land = self._free_delays(tracker, descent, start + phases.descent, lags)
+            can_start = self.free_delays(tracker, climb, start, lags)
+            can_land = self.free_delays(tracker, descent, start + phases.descent, lags)
             can_land[allowed:] = False
             if can_start.any() and can_land[can_start.argmax() :].any():
                 reference = self._solve_corridor(way, start, can_start, can_land)
@@ -223,7 +239,7 @@ class Reservations:
     def _solve_corridor(self, way: _Way, start: int, can_start: NDArray, can_land: NDArray) -> Reference | None:
         """The same for one window of lags from `start`, given at which of them the climb and the descent are free."""
         option, tracker = way.option, way.option.tracker
-        gap = self._gap(tracker)
+        gap = self.gap(tracker)
         width = _CORRIDOR_WIDTH * (gap.horizontal + tracker.radius_m)
         corridor = self._corridor(way.course, option.altitude, option.level, tracker, width, self.backend)
         for accuracy, margin in REFINEMENTS:
@@ -241,16 +257,20 @@ class Reservations:
         return None
 
     def _in_the_way(self, tracker: Tracker, way: Reference, delays: int) -> tuple[str, ...]:
-        """The three owners that rule out the most of a reference's first delays."""
+        return self._in_the_way_of(tracker, way.start, way.points, delays)
+
+    def _in_the_way_of(self, tracker: Tracker, start: int, points: NDArray, delays: int) -> tuple[str, ...]:
+        """The three owners that rule out the most of a motion's first delays."""
         if delays <= 0:
             return ()
-        owners = blockers(self.index.arrays, way.points, way.start, delays, self._gap(tracker))
+        owners = blockers(self.index.arrays, points, start, delays, self.gap(tracker))
         counts = Counter(owners[owners != FREE].tolist())
         return tuple(self.index.owners[owner] for owner, _ in counts.most_common(3))
 
-    def _free_delays(self, tracker: Tracker, points: NDArray, start: int, delays: int) -> NDArray:
+    def free_delays(self, tracker: Tracker, points: NDArray, start: int, delays: int) -> NDArray:
         """For each delay from 0, whether the motion conflicts with nothing."""
-        return blockers(self.index.arrays, points, start, delays, self._gap(tracker)) == FREE
+        return blockers(self.index.arrays, points, start, delays, self.gap(tracker)) == FREE
 
-    def _gap(self, tracker: Tracker) -> Gap:
+    def gap(self, tracker: Tracker) -> Gap:
+        """How far a vehicle's reference must keep from the edge of any reservation."""
         return Gap(self.policy.separation_m + tracker.radius_m, float(self.policy.vertical_separation_m))

@@ -111,6 +111,12 @@ class Level:
         worst = int(np.argmin(gaps - self.distances))
         return self.names[worst], float(gaps[worst]), float(self.distances[worst])
 
+    def nearest_open(self, point: NDArray) -> NDArray:
+        """The nearest point that is just outside `blocked`, from one inside it."""
+        _, on_rim = shapely.get_coordinates(shapely.shortest_line(shapely.Point(point), self.blocked.boundary))
+        outward = on_rim - point
+        return on_rim + _SLACK_M * outward / max(math.hypot(*outward), 1e-9)
+
     def connects(self, a: Point, b: Point) -> bool:
         """Whether two free points lie in the same part of the free space."""
         return bool((shapely.contains_xy(self._regions, *a) & shapely.contains_xy(self._regions, *b)).any())

@@ -172,6 +172,7 @@ def _read_events(
 ) -> list[Event]:
     events = []
     names = {flight.id for flight in flights}
+    can_fail = names | {table.id for table in scenario.events if table.type == "urgent"}
 
     def claim(name: str, place: str) -> None:
         if name in names:
@@ -182,7 +183,7 @@ def _read_events(
         with problems.noted():
             events.append(read_event(table, f"events[{number}]", scenario, airspace, warn))
             if table.type == "fault":
-                if table.flight not in names:
+                if table.flight not in can_fail:
                     raise InputError(f"events[{number}]: there is no flight {table.flight!r}. Give the id of one.")
             elif table.type != "zone":
                 claim(table.id if table.type == "urgent" else table.name, f"events[{number}]")

@@ -10,7 +10,7 @@ from typing import Any
 
 import reach
 from utm.audit import audit
-from utm.audit.metrics import totals
+from utm.audit.metrics import as_flown, totals
 from utm.control import design_tracker
 from utm.errors import InputError
 from utm.formats.outputs import folders, run_folder
@@ -111,6 +111,8 @@ class Pipeline:
             tracks = fly(plan, scenario, airspace, dispatcher.way_on, self._watcher.progress)
 
         with self._stage("audit"):
+            stored = StoredPlan.of(scenario, dispatcher.airspace, plan)
+            plan = as_flown(plan, tracks)
             found = audit(tracks, airspace, scenario.policy, plan)
             summary = {
                 "format_version": run_folder.FORMAT_VERSION,
@@ -126,7 +128,7 @@ class Pipeline:
             }
         result = Result(summary, scenario, airspace, plan, tracks, found, raid)
         if out is not None:
-            self._write(result, StoredPlan.of(scenario, dispatcher.airspace, plan), Path(out))
+            self._write(result, stored, Path(out))
         return result
 
     def _write(self, result: Result, plan: StoredPlan, folder: Path) -> None:

@@ -1,16 +1,17 @@
 """A living plan: requests come one at a time, and the plan can be saved and opened again."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
 from utm.control import design_tracker
-from utm.errors import InputError
+from utm.errors import InputError, UnresolvedWarning
 from utm.formats.outputs.plan_file import StoredPlan, read_plan, write_plan
 from utm.formats.scenarios.events import local_flight, read_event
 from utm.formats.scenarios.scenario_file import parse_event
-from utm.model import Airspace, Denial, Flight, FlightPlan, Scenario
+from utm.model import Airspace, Denial, Flight, FlightPlan, Scenario, Unresolved
 from utm.planning import Dispatcher
 from utm.runs.pipeline import FilePath, Pipeline
 from utm.runs.result import Result
@@ -37,7 +38,7 @@ class Planner:
         scenario = stored.scenario
         trackers = {name: design_tracker(each, scenario.wind.max_m_s, name) for name, each in scenario.vehicles.items()}
         dispatcher = Dispatcher(scenario, stored.airspace, trackers, highways=stored.highways)
-        dispatcher.restore(stored.outcomes, stored.now)
+        dispatcher.restore(stored.outcomes, stored.now, stored.unresolved)
 
         planner = cls.__new__(cls)
         planner._pipeline = Pipeline(Watcher())
@@ -67,6 +68,11 @@ class Planner:
     def outcomes(self) -> Mapping[str, FlightPlan | Denial]:
         """What has become of each request, by id."""
         return dict(self._dispatcher.outcomes)
+
+    @property
+    def unresolved(self) -> tuple[Unresolved, ...]:
+        """The dangers that events have brought and that could not be averted, in order of time."""
+        return self._dispatcher.unresolved
 
     def request(
         self,
@@ -100,9 +106,17 @@ class Planner:
         self._dispatcher.advance(now)
 
     def announce(self, **event: Any) -> list[str]:
-        """Applies an event, given by the keys of a scenario's `[[events]]`. Returns the ids whose plans changed."""
+        """Applies an event, given by the keys of a scenario's `[[events]]`. Returns the ids whose plans changed.
+
+        Each danger that it leaves is added to `unresolved`, and raises an `UnresolvedWarning`.
+        """
         happening = read_event(parse_event(event), "event", self.scenario, self.airspace, self._pipeline.warn)
-        return self._dispatcher.apply(happening)
+        known = set(self.unresolved)
+        changed = self._dispatcher.apply(happening)
+        for danger in self.unresolved:
+            if danger not in known:
+                warnings.warn(str(danger), UnresolvedWarning, stacklevel=2)
+        return changed
 
     def fly(self, out: FilePath | None = None) -> Result:
         """Simulates and audits the plan as it stands, as `utm.run` does."""

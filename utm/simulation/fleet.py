@@ -82,13 +82,14 @@ def _as_tracks(plan: Plan, flown: Recorder) -> Tracks:
         role = Mode.CRUISE if change.after == Role.FREE else Mode[change.after.name]
         modes[after] = np.where(np.isin(modes[after], IN_COLUMN), modes[after], role)
     return Tracks(
-        ids=tuple(planned.flight.id for planned in accepted),
-        offsets=offsets,
+        ids=tuple(planned.flight.id for planned in accepted if planned.flight.id not in flown.grounded),
+        offsets=np.unique(offsets),
         times=times,
         points=points,
         modes=modes,
         aborted=frozenset(flown.aborted),
         platoons=platoons,
-        released=flown.released,
+        released={name: t for name, t in flown.released.items() if name not in flown.grounded},
         causes=flown.causes,
+        grounded=flown.grounded,
     )

@@ -35,11 +35,12 @@ def _spool() -> IO[bytes]:
 
 @dataclass
 class Recorder:
-    """The samples so far. It notes who did not land, and when and for whom avoidance took a flight off its plan."""
+    """The samples so far, and the notes on flights that `Tracks` has."""
 
     aborted: set[str] = field(default_factory=set)
     released: dict[str, float] = field(default_factory=dict)
     causes: dict[str, str] = field(default_factory=dict)
+    grounded: dict[str, str] = field(default_factory=dict)
     file: IO[bytes] = field(default_factory=_spool)
 
     def add(self, samples: NDArray) -> None:

@@ -87,7 +87,7 @@ def test_a_file_that_is_no_plan_is_refused(tmp_path):
     (tmp_path / "plan.npz").write_text("junk")
     with pytest.raises(utm.InputError, match="damaged"):
         utm.Planner.open(tmp_path)
-    np.savez(tmp_path / "plan.npz", header=np.frombuffer(b'{"format_version": 2}', np.uint8), numbers=[])
+    np.savez(tmp_path / "plan.npz", header=np.frombuffer(b'{"format_version": 3}', np.uint8), numbers=[])
     with pytest.raises(utm.InputError, match="Upgrade"):
         utm.Planner.open(tmp_path)
 

@@ -30,17 +30,32 @@ from utm.model import (
     Reference,
     Scenario,
     Traffic,
+    Unresolved,
 )
 
-FORMAT_VERSION = 1
+# Version 2 adds what is unresolved, the vertical size of traffic, and whether a flight keeps its room for evading.
+FORMAT_VERSION = 2
 FILE_NAME = "plan.npz"
 # Names and fields of these types are part of the format.
 _TYPES = {
     kind.__name__: kind
-    for kind in (Airspace, Closure, Denial, Features, Flight, FlightPlan, Player, Prisms, Raid, Reference, Traffic)
+    for kind in (
+        Airspace,
+        Closure,
+        Denial,
+        Features,
+        Flight,
+        FlightPlan,
+        Player,
+        Prisms,
+        Raid,
+        Reference,
+        Traffic,
+        Unresolved,
+    )
 }
 # The fields of a `StoredPlan` that hold such types, or arrays.
-_ENCODED = ("airspace", "outcomes", "highways")
+_ENCODED = ("airspace", "outcomes", "highways", "unresolved")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +63,7 @@ class StoredPlan:
     """What a plan file holds.
 
     `radii` are the tracking radii that the reservations were made with, by vehicle. `now` is the planner's clock.
+    `unresolved` is None in a file of version 1, which did not record that.
     """
 
     scenario: Scenario
@@ -56,12 +72,13 @@ class StoredPlan:
     radii: dict[str, float]
     now: float
     highways: tuple[np.ndarray, ...]
+    unresolved: tuple[Unresolved, ...] | None = None
 
     @classmethod
     def of(cls, scenario: Scenario, airspace: Airspace, plan: Plan) -> "StoredPlan":
         """What is to be stored of a plan."""
         radii = {name: tracker.radius_m for name, tracker in plan.trackers.items()}
-        return cls(scenario, airspace, plan.outcomes, radii, plan.now, plan.highways)
+        return cls(scenario, airspace, plan.outcomes, radii, plan.now, plan.highways, plan.unresolved)
 
 
 def write_plan(path: Path, plan: StoredPlan) -> None:
@@ -134,7 +151,9 @@ def read_plan(path: Path) -> StoredPlan:
             header = json.loads(archive["header"].tobytes())
             numbers = archive["numbers"]
         if header["format_version"] <= FORMAT_VERSION:
-            parts = {name: _decode(header[name], numbers) for name in _ENCODED}
+            parts = {name: _decode(header[name], numbers) for name in _ENCODED if name in header}
+            if header["format_version"] > 1 and "unresolved" not in parts:
+                raise KeyError("unresolved")
             return StoredPlan(Scenario(**header["scenario"]), radii=header["radii"], now=header["now"], **parts)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give a run's folder or a saved plan.") from error

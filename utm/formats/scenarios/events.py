@@ -18,6 +18,7 @@ from utm.model.interception_keys import InterceptionKeys
 _FASTEST_TRAFFIC_M_S = 350
 _LONGEST_TRACK_S = 86_400
 _FURTHEST_TRACK_M = 50_000
+_USUAL_VERTICAL_RADIUS_M = 15.0
 # A zone's file is read this far beyond the flights' area.
 _SURROUND_M = 3000
 
@@ -34,7 +35,16 @@ def read_event(table: EventTable, place: str, scenario: Scenario, airspace: Airs
         if table.duration_s > scenario.policy.intruder_s:
             warn(f"{place} lasts longer than policy.intruder_s, so flights that evade it may meet others or obstacles.")
         position = locate(table.position, f"{place}.position", airspace)
-        return Intruder(table.name, table.at_s, table.duration_s, position, table.altitude_m, table.speed_m_s)
+        return Intruder(
+            name=table.name,
+            known=table.at_s,
+            duration=table.duration_s,
+            position=position,
+            altitude=table.altitude_m,
+            speed=table.speed_m_s,
+            radius=table.radius_m,
+            vertical_radius=_vertical_radius(table),
+        )
     asked = Flight(table.id, table.origin, table.destination, float(table.at_s), vehicle=table.vehicle or "")
     return Urgent(table.at_s, local_flight(asked, place, scenario, airspace))
 
@@ -108,7 +118,15 @@ def _traffic(table: TrafficEvent, place: str, airspace: Airspace) -> Traffic:
     seconds = np.arange(start, times[-1] + 1)
     points = np.column_stack([np.interp(seconds, times, axis) for axis in corners.T])
     known = -math.inf if table.notice_s is None or not table.announced else start - table.notice_s
-    return Traffic(table.name, float(known), int(start), points, table.radius_m, table.announced)
+    return Traffic(
+        table.name, float(known), int(start), points, table.radius_m, table.announced, _vertical_radius(table)
+    )
+
+
+def _vertical_radius(table: TrafficEvent | IntruderEvent) -> float:
+    if table.vertical_radius_m is None:
+        return min(table.radius_m, _USUAL_VERTICAL_RADIUS_M)
+    return table.vertical_radius_m
 
 
 def _project(lonlat: object, place: str, airspace: Airspace) -> NDArray:

@@ -4,14 +4,16 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from utm.avoidance import Coordinator, Uncoordinated
 from utm.model import Airspace, FlightPlan, Plan, Reference, Scenario, Traffic
-from utm.model.geometry import Z
+from utm.model.geometry import XY, Z
 from utm.simulation.dynamics import airframe_of
 from utm.simulation.flight import PATIENCE_S, VehicleType
 from utm.simulation.recorder import Recorder
+from utm.simulation.tactical.closures import first_closure_met
 from utm.simulation.tactical.conflicts import Rules, conflicts, neighbours
 from utm.simulation.tactical.motion import end_second, move_leads, move_vehicles
 from utm.simulation.tactical.sequencing import begin_second
@@ -21,6 +23,7 @@ from utm.simulation.tactical.state import (
     FLYING,
     GAVE_UP,
     LANDED,
+    READY,
     TICKS_PER_SECOND,
     TRAFFIC,
     empty_state,
@@ -40,6 +43,9 @@ Replan = Callable[[FlightPlan, tuple[float, float, float], int], Reference | Non
 _STALLED_S = 20
 # Other traffic is taken in this many seconds at a time, as its track may be a day long.
 _TRAFFIC_S = 300
+# A late vehicle asks for another way this long before it would enter a closure. It looks out once in so many seconds.
+_CLOSURE_AHEAD_S = 90
+_LOOK_EVERY_S = 5
 _NOBODY = np.empty(0, np.int64)
 
 
@@ -68,7 +74,11 @@ class _Loop:
         self.flown = flown
         self.flights = plan.accepted
         self.traffic = airspace.traffic
+        self.closures = airspace.closures
+        reported = {each.flight: each.reported_s for each in sorted(plan.unresolved, key=lambda each: -each.reported_s)}
+
         self.names = [each.flight.id for each in self.flights] + [each.name for each in self.traffic]
+        self.watched_from = {self.names.index(name): reported.get(name, -np.inf) for name in plan.unreserved}
         self.kinds = list(plan.trackers)
         adversary = adversary_of(scenario.wind)
         self.models = [VehicleType(each.law, airframe_of(each), adversary) for each in plan.trackers.values()]
@@ -91,6 +101,8 @@ class _Loop:
             else:
                 second, _ = due[0]
             self._admit(due, second)
+            self._end_reservations(second)
+            ended += self._mind_closures(second)
             self._fly_second(second)
             self.flown.add(end_second(self.state, second))
             self._note_who_gave_way(second)
@@ -131,12 +143,47 @@ class _Loop:
         put_vehicle(self.state, slot, reference, self.plan.trackers[flight.vehicle], scenario.wind, winds)
         craft = self.state.aircraft[slot]
         craft["kind"] = self.kinds.index(flight.vehicle)
-        craft["reserved"] = scenario.policy.reservations and flight.id not in self.plan.unreserved
+        craft["reserved"] = scenario.policy.reservations
 
     def _admit_traffic(self, slot: int, traffic: Traffic, second: int) -> None:
         first = second - traffic.start
         self.state = with_room(self.state, slot + 1, _TRAFFIC_S + 1)
         put_traffic(self.state, slot, traffic, slice(first, first + _TRAFFIC_S + 1))
+
+    def _end_reservations(self, second: int) -> None:
+        """A flight that an event has left in danger is watched from the second at which that became known."""
+        aircraft = self.state.aircraft
+        for number, since in self.watched_from.items():
+            if since <= second:
+                aircraft["reserved"][aircraft["number"] == number] = False
+
+    def _mind_closures(self, second: int) -> int:
+        """Keeps late vehicles out of closures. Returns how many have just given up waiting on the ground."""
+        aircraft = self.state.aircraft
+        if not self.closures:
+            return 0
+        late = ~aircraft["on_time"] & np.isin(aircraft["status"], (READY, FLYING))
+        grounded = 0
+        for slot in np.flatnonzero(late).tolist():
+            craft = aircraft[slot]
+            if craft["status"] == FLYING and (craft["fixed"] or second % _LOOK_EVERY_S):
+                continue
+            planned = self.flights[craft["number"]]
+            rest = self.state.points[slot, craft["row"] : craft["last_row"] + 1]
+            met = first_closure_met(self.closures, rest, craft["least_margin"], second)
+            soon = met is not None and met.t < second + _CLOSURE_AHEAD_S
+            if craft["status"] == FLYING:
+                if soon:
+                    craft["stalled"] = _STALLED_S
+                    craft["off_reference"] = True
+                continue
+            pad_closes = met is not None and met.closure.shape.dwithin(shapely.Point(rest[-1, XY]), craft["bound"])
+            craft["barred"] = soon or pad_closes
+            if met and craft["barred"] and second - planned.flight.departure > self.scenario.policy.max_delay_s:
+                craft["status"] = EMPTY
+                self.flown.grounded[planned.flight.id] = met.closure.name
+                grounded += 1
+        return grounded
 
     def _fly_second(self, second: int) -> None:
         state = self.state

@@ -61,8 +61,8 @@ def _follow_track(craft: Any, points: NDArray) -> None:
     craft.vx = following[X] - here[X]
     craft.vy = following[Y] - here[Y]
     height_soon = here[Z] + (following[Z] - here[Z]) * _LOOK_AHEAD_S
-    craft.low = min(here[Z], height_soon)
-    craft.high = max(here[Z], height_soon)
+    craft.low = min(here[Z], height_soon) - craft.vertical_radius
+    craft.high = max(here[Z], height_soon) + craft.vertical_radius
 
 
 @uncounted
@@ -187,7 +187,7 @@ def _choose_next_row(aircraft: NDArray, slot: int, points: NDArray, vehicle: NDA
 def _ask_to_take_off(aircraft: NDArray, slot: int, rules: Rules) -> None:
     craft = aircraft[slot]
     has_pad = _pad_is_free(aircraft, slot, craft.x, craft.y, rules)
-    if has_pad and _column_is_clear(aircraft, slot, np.inf, craft.cruise_row, rules):
+    if has_pad and not craft.barred and _column_is_clear(aircraft, slot, np.inf, craft.cruise_row, rules):
         craft.status = FLYING
         craft.second = 0
         craft.next_row = 1

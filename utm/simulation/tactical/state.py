@@ -61,6 +61,7 @@ AIRCRAFT = np.dtype(
         # The heights that it takes up, now or soon.
         ("low", np.float64),
         ("high", np.float64),
+        ("vertical_radius", np.float64),
         # The pad whose column it has the use of, or NaN.
         ("pad_x", np.float64),
         ("pad_y", np.float64),
@@ -69,6 +70,7 @@ AIRCRAFT = np.dtype(
         ("on_time", np.bool_),  # it has kept to its plan so far
         ("reserved", np.bool_),  # its reservation still holds
         ("off_reference", np.bool_),  # its lead point has left the reference
+        ("barred", np.bool_),  # a closure keeps it from taking off
         ("fixed", np.bool_),  # it cannot give way
         ("queuing", np.bool_),  # another is using its destination pad
         ("landing", np.bool_),  # it has the use of that pad
@@ -179,6 +181,7 @@ def put_traffic(state: TrafficState, slot: int, traffic: Traffic, rows: slice) -
     craft["kind"] = TRAFFIC
     craft["last_row"] = len(points) - 1
     craft["margin"] = traffic.radius
+    craft["vertical_radius"] = traffic.vertical_radius
     craft["fixed"] = True
     craft["reserved"] = traffic.announced
 

@@ -1,0 +1,142 @@
+"""The ways in which a flight in the air can get out of harm's way: stepping aside on course, or coming to rest."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from utm.model import Closure, Mode, Reference, Traffic
+from utm.model.geometry import XY, Z
+from utm.planning.hazards import Threat, gap_to
+from utm.planning.onward import Onward
+from utm.planning.stopping import Stop, stop_together
+from utm.planning.surroundings import Surroundings
+from utm.reservations.sidestep import SMOOTHING_S, Rows, Sidestep, side_speed
+from utm.routing.level import grow
+
+# Seconds after the news at which to try braking.
+_BRAKE_AFTER_S = (0, 6, 15, 30, 60)
+# A stop is left for another place if a hazard comes there within this long.
+LONGEST_WAIT_S = 300
+# A flight that leaves a closure goes this much further than it must, in one of so many directions.
+_WAY_OUT_M = 5.0
+_BEARINGS = 8
+# A sidestep's window is this many times as wide as the distance to be kept, and lasts at most this long.
+_WINDOW_WIDTH = 1.8
+_LONGEST_SIDESTEP_S = 600
+
+
+class Escapes:
+    """Finds one flight its escapes. Each keeps to the vehicle's limits, and clears the lasting map."""
+
+    def __init__(self, surroundings: Surroundings, onward: Onward) -> None:
+        self._around = surroundings
+        self._onward = onward
+        self._tracker = surroundings.tracker
+        hazards = surroundings.hazards
+        self._sidestep = Sidestep(
+            surroundings.reservations, surroundings.obstacles(), hazards.closures, hazards.traffic, self._tracker
+        )
+
+    def sidesteps(self, old: Reference) -> Iterator[Reference]:
+        """The reference with a swerve or a change of height round the aircraft that it meets. It loses no time."""
+        threats = self._around.threats(old)
+        if not threats or any(isinstance(threat.hazard, Closure) for threat in threats):
+            return
+        width, lead = self._window_for(threats)
+        seconds = np.concatenate([threat.seconds for threat in threats]) - old.start
+        first = max(seconds.min() - lead, self._around.now - old.start, old.phases.cruise)
+        last = min(seconds.max() + lead, old.phases.descent)
+        if not first <= seconds.min() <= seconds.max() < last <= first + _LONGEST_SIDESTEP_S:
+            return
+        rows = slice(first, last + 1)
+        for way in self._sidestep.beside(Rows(old.points[rows], old.velocities[rows]), old.start + first, width):
+            if self._is_flyable(way):
+                new = replace(old, points=old.points.copy(), velocities=old.velocities.copy())
+                new.points[rows], new.velocities[rows] = way
+                yield new
+
+    def stops(self, old: Reference, held: Stop | None = None) -> Iterator[Stop]:
+        """Stops of a reference, the likeliest first. `held` is one that it is known to be able to make."""
+        now = self._around.now
+        top_of_climb = old.start + old.phases.cruise
+        times = dict.fromkeys([now, *(max(now, top_of_climb) + wait for wait in _BRAKE_AFTER_S)])
+        plain = [held] if held else []
+        for t in times:
+            if t < old.end:
+                plain += stop_together([old], [self._tracker.max_accel_m_s2], t)
+        plain = [stop for stop in plain if stop is held or self._around.stop_clears_map(stop)]
+        yield from plain
+        soonest = [stop for stop in plain if stop.stage == Mode.CRUISE][:2]
+        for way_off in self._at_other_heights, self._out_of_closures, self._away_from_aircraft:
+            for stop in soonest:
+                yield from way_off(stop)
+
+    def _at_other_heights(self, stop: Stop) -> Iterator[Stop]:
+        """The stop with a change of altitude while it brakes, which takes it out of the way of those behind."""
+        if stop.leaves_plan < stop.reference.start + stop.reference.phases.cruise:
+            return
+        height = stop.position[Z]
+        others = sorted(set(self._around.policy.altitudes_m) - {height}, key=lambda other: abs(other - height))
+        for other in others[:4]:
+            moved = stop.at_height(other, self._tracker.vehicle.climb_rate_m_s)
+            if self._around.stop_clears_map(moved):
+                yield moved
+
+    def _out_of_closures(self, stop: Stop) -> Iterator[Stop]:
+        """The stop followed by a dash out of the closures that it lies in, by the shortest ways first."""
+        shapes = [threat.hazard.shape for threat in self._threats_at(stop) if isinstance(threat.hazard, Closure)]
+        if not shapes:
+            return
+        place = stop.position[XY]
+        closed = grow(np.array(shapes), np.full(len(shapes), self._tracker.radius_m + _WAY_OUT_M))
+        level = self._around.obstacles().at(float(stop.position[Z]))
+        for exit_ in _exits(closed, place):
+            course = self._onward.course(np.array([place, exit_]), level)
+            if course:
+                heights = np.full(len(course.points), stop.position[Z])
+                yield stop.then(np.column_stack([course.points, heights]), course.velocities)
+
+    def _away_from_aircraft(self, stop: Stop) -> Iterator[Stop]:
+        """The stop followed by a move out of the way of the aircraft that will pass through it."""
+        threats = [threat for threat in self._threats_at(stop) if isinstance(threat.hazard, Traffic)]
+        if not threats:
+            return
+        width, lead = self._window_for(threats)
+        start = stop.reference.end
+        first_met = min(int(threat.seconds.min()) for threat in threats)
+        last_met = max(int(threat.seconds.max()) for threat in threats)
+        seconds = max(min(last_met, first_met + lead) - start + SMOOTHING_S, 3 * SMOOTHING_S)
+        for way in self._sidestep.away(stop.position, start, seconds, width):
+            if self._is_flyable(way):
+                yield stop.then(*way)
+
+    def _threats_at(self, stop: Stop) -> list[Threat]:
+        return self._around.hazards.threats(stop.reference.end, stop.hover(LONGEST_WAIT_S), self._tracker.radius_m)
+
+    def _window_for(self, threats: list[Threat]) -> tuple[float, int]:
+        """The half-width of a window in which to pass some aircraft, and the seconds that crossing it takes."""
+        aircraft = [threat.hazard for threat in threats if isinstance(threat.hazard, Traffic)]
+        widest = max(gap_to(each, self._around.policy, self._tracker.radius_m).horizontal for each in aircraft)
+        width = _WINDOW_WIDTH * widest
+        return width, int(width / side_speed(self._tracker)) + 2 * SMOOTHING_S
+
+    def _is_flyable(self, way: Rows) -> bool:
+        speeds = np.hypot(*way.velocities.T)
+        accels = np.hypot(*np.diff(way.velocities, axis=0).T)
+        within_limits = speeds.max() <= self._tracker.max_speed_m_s and accels.max() <= self._tracker.max_accel_m_s2
+        return bool(within_limits) and self._around.clears_map(way.points)
+
+
+def _exits(region: shapely.Geometry, place: NDArray) -> list[NDArray]:
+    """Points on a region's rim, nearest first: the nearest of all to a place in it, and the first each way."""
+    here = shapely.Point(place)
+    rim = region.boundary
+    angles = 2 * np.pi * np.arange(_BEARINGS) / _BEARINGS
+    far = place + rim.hausdorff_distance(here) * np.column_stack([np.cos(angles), np.sin(angles)])
+    rays = shapely.linestrings(np.stack([np.broadcast_to(place, far.shape), far], axis=1))
+    crossings = [rim, *(each for each in shapely.intersection(rim, rays) if not each.is_empty)]
+    exits = [shapely.get_coordinates(shapely.shortest_line(here, each))[-1] for each in crossings]
+    return sorted(exits, key=lambda each: float(np.hypot(*(each - place))))

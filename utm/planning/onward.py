@@ -1,0 +1,193 @@
+"""The way on from a stop in the air: a wait, perhaps another altitude, and a course to a pad.
+
+A closure counts only while it is in force. So a way goes round just those that it would meet, or waits for them to end.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from utm.model import Closure, Mode, Reference
+from utm.model.geometry import XY, Point, Z
+from utm.model.plan import Phases, Shelters
+from utm.planning.hazards import Hazards
+from utm.planning.stopping import Stop
+from utm.planning.surroundings import Surroundings
+from utm.routing import Course, Level
+from utm.routing.course import build_course
+from utm.routing.detours import clear_path
+from utm.routing.lines import simplified, stations, without_repeats
+from utm.routing.obstacles import Pad
+from utm.routing.profile import build_reference, is_trackable
+
+# A way that needs no longer a wait than this is taken without trying further altitudes.
+_SHORT_WAIT_S = 15
+_MOST_ALTITUDES = 5
+_MOST_DETOURS = 4
+# The old route is rejoined this far beyond its nearest point.
+_REJOIN_M = 150.0
+_ROUTE_TOLERANCE_M = 0.5
+# The wind has its full strength this far above a pad's shelter. Only from there does a vehicle turn back in a column.
+_IN_THE_OPEN_M = 5.0
+_SAME_PLACE_M = 1e-3
+
+
+class Onward:
+    """Finds one flight its ways on. It keeps the courses that it has drawn, as several stops may share a place."""
+
+    def __init__(self, surroundings: Surroundings) -> None:
+        self._around = surroundings
+        self._tracker = surroundings.tracker
+        self._courses: dict[tuple[bytes, Level], Course | None] = {}
+
+    def way(self, stop: Stop, goal: Point, patience: int) -> Reference | None:
+        """The whole reference that goes from a stop to a pad, after a hover of at most `patience` seconds.
+
+        From the stop on, it has passed the exact checks against the map, the reservations and the hazards.
+        """
+        stopped = stop.reference.end
+        can_hover = self._around.clear_delays(stopped, stop.hover(1), patience)
+        longest_wait = len(can_hover) if can_hover.all() else int(can_hover.argmin())
+        best: Reference | None = None
+        for altitude in self._altitudes(stop, goal):
+            for rest in self._rests(stop, goal, altitude):
+                latest = best.end - 1 if best else stop.reference.start + self._tracker.vehicle.endurance_s
+                waits = math.floor(min(longest_wait, latest - rest.end)) + 1
+                clear = self._around.clear_delays(stopped, rest.points, waits)
+                if clear.any():
+                    best = _spliced(stop, int(clear.argmax()), rest)
+                    if clear.argmax() <= _SHORT_WAIT_S:
+                        return best
+        return best
+
+    def regardless(self, stop: Stop) -> Reference:
+        """The whole reference that comes straight down from a stop at once, whatever is there."""
+        goal = place_of(stop)
+        return _spliced(stop, 0, self._rest(stop, Course(np.array([goal])), self._turning_height(stop), goal))
+
+    def course(self, guide: NDArray, level: Level) -> Course | None:
+        """A flyable course along a guide that clears a level, or None. Its start may lie in the level's slack."""
+        key = guide.tobytes(), level
+        if key not in self._courses:
+            self._courses[key] = self._draw(guide, level)
+        return self._courses[key]
+
+    def _altitudes(self, stop: Stop, goal: Point) -> list[float]:
+        """The altitudes to try, nearest first."""
+        height = float(stop.position[Z])
+        if math.dist(place_of(stop), goal) < _SAME_PLACE_M:
+            return [self._turning_height(stop)]
+        if stop.stage == Mode.DESCENT:
+            in_the_open = height >= stop.reference.shelters.destination + _IN_THE_OPEN_M
+            column = stop.reference.points[stop.reference.phases.descent :]
+            if not in_the_open or not self._around.clears_map(column):
+                return []
+        altitudes = sorted(self._around.policy.altitudes_m, key=lambda altitude: abs(altitude - height))
+        return list(dict.fromkeys([*altitudes[:_MOST_ALTITUDES], max(altitudes)]))
+
+    def _turning_height(self, stop: Stop) -> float:
+        """The height from which a stop comes straight down. A climb first goes on into the open."""
+        height = float(stop.position[Z])
+        if stop.stage != Mode.CLIMB:
+            return height
+        in_the_open = stop.reference.shelters.origin + _IN_THE_OPEN_M
+        return max(height, in_the_open)
+
+    def _rests(self, stop: Stop, goal: Point, altitude: float) -> Iterator[Reference]:
+        """References from a stop to a pad with no wait: the plain one, then ones round the closures met."""
+        around = self._around
+        if not around.clears_zones(np.array([stop.position, [*place_of(stop), altitude]])):
+            return
+        guide = _guide(stop, goal)
+        in_the_way = Hazards(around.policy, around.hazards.closures + around.holds)
+        avoided: tuple[Closure, ...] = ()
+        for _ in range(_MOST_DETOURS + 1):
+            course = self._course_round(guide, altitude, avoided)
+            if course is None:
+                return
+            rest = self._rest(stop, course, altitude, goal)
+            yield rest
+            met = [threat.hazard for threat in in_the_way.threats(rest.start, rest.points, self._tracker.radius_m)]
+            more = tuple(each for each in in_the_way.closures if each in avoided or each in met)
+            if more == avoided or len(guide) == 1:
+                return
+            avoided = more
+
+    def _course_round(self, guide: NDArray, altitude: float, closures: tuple[Closure, ...]) -> Course | None:
+        x, y = guide[-1].tolist()
+        if altitude >= self._around.obstacles().pad((x, y)).ceiling:
+            return None
+        if len(guide) == 1:
+            return Course(guide)
+        ends = shapely.multipoints(guide[[0, -1]])
+        at_this_height = (each for each in closures if each.lower <= altitude <= each.upper)
+        if any(each.shape.dwithin(ends, self._tracker.radius_m) for each in at_this_height):
+            return None  # which spares drawing the level
+        return self.course(guide, self._around.obstacles(closures).at(altitude))
+
+    def _draw(self, guide: NDArray, level: Level) -> Course | None:
+        if shapely.intersects_xy(level.blocked, *guide[-1]) or not level.clears(guide[[0, 0]]):
+            return None
+        start = guide[:1]
+        if shapely.intersects_xy(level.blocked, *guide[0]):
+            guide = np.vstack([level.nearest_open(guide[0]), guide[1:]])
+        waypoints = clear_path(guide, level, self._around.router.cost_map)
+        if waypoints is None:
+            return None
+        course = build_course(without_repeats(np.vstack([start, waypoints])), level, self._tracker)
+        return course if level.clears(course.points) and is_trackable(course, self._tracker) else None
+
+    def _rest(self, stop: Stop, course: Course, altitude: float, goal: Point) -> Reference:
+        mid_air = Pad(float(stop.position[Z]), shelter=0.0, ceiling=math.inf, trouble="")
+        pad = self._around.obstacles().pad(goal)
+        rest = build_reference(
+            stop.reference.end,
+            course,
+            altitude,
+            (mid_air, replace(pad, shelter=min(pad.shelter, altitude))),
+            self._tracker,
+        )
+        return replace(rest, shelters=Shelters(0.0, pad.shelter))
+
+
+def place_of(stop: Stop) -> Point:
+    """Where on the map a stop is."""
+    x, y = stop.position[XY].tolist()
+    return x, y
+
+
+def _guide(stop: Stop, goal: Point) -> NDArray:
+    """A rough way from a stop to a pad: back on to the old route if that leads there, and otherwise straight."""
+    place = stop.position[XY]
+    if math.dist(place, goal) < _SAME_PLACE_M:
+        return np.array([goal])
+    route = stop.route
+    if math.dist(route[-1], goal) >= _SAME_PLACE_M:
+        return np.array([place, goal])
+    along = stations(route)
+    distances = np.hypot(*(route - place).T)
+    nearest = distances.argmin()
+    ahead = route[along > along[nearest] + min(3 * distances[nearest], _REJOIN_M)]
+    return without_repeats(simplified(np.vstack([place, ahead, goal]), _ROUTE_TOLERANCE_M))
+
+
+def _spliced(stop: Stop, wait: int, rest: Reference) -> Reference:
+    """A stop, a hover of so many seconds there, and then the `rest` of the flight."""
+    old = stop.reference
+    offset = old.duration + wait
+    cruise, descent, hold, landing = (row + offset for row in rest.phases)
+    if stop.stage != Mode.CLIMB:
+        cruise = old.phases.cruise
+    if stop.stage == Mode.DESCENT and rest.length < _SAME_PLACE_M:
+        descent = old.phases.descent
+    return Reference(
+        start=old.start,
+        points=np.vstack([stop.held(wait), rest.points[1:]]),
+        velocities=np.vstack([old.velocities, np.zeros((wait, 2)), rest.velocities[1:]]),
+        phases=Phases(cruise, descent, hold, landing),
+        shelters=Shelters(old.shelters.origin, rest.shelters.destination),
+    )
