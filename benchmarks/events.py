@@ -24,7 +24,13 @@ HELICOPTERS = 5
 NOTICE_S = 60
 HELICOPTER_M_S = 40
 SHOWN = ("requested", "flown", "denied", "aborted", "diverted", "replanned", "mean_delay_s", "min_separation_m")
-MUST_BE_ZERO = ("losses_of_separation", "zone_violations", "building_violations", "reservation_departures", "unresolved")
+MUST_BE_ZERO = (
+    "losses_of_separation",
+    "zone_violations",
+    "building_violations",
+    "reservation_departures",
+    "unresolved",
+)
 
 
 def busy_moments(planner: utm.Planner, random: np.random.Generator, count: int) -> list[tuple[FlightPlan, int]]:
@@ -57,7 +63,7 @@ def events_for(planner: utm.Planner, seed: int, lasting_s: int) -> list[dict[str
             begins = t
         else:  # against the stream, for 30 s before it meets the flight and 60 s after
             heading = planned.reference.velocities[row] / np.hypot(*planned.reference.velocities[row])
-            first, last = frame.lonlat((x, y) + np.outer([30, -60], HELICOPTER_M_S * heading)).tolist()
+            first, last = frame.lonlat(np.array([x, y]) + np.outer([30, -60], HELICOPTER_M_S * heading)).tolist()
             keys = {"type": "traffic", "track": [[t - 30, *first, height], [t + 60, *last, height]]}
             begins = t - 30
         events[begins, number] = keys | {"name": f"event {number}", "notice_s": NOTICE_S}

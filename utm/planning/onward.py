@@ -130,10 +130,10 @@ class Onward:
         return self.course(guide, self._around.obstacles(closures).at(altitude))
 
     def _draw(self, guide: NDArray, level: Level) -> Course | None:
-        if shapely.intersects_xy(level.blocked, *guide[-1]) or not level.clears(guide[[0, 0]]):
+        if level.covers(*guide[-1]) or not level.clears(guide[[0, 0]]):
             return None
         start = guide[:1]
-        if shapely.intersects_xy(level.blocked, *guide[0]):
+        if level.covers(*guide[0]):
             guide = np.vstack([level.nearest_open(guide[0]), guide[1:]])
         waypoints = clear_path(guide, level, self._around.router.cost_map)
         if waypoints is None:

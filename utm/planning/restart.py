@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import shapely
 
 from utm.model import FlightPlan, Mode, Reference
 from utm.model.geometry import XY
@@ -35,7 +34,7 @@ def restart(
     position = np.array(place)
     *_, height = place
     level = around.obstacles(tuple(each for each in closures if each.opens <= now + _SOON_S)).at(height)
-    if shapely.intersects_xy(level.blocked, *position[XY]):
+    if level.covers(*position[XY]):
         position[XY] = level.nearest_open(position[XY])
     old = planned.reference
     at_rest = replace(old, start=now, points=position[None], velocities=np.zeros((1, 2)), phases=Phases(0, 0, 0, 0))

@@ -85,7 +85,8 @@ class Router:
         """The map for a vehicle that stays within `radius` of its reference."""
         if (radius, closures) not in self._obstacles:
             airspace = replace(self._airspace, zones=self._airspace.zones.plus(closures))
-            self._obstacles[radius, closures] = Obstacles(airspace, radius, self._policy.clearance_m)
+            base = self.obstacles_within(radius) if closures else None
+            self._obstacles[radius, closures] = Obstacles(airspace, radius, self._policy.clearance_m, base)
         return self._obstacles[radius, closures]
 
     def options(self, flight: Flight, closures: Closures = (), start: Pad | None = None) -> list[Option] | str:

@@ -150,7 +150,7 @@ class Sidestep:
         for node, height in enumerate(window.heights.tolist()):
             level = self.obstacles.at(height)
             (west, south), (east, north) = level.corners
-            shut = (x < west) | (x > east) | (y < south) | (y > north) | shapely.intersects_xy(level.blocked, x, y)
+            shut = (x < west) | (x > east) | (y < south) | (y > north) | level.covers(x, y)
             room[..., node] = np.where(shut, -_PLENTY - margin, room[..., node])
         times = start + np.arange(seconds)
         for closure in self.closures:

@@ -39,7 +39,7 @@ def clear_path(guide: NDArray, level: Level, cost_map: CostMap) -> NDArray | Non
     points = densified(guide, _LEAD_M / 3)
     along = stations(points)
     legs = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
-    blocked = np.flatnonzero(shapely.intersects(level.blocked, legs))
+    blocked = np.flatnonzero(level.meets(legs))
     near = (along[1:, None] > along[blocked] - _LEAD_M) & (along[:-1, None] < along[blocked + 1] + _LEAD_M)
     stretches = runs(near.any(axis=1)).tolist()
 

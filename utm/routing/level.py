@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -49,6 +50,7 @@ class Level:
     """What stands in the way at some altitudes. A reference must stay more than `distances` from `shapes`.
 
     The buildings come first, and then the zones, whose places in the airspace are `zones`. `area` is what was mapped.
+    A level with closures has the one without them as its `base`, and reuses all that has been drawn of that.
     """
 
     shapes: NDArray
@@ -56,26 +58,36 @@ class Level:
     names: NDArray
     zones: tuple[int, ...]
     area: shapely.Polygon
+    base: "Level | None" = field(default=None, repr=False)
     _held: dict[Point, bool] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def blocked(self) -> shapely.Geometry:
         """The region that routes are drawn round: every shape, grown by a little more than its distance."""
-        return grow(self.shapes, self.distances)
+        if self.base is None:
+            return self._added
+        region = self.base.blocked | self._added
+        shapely.prepare(region)
+        return region
+
+    def meets(self, shapes: Any) -> Any:
+        """Whether a shape touches `blocked`, or which of an array of them do."""
+        touches = shapely.intersects(self._added, shapes)
+        return touches | self.base.meets(shapes) if self.base else touches
 
     @cached_property
     def cells(self) -> TouchedCells:
         """`blocked` as rasters."""
-        return TouchedCells(self.blocked)
+        return TouchedCells(self._added, self.base.cells if self.base else None)
 
     def misses(self, points: NDArray) -> bool:
         """Whether a polyline keeps out of `blocked`. Quick, and stricter than `clears`."""
-        return not self.blocked.intersects(shapely.linestrings(points))
+        return not self.meets(shapely.linestrings(points))
 
     def holds(self, point: Point) -> bool:
         """Whether a pad lies in `blocked`."""
         if point not in self._held:
-            self._held[point] = bool(shapely.intersects_xy(self.blocked, *point))
+            self._held[point] = bool(self.covers(*point))
         return self._held[point]
 
     def clears(self, points: NDArray) -> bool:
@@ -94,13 +106,18 @@ class Level:
         grid, touched = self._overview
         west, south = grid.lower
         found = flags_at(touched, (west, south), cell_of(grid), x, y)
-        found[found] = shapely.intersects_xy(self.blocked, x[found], y[found])
+        found[found] = self.covers(x[found], y[found])
         return found
+
+    def covers(self, x: Any, y: Any) -> Any:
+        """The same without the raster, which is quicker for a few points."""
+        inside = shapely.intersects_xy(self._added, x, y)
+        return inside | self.base.covers(x, y) if self.base else inside
 
     def in_the_way(self, points: NDArray) -> frozenset[int]:
         """The obstacles that a polyline comes too near, as identities that are the same at every level."""
         line = shapely.linestrings(points)
-        if not self.blocked.intersects(line):
+        if not self.meets(line):
             return frozenset()
         near = self._reaches.query(line, "intersects")
         return frozenset(map(id, self.shapes[near[shapely.dwithin(self.shapes[near], line, self.distances[near])]]))
@@ -127,6 +144,12 @@ class Level:
         return np.reshape(self.area.bounds, (2, 2))
 
     @cached_property
+    def _added(self) -> shapely.Geometry:
+        """The part of `blocked` that its base lacks."""
+        own = slice(len(self.base.shapes) if self.base else 0, None)
+        return grow(self.shapes[own], self.distances[own])
+
+    @cached_property
     def _reaches(self) -> shapely.STRtree:
         """Each shape's box, grown by more than its distance."""
         shapely.prepare(self.shapes)
@@ -140,6 +163,7 @@ class Level:
 
     @cached_property
     def _regions(self) -> NDArray:
-        regions = shapely.get_parts(self.area.difference(self.blocked))
+        free = self.base._regions if self.base else self.area
+        regions = shapely.get_parts(shapely.difference(free, self._added))
         shapely.prepare(regions)
         return regions

@@ -29,10 +29,16 @@ class Pad:
 
 
 class Obstacles:
-    """The map for a vehicle that stays within `radius_m` of its reference, and keeps `clearance_m` from buildings."""
+    """The map for a vehicle that stays within `radius_m` of its reference, and keeps `clearance_m` from buildings.
 
-    def __init__(self, airspace: Airspace, radius_m: float, clearance_m: float) -> None:
+    `base` is the same map before further zones were added to it.
+    """
+
+    def __init__(
+        self, airspace: Airspace, radius_m: float, clearance_m: float, base: "Obstacles | None" = None
+    ) -> None:
         self.airspace = airspace
+        self._base = base
         self.radius_m = radius_m
         self.clearance_m = clearance_m
         self._headroom = max(clearance_m, 1.0)
@@ -49,13 +55,17 @@ class Obstacles:
             floors = zones.lower - ZONE_HEADROOM_M
             tops = zones.upper + ZONE_HEADROOM_M
             closed = np.flatnonzero((floors <= altitude) & (altitude <= tops))
+            base = self._base.at(altitude) if self._base else None
             level = Level(
                 shapes=np.concatenate([buildings.shapes[tall], zones.shapes[closed]]),
                 distances=np.repeat([self.radius_m + self.clearance_m, self.radius_m], [len(tall), len(closed)]),
                 names=np.concatenate([buildings.names[tall], zones.names[closed]]),
                 zones=tuple(closed.tolist()),
                 area=shapely.box(*self.airspace.bounds),
+                base=base,
             )
+            if base and base.zones == level.zones:
+                level = base
             self._by_altitude[altitude] = self._by_members.setdefault((tall.tobytes(), closed.tobytes()), level)
         return self._by_altitude[altitude]
 

@@ -112,7 +112,7 @@ def list_options(
         if id(guide) not in measured:
             measured[id(guide)] = least_duration(leg_lengths(guide).sum(), tracker), shapely.linestrings(guide)
         least, line = measured[id(guide)]
-        detour = _DETOUR_S if level.blocked.intersects(line) else 0
+        detour = _DETOUR_S if level.meets(line) else 0
         least += sum(vertical_seconds(altitude, pads, tracker)) + detour
         options.append(Option(altitude, level, flight.origin, pads, tracker, least, partial(course_at, level)))
     if not options:

@@ -92,10 +92,11 @@ def polygons(shapes: NDArray) -> NDArray:
 
 
 class TouchedCells:
-    """Which cells a region touches, at any resolution. Tiles are drawn when first needed, and kept."""
+    """Which cells a region touches, or those of a `base` do. Tiles of any resolution are drawn when first needed."""
 
-    def __init__(self, region: shapely.Geometry) -> None:
+    def __init__(self, region: shapely.Geometry, base: "TouchedCells | None" = None) -> None:
         self._region = region
+        self._base = base
         self._tiles: dict[tuple[float, int, int], NDArray] = {}
 
     def window(self, low: NDArray, high: NDArray, cell: float) -> tuple[Grid, NDArray]:
@@ -116,5 +117,8 @@ class TouchedCells:
         if (cell, i, j) not in self._tiles:
             low = np.array([i, j]) * _TILE * cell
             part = shapely.clip_by_rect(self._region, *(low - cell), *(low + _TILE * cell))
-            self._tiles[cell, i, j] = burn(Grid(low, low + (_TILE - 1) * cell, _TILE), part, touched=True) > 0
+            tile = self._base._tile(cell, i, j) if self._base else np.zeros((_TILE, _TILE), bool)
+            if not part.is_empty:
+                tile = tile | (burn(Grid(low, low + (_TILE - 1) * cell, _TILE), part, touched=True) > 0)
+            self._tiles[cell, i, j] = tile
         return self._tiles[cell, i, j]

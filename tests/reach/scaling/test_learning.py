@@ -94,6 +94,7 @@ def test_the_filter_steps_in_at_the_boundary_and_when_confidence_falls(learner):
 
 
 def test_a_network_learns_a_small_game_and_an_untrained_one_is_found_out():
+    pytest.importorskip("jax", reason="it comes with the extra neural")
     system, grid, target = systems.double_integrator(), reach.Grid([-3, -3], [3, 3], 61), shapes.ball([0], 1, dims=[0])
     truth = reach.solve(system, grid, target, 1.0, aim="avoid", warn=False)
     options = {"aim": "avoid", "reference": truth, "width": 32, "batch": 512}
