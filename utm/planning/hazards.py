@@ -46,10 +46,15 @@ class Hazards:
             if len(seconds):
                 found.append(Threat(closure, seconds, float(len(seconds))))
         for aircraft in self.traffic:
+            # Like a reservation, it counts a second early and late: it may appear at the instant that a vehicle lands.
+            times = np.arange(max(start, aircraft.start - 1), min(start + len(points), aircraft.end + 2))
+            if len(times) < 2:
+                continue
+            track = aircraft.points.take(times - aircraft.start, axis=0, mode="clip")
             gap = gap_to(aircraft, self.policy, radius)
-            seconds = seconds_too_close(points, start, aircraft.points, aircraft.start, gap)
+            seconds = seconds_too_close(points, start, track, int(times[0]), gap)
             if len(seconds):
-                offsets = points[seconds - start, XY] - aircraft.points[seconds - aircraft.start, XY]
+                offsets = points[seconds - start, XY] - track[seconds - times[0], XY]
                 depths = np.clip(1 - np.hypot(*offsets.T) / gap.horizontal, 0, 1)
                 found.append(Threat(aircraft, seconds, _AIRCRAFT_WEIGHT * float((1 + depths).sum())))
         return found

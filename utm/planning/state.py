@@ -112,7 +112,7 @@ class PlanState:
         """The closures and the announced aircraft that have not ended at a time. Only reservations heed aircraft."""
         policy = self.scenario.policy
         closures = tuple(each for each in self.airspace.closures if each.closes >= since)
-        traffic = tuple(each for each in self.airspace.traffic if each.announced and each.end >= since)
+        traffic = tuple(each for each in self.airspace.traffic if each.announced and each.end + 1 >= since)
         return Hazards(policy, closures, traffic if policy.reservations else ())
 
     def owners_met(self, planned: FlightPlan) -> list[str]:
