@@ -20,6 +20,9 @@ STORED = Path(__file__).with_name("stored")
 RUN = STORED / "run"
 # These tell of the process that wrote a file, and not of what was stored.
 OF_THE_WRITER = {"format_version", "version", "code", "seconds", "warnings", "reach_solves"}
+# The first release had these wrong, so they must be there but may differ. It measured separation from an aircraft's
+# centre and not its edge, and counted a delay and a detour for a flight that turned back.
+CORRECTED = {"time_in_loss_s", "min_separation_m", "detour"}
 
 
 def read_json(path):
@@ -31,7 +34,7 @@ def assert_holds(present, stored, place="", tolerance=0.01):
     if isinstance(stored, dict):
         for key, value in stored.items():
             assert key in present, f"{place}.{key} is gone"
-            if key not in OF_THE_WRITER:
+            if key not in OF_THE_WRITER | CORRECTED:
                 assert_holds(present[key], value, f"{place}.{key}", tolerance)
     elif isinstance(stored, list):
         assert len(present) == len(stored), place
@@ -44,6 +47,12 @@ def assert_holds(present, stored, place="", tolerance=0.01):
 
 
 def assert_has_table(present, stored):
+    if "delay_s" in stored:
+        stored = stored.assign(delay_s=stored.delay_s.mask(stored.status == "aborted"))
+    if "other" in stored:
+        of_a_loss = ["t", "z", "distance_m", "duration_s"]
+        assert set(of_a_loss) <= set(present)
+        stored = stored.drop(columns=of_a_loss)
     pd.testing.assert_frame_equal(present[stored.columns], stored, rtol=0, atol=0.01, check_dtype=False)
 
 

@@ -15,12 +15,15 @@ _LONG_AGO = -(10**11)
 _ALTITUDES = ([60], [60, 80], [60, 70, 80], [60, 80, 100, 120])
 
 
+_FLEET = {"default": {}, "heavy": {"cruise_speed_m_s": 11, "max_accel_m_s2": 4.5, "climb_rate_m_s": 3}}
+
+
 def _direction(random):
     angle = random.uniform(0, 2 * np.pi)
     return np.array([np.cos(angle), np.sin(angle)])
 
 
-def _flights(random):
+def _flights(random, fleet):
     """One or two streams in trail, and some flights that cross them."""
     flights = []
     for stream in range(random.integers(1, 3)):
@@ -33,7 +36,8 @@ def _flights(random):
     for k in range(random.integers(2, 8)):
         origin = _direction(random) * random.uniform(600, 1500)
         destination = (random.normal(0, 200, 2) - origin).clip(-1700, 1700)
-        flights.append(trip(f"x{k}", origin, destination, random.uniform(0, 90), priority=random.integers(2)))
+        options = {"priority": random.integers(2), "vehicle": str(random.choice(list(fleet)))}
+        flights.append(trip(f"x{k}", origin, destination, random.uniform(0, 90), **options))
     return flights
 
 
@@ -47,7 +51,14 @@ def _town(random):
         opens = int(random.choice([-100, 60, 150, 40_000]))
         shape = shapely.Point(random.uniform(-1000, 1000, 2)).buffer(random.uniform(80, 300))
         scheduled.append(Closure(f"scheduled {k}", shape, _LONG_AGO, opens, opens + int(random.integers(60, 400))))
-    return city(towers, closures=tuple(scheduled))
+    zones = [
+        (
+            shapely.Point(random.uniform(-900, 900, 2)).buffer(random.uniform(50, 200)),
+            *random.choice([(70, -9), (500, 75)]),
+        )
+        for _ in range(random.integers(0, 2))
+    ]
+    return city(towers, zones, closures=tuple(scheduled))
 
 
 def _event(random, name, calm, ample):
@@ -75,7 +86,7 @@ def _event(random, name, calm, ample):
         velocity = _direction(random) * random.choice([0, 15, 45])
         points = place + np.outer(np.arange(-before, random.integers(20, 120)), [*velocity, 0])
         hazard = Traffic(name, 0, t - before, points, random.uniform(0, 90), True, random.choice([0.0, 15.0, 60.0]))
-    notice = stated_notice(hazard, calm.plan.trackers["default"], calm.scenario.policy)
+    notice = max(stated_notice(hazard, each, calm.scenario.policy) for each in calm.plan.trackers.values())
     notice = notice + int(random.integers(0, 20)) if ample else int(random.integers(0, notice))
     return replace(hazard, known=(hazard.opens if kind == "zone" else hazard.start) - notice)
 
@@ -94,13 +105,15 @@ def _harmless(random, events):
 def eventful_run(seed):
     """The run of a seed, whether all its events gave the stated notice, and its twin with a harmless event added."""
     random = np.random.default_rng([16, seed])
-    flights, town = _flights(random), _town(random)
+    fleet = _FLEET if random.random() < 0.3 else {"default": {}}
+    flights, town = _flights(random, fleet), _town(random)
     options = {
         "routing": ["free", "direct", "highways"][seed % 3],
         "altitudes_m": _ALTITUDES[random.integers(len(_ALTITUDES))],
+        "platoons": random.random() < 0.4,
         "intruder_s": 8 if random.random() < 0.1 else 0,
         "wind": {"model": str(random.choice(["worst", "gusts", "none"]))},
-        "tables": {"area": {"cell_m": 100}, "highways": {"hubs": 4}, "seed": seed},
+        "tables": {"area": {"cell_m": 100}, "highways": {"hubs": 4}, "seed": seed, "vehicles": fleet},
     }
     calm = Run(flights, town, **options)
     ample = random.random() < 0.5
@@ -131,7 +144,7 @@ def faults_of(run, ample, twin):
     if not np.array_equal(run.tracks.points, twin.tracks.points) or run.plan.unresolved != twin.plan.unresolved:
         faults.append("a harmless event, or the order of the events, changed the run")
     for planned in run.plan.accepted:
-        if not _is_trackable(planned.reference, run.plan.trackers["default"]):
+        if not _is_trackable(planned.reference, run.plan.trackers[planned.flight.vehicle]):
             faults.append(f"{planned.flight.id} has a reference that it cannot track")
     return faults
 

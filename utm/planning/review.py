@@ -47,7 +47,7 @@ def _entry(
     given = max(due - now, 0)
     needed = max(due - planned.reference.start, given + 1)
     if cause:
-        stated = stated_notice(cause, state.bare_trackers[planned.flight.vehicle], state.scenario.policy)
+        stated = max(stated_notice(cause, each, state.scenario.policy) for each in state.trackers.values())
         if stated > given:
             needed = min(stated, needed)
     return Unresolved(planned.flight.id, hazard, at, reported_s=now, notice_s=given, needed_notice_s=needed)

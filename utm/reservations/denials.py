@@ -1,7 +1,7 @@
 """Why a flight got no reservation, in words that say what to change."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 
 import shapely
@@ -19,10 +19,11 @@ def why_denied(
     patience: float,
     policy: Policy,
     in_the_way: Callable[[Tracker, Reference, int], tuple[str, ...]],
+    traffic: Container[str],
 ) -> str:
     """The reason for a flight that may leave from `earliest` and lose `patience` seconds, but found no way.
 
-    `in_the_way` names who rules out the first so many delays of a reference.
+    `in_the_way` names who rules out the first so many delays of a reference. `traffic` are those that are not ours.
     """
     ways = {option: option.reference(earliest, option.course) for option in options if option.course}
     if not ways:
@@ -53,9 +54,11 @@ def why_denied(
     elif flight.arrival is not None and flight.arrival - alone.end < patience:
         patience = flight.arrival - alone.end
         limit = f"that lands by {flight.arrival:g} s. Allow a later arrival"
-    names = ", ".join(in_the_way(quickest.tracker, alone, math.floor(min(patience, _DAY_S)) + 1))
+    names = in_the_way(quickest.tracker, alone, math.floor(min(patience, _DAY_S)) + 1)
+    if any(name in traffic for name in names):
+        return f"Other aircraft ({', '.join(names)}) hold the airspace, and no altitude has a slot {limit}, or ask for another time."
     return (
-        f"Other flights or aircraft ({names}) hold the airspace, and no altitude has a slot {limit}, "
+        f"Other flights ({', '.join(names)}) hold the airspace, and no altitude has a slot {limit}, "
         "add altitudes, or raise this flight's priority."
     )
 
@@ -71,7 +74,7 @@ def why_closed(flight: Flight, closures: Sequence[Closure], policy: Policy, besi
     else:
         limit = f"that lands by {flight.arrival:g} s"
     reason = f"{accounts[:1].upper()}{accounts[1:]}. There is no way round, and no slot {limit}. Ask for another time."
-    return f"{reason} {besides}" if besides.startswith(("Other flights", "The flight takes")) else reason
+    return f"{reason} {besides}" if besides.startswith(("Other ", "The flight takes")) else reason
 
 
 def _account(closure: Closure, flight: Flight) -> str:

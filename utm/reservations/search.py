@@ -58,6 +58,7 @@ class Reservations:
         self.backend = backend
         self.index = ReservationIndex()
         self.reach_solves = 0
+        self._traffic: set[str] = set()
         # A request that is asked again mostly poses the same problems.
         self._corridor = lru_cache(maxsize=24)(Corridor.of)
 
@@ -73,6 +74,7 @@ class Reservations:
 
     def keep_clear_of(self, traffic: Traffic) -> None:
         """Reserves the track of an aircraft that does not give way."""
+        self._traffic.add(traffic.name)
         if self.policy.reservations:
             self.index.add(traffic.name, traffic.start, traffic.points, traffic.radius, traffic.vertical_radius)
 
@@ -145,7 +147,10 @@ class Reservations:
         else:
             patience = self.policy.max_delay_s - (earliest - math.ceil(flight.departure))
             found = self._earliest_arrival(flight, options, earliest, patience)
-        return found or Denial(flight, why_denied(flight, options, earliest, patience, self.policy, self._in_the_way))
+        if found:
+            return found
+        reason = why_denied(flight, options, earliest, patience, self.policy, self._in_the_way, self._traffic)
+        return Denial(flight, reason)
 
     def _earliest_arrival(
         self, flight: Flight, options: Sequence[Option], earliest: int, patience: float

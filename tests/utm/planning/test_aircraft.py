@@ -42,6 +42,12 @@ def test_an_aircraft_that_appears_over_the_pad_at_the_instant_of_landing_is_a_th
     assert run["a"].history == "diverted"
 
 
+def test_a_denial_for_an_aircraft_names_it_and_does_not_advise_a_higher_priority():
+    overhead = Traffic("crane", -np.inf, 0, np.full((2000, 3), (-1500.0, 0, 30)), 20.0)
+    reason = Run([EAST], events=[overhead])["a"].reason
+    assert "Other aircraft (crane)" in reason and "priority" not in reason
+
+
 @pytest.mark.parametrize(("altitudes", "axis"), [([60], 1), ([60, 80], 2)])
 def test_an_aircraft_is_passed_by_a_reach_avoid_solve_without_losing_time(altitudes, axis):
     calm, run = (Run([EAST], altitudes_m=altitudes, events=each) for each in ([], [oncoming(55)]))
