@@ -50,7 +50,7 @@ def assert_has_table(present, stored):
     if "delay_s" in stored:
         stored = stored.assign(delay_s=stored.delay_s.mask(stored.status == "aborted"))
     if "other" in stored:
-        of_a_loss = ["t", "z", "distance_m", "duration_s"]
+        of_a_loss = ["distance_m", "duration_s"]
         assert set(of_a_loss) <= set(present)
         stored = stored.drop(columns=of_a_loss)
     pd.testing.assert_frame_equal(present[stored.columns], stored, rtol=0, atol=0.01, check_dtype=False)

@@ -211,11 +211,11 @@ def _approach(a: Any, b: Any, samples: _Samples, limits: _Limits) -> tuple[float
             x, dx = _relative(times, points, i, j, X, now)
             y, dy = _relative(times, points, i, j, Y, now)
             moment, from_centres, lost = _pass((x, y), (dx, dy), first, last, horizontal + size)
-            distance = max(from_centres - size, 0.0)
-            least = min(least, distance)
+            distance = from_centres - size
+            least = min(least, max(distance, 0.0))
             if distance - horizontal < spare:
                 spare = distance - horizontal
-                tightest = distance
+                tightest = max(distance, 0.0)
                 when = now + moment
             seconds_lost += lost
             if in_cruise[i] and in_cruise[j]:

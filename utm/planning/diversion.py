@@ -68,6 +68,11 @@ class Diverter:
         is_open = around.hazards.open_delays(arrives, column, around.tracker.radius_m, delays)
         return lowest < survey.ceiling and bool(is_open.any())
 
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether closures keep it from its goal, as far as the attempts so far show."""
+        return self._onward.is_cut_off(self.goal, LONGEST_WAIT_S) or not self.is_open(self.goal)
+
     def clear_way(self, goals: Sequence[Point], patience: int = LONGEST_WAIT_S) -> FlightPlan | None:
         """A plan that keeps clear of everything, and lands at the first of the `goals` that it can."""
         old = self._planned.reference
@@ -80,6 +85,8 @@ class Diverter:
             for stop in stops:
                 if reference := self._finished(stop, goal, patience):
                     return self.adopted(reference)
+                if self._onward.is_cut_off(goal, patience):
+                    break
         return None
 
     def least_bad_way(self, goals: Sequence[Point], worse_than: float) -> FlightPlan | None:

@@ -5,6 +5,7 @@ A motion is given by its `start` and a point for each second from then.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ class Hazards:
     def threats(self, start: int, points: NDArray, radius: float) -> list[Threat]:
         """Each hazard that a motion may meet."""
         found = []
-        for closure in self.closures:
+        for closure in self._near(start, start + len(points), points, radius):
             seconds = seconds_in_closure(start, points, closure, radius)
             if len(seconds):
                 found.append(Threat(closure, seconds, float(len(seconds))))
@@ -66,12 +67,26 @@ class Hazards:
     def open_delays(self, start: int, points: NDArray, radius: float, delays: int) -> NDArray:
         """For each delay from 0, whether the motion keeps out of every closure while that is in force."""
         is_open = np.ones(max(delays, 0), bool)
-        last_second = start + len(points) + delays
-        in_force = (each for each in self.closures if each.opens <= last_second and each.closes >= start)
-        for closed_from, closed_until in closed_starts(points, in_force, radius):
+        near = self._near(start, start + len(points) + delays, points, radius)
+        for closed_from, closed_until in closed_starts(points, near, radius):
             first, end = np.clip([closed_from - start, closed_until + 1 - start], 0, len(is_open)).astype(int)
             is_open[first:end] = False
         return is_open
+
+    def _near(self, start: int, end: int, points: NDArray, radius: float) -> list[Closure]:
+        """The closures that are in force between two times, and whose boxes some points come into."""
+        in_force = [k for k, each in enumerate(self.closures) if each.opens <= end and each.closes >= start]
+        if not in_force:
+            return []
+        reach = radius + np.abs(np.diff(points[:, XY], axis=0)).max(initial=0)
+        west, south, east, north = self._boxes[in_force].T[..., None]
+        x, y = points[:, X], points[:, Y]
+        inside = (x >= west - reach) & (x <= east + reach) & (y >= south - reach) & (y <= north + reach)
+        return [self.closures[in_force[k]] for k in np.flatnonzero(inside.any(axis=1))]
+
+    @cached_property
+    def _boxes(self) -> NDArray:
+        return shapely.bounds([each.shape for each in self.closures])
 
 
 def gap_to(aircraft: Traffic, policy: Policy, radius: float) -> Gap:

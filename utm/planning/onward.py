@@ -4,6 +4,7 @@ A closure counts only while it is in force. So a way goes round just those that 
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -28,9 +29,11 @@ from utm.routing.profile import build_reference, is_trackable
 _SHORT_WAIT_S = 15
 _MOST_ALTITUDES = 5
 _MOST_DETOURS = 4
+# A pad is taken as cut off once the map and the closures alone have barred the ways to it from this many stops.
+_CUT_OFF_AFTER = 2
 # The old route is rejoined this far beyond its nearest point.
 _REJOIN_M = 150.0
-_ROUTE_TOLERANCE_M = 0.5
+ROUTE_TOLERANCE_M = 0.5
 # The wind has its full strength this far above a pad's shelter. Only from there does a vehicle turn back in a column.
 _IN_THE_OPEN_M = 5.0
 _SAME_PLACE_M = 1e-3
@@ -43,25 +46,41 @@ class Onward:
         self._around = surroundings
         self._tracker = surroundings.tracker
         self._courses: dict[tuple[bytes, Level], Course | None] = {}
+        self._barred: Counter[tuple[Point, int]] = Counter()
+
+    def is_cut_off(self, goal: Point, patience: int) -> bool:
+        """Whether the attempts so far show that there would be no way to a pad even without other aircraft."""
+        return self._barred[goal, patience] >= _CUT_OFF_AFTER
 
     def way(self, stop: Stop, goal: Point, patience: int) -> Reference | None:
         """The whole reference that goes from a stop to a pad, after a hover of at most `patience` seconds.
 
         From the stop on, it has passed the exact checks against the map, the reservations and the hazards.
         """
+        if self.is_cut_off(goal, patience):
+            return None
+        around = self._around
         stopped = stop.reference.end
-        can_hover = self._around.clear_delays(stopped, stop.hover(1), patience)
+        radius = self._tracker.radius_m
+        last_landing = stop.reference.start + self._tracker.vehicle.endurance_s
+        can_hover = around.clear_delays(stopped, stop.hover(1), patience)
         longest_wait = len(can_hover) if can_hover.all() else int(can_hover.argmin())
+        is_barred = bool(
+            stop.stage == Mode.CRUISE and around.hazards.open_delays(stopped, stop.hover(1), radius, patience).all()
+        )
+
         best: Reference | None = None
         for altitude in self._altitudes(stop, goal):
             for rest in self._rests(stop, goal, altitude):
-                latest = best.end - 1 if best else stop.reference.start + self._tracker.vehicle.endurance_s
-                waits = math.floor(min(longest_wait, latest - rest.end)) + 1
-                clear = self._around.clear_delays(stopped, rest.points, waits)
+                waits = math.floor(min(longest_wait, (best.end - 1 if best else last_landing) - rest.end)) + 1
+                clear = around.clear_delays(stopped, rest.points, waits)
                 if clear.any():
                     best = _spliced(stop, int(clear.argmax()), rest)
                     if clear.argmax() <= _SHORT_WAIT_S:
                         return best
+                is_barred = is_barred and not around.hazards.open_delays(stopped, rest.points, radius, patience).any()
+        if is_barred:
+            self._barred[goal, patience] += 1
         return best
 
     def regardless(self, stop: Stop) -> Reference:
@@ -172,7 +191,7 @@ def _guide(stop: Stop, goal: Point) -> NDArray:
     distances = np.hypot(*(route - place).T)
     nearest = distances.argmin()
     ahead = route[along > along[nearest] + min(3 * distances[nearest], _REJOIN_M)]
-    return without_repeats(simplified(np.vstack([place, ahead, goal]), _ROUTE_TOLERANCE_M))
+    return without_repeats(simplified(np.vstack([place, ahead, goal]), ROUTE_TOLERANCE_M))
 
 
 def _spliced(stop: Stop, wait: int, rest: Reference) -> Reference:

@@ -8,6 +8,7 @@ from utm.model.plan import History
 from utm.planning.diversion import Diverter
 from utm.planning.hazards import Hazards
 from utm.planning.intrusion import Intrusion
+from utm.planning.mending import mended
 from utm.planning.ordering import in_order
 from utm.planning.resolution import Resolver
 from utm.planning.review import review
@@ -127,7 +128,7 @@ class Replanner:
         state = self._state
         waiting = {each.flight.id for each in state.waiting() if each.history != "urgent"}
         with state.reservations.without_all(waiting):
-            self._plan_afresh(flight, "urgent")
+            self._commit(self._planner.find(flight), "urgent")
         planned = state.outcomes[flight.id]
         if isinstance(planned, FlightPlan):
             self._plan_again(waiting.intersection(state.owners_met(planned)))
@@ -155,10 +156,11 @@ class Replanner:
             state.reservations.release(name)
         flights = in_order([each.flight for each in plans.values()], state.scenario.policy)
         for flight in sorted(flights, key=lambda flight: plans[flight.id].history != "urgent"):
-            self._plan_afresh(flight, "urgent" if plans[flight.id].history == "urgent" else "replanned")
+            old = plans[flight.id]
+            outcome = mended(old, self._planner.surroundings(old)) or self._planner.find(flight)
+            self._commit(outcome, "urgent" if old.history == "urgent" else "replanned")
 
-    def _plan_afresh(self, flight: Flight, history: History) -> None:
-        outcome = self._planner.find(flight)
+    def _commit(self, outcome: FlightPlan | Denial, history: History) -> None:
         self._state.commit(replace(outcome, history=history) if isinstance(outcome, FlightPlan) else outcome)
 
     def _changed_since(self, before: dict[str, FlightPlan | Denial]) -> list[str]:

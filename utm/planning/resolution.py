@@ -91,7 +91,7 @@ class Resolver:
         """Tries a clear way to the flight's own goal or, if that is closed, to another pad."""
 
         def find(diverter: Diverter) -> FlightPlan | None:
-            return self._to_own_goal(diverter) if diverter.is_open(diverter.goal) else self._to_any_pad(diverter)
+            return self._to_own_goal(diverter) or (self._to_any_pad(diverter) if diverter.is_cut_off else None)
 
         return not self._is_in_trouble(name) or self._change(name, find)
 
@@ -113,7 +113,7 @@ class Resolver:
                 return
 
     def _to_own_goal(self, diverter: Diverter) -> FlightPlan | None:
-        return diverter.clear_way([diverter.goal])
+        return diverter.clear_way([diverter.goal]) if diverter.is_open(diverter.goal) else None
 
     def _to_any_pad(self, diverter: Diverter) -> FlightPlan | None:
         return diverter.clear_way(diverter.goals(self._pads))

@@ -129,7 +129,8 @@ class Router:
         """The guides off the highways. Levels that have the same zones share them."""
         key = vehicle, closures, level.zones
         if key not in self._guides:
-            self._guides[key] = Guides(self.cost_map, level)
+            base = self._guides_for(vehicle, (), level.base) if level.base else None
+            self._guides[key] = Guides(self.cost_map, level, base)
             if not closures:
                 trips = [(each.origin, each.destination) for each in self._expected if each.vehicle == vehicle]
                 self._guides[key].prepare(trip for trip in trips if self._on_highways(*trip) is None)

@@ -56,7 +56,10 @@ def why_denied(
         limit = f"that lands by {flight.arrival:g} s. Allow a later arrival"
     names = in_the_way(quickest.tracker, alone, math.floor(min(patience, _DAY_S)) + 1)
     if any(name in traffic for name in names):
-        return f"Other aircraft ({', '.join(names)}) hold the airspace, and no altitude has a slot {limit}, or ask for another time."
+        return (
+            f"Other aircraft ({', '.join(names)}) hold the airspace, and no altitude has a slot {limit}, "
+            "or ask for another time."
+        )
     return (
         f"Other flights ({', '.join(names)}) hold the airspace, and no altitude has a slot {limit}, "
         "add altitudes, or raise this flight's priority."

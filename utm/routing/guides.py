@@ -25,18 +25,18 @@ _BESIDE_ZONE = 1.5
 class Guides:
     """Rough routes, as polylines, round one level's zones. One Eikonal solve serves every trip from an origin.
 
-    `routes` has those that were solved so far.
+    `routes` has those that were solved so far. `base` are the guides of the level's own base, whose zones are drawn.
     """
 
-    def __init__(self, cost_map: CostMap, level: Level) -> None:
+    def __init__(self, cost_map: CostMap, level: Level, base: "Guides | None" = None) -> None:
         self._grid = grid_of(cost_map)
         self._cell = cost_map.cell
-        zones = slice(len(level.shapes) - len(level.zones), None)
-        self._closed = grow(level.shapes[zones], level.distances[zones])
         self._uniform = np.ptp(cost_map.values) == 0
-        beside = self._closed.buffer(1.2 * self._cell)
-        factors = burn(self._grid, [beside, self._closed], [_BESIDE_ZONE, _INSIDE_ZONE], fill=1.0)
-        self._cost = cost_map.values * factors
+        zones = slice(len(level.base.shapes) if base and level.base else len(level.shapes) - len(level.zones), None)
+        closed = grow(level.shapes[zones], level.distances[zones])
+        factors = burn(self._grid, [closed.buffer(1.2 * self._cell), closed], [_BESIDE_ZONE, _INSIDE_ZONE], fill=1.0)
+        self._closed: list[shapely.Geometry] = [*base._closed, closed] if base else [closed]
+        self._cost: NDArray = np.maximum(cost_map.values * factors, base._cost if base else 0)
         self.routes: dict[Trip, NDArray] = {}
 
     def prepare(self, trips: Iterable[Trip]) -> None:
@@ -45,7 +45,7 @@ class Guides:
         for trip in dict.fromkeys(trips):
             if trip in self.routes:
                 continue
-            if self._uniform and not self._closed.intersects(shapely.linestrings(trip)):
+            if self._uniform and not shapely.intersects(self._closed, shapely.linestrings(trip)).any():
                 self.routes[trip] = np.array(trip)
             else:
                 origin, destination = trip
