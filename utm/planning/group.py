@@ -51,9 +51,9 @@ class Group:
         for planned in plans:
             name = planned.flight.id
             stop = self._held[name] = stops[name]
-            radius = self._state.tracker_of(planned).radius_m
-            self._reservations.index.add(name, stop.reference.start, stop.held(_HOLD_S), radius)
-            self._discs[name] = self._disc(name, stop, radius)
+            tracker = self._state.tracker_of(planned)
+            self._reservations.reserve_motion(name, stop.reference.start, stop.held(_HOLD_S), tracker)
+            self._discs[name] = self._disc(name, stop, tracker.radius_m)
         return True
 
     def release(self, finds: Sequence[Find]) -> None:
@@ -151,7 +151,7 @@ class Group:
         crowd = [other for other in met if other in self._state.outcomes]
         if not crowd:
             return None
-        diverter = self._diverter(name, round_holds=False)
+        diverter = self._diverter(name)
         goals = diverter.goals(self._pads)[:1]
         is_free = self._reservations.free_delays(tracker, stop.hover(1), stopped, _CROWDED_WAIT_S)
         if is_free.any():

@@ -123,7 +123,8 @@ class StrategicPlanner:
             reservations = Reservations(state.scenario.policy, reservations.backend)
             for aircraft in hazards.traffic:
                 reservations.keep_clear_of(aircraft)
-        return Surroundings(self.router, reservations, hazards, state.tracker_of(planned), int(state.now))
+        now = int(state.now) if math.isfinite(state.now) else planned.reference.start  # the clock may not have started
+        return Surroundings(self.router, reservations, hazards, state.tracker_of(planned), now)
 
     def find(self, flight: Flight) -> FlightPlan | Denial:
         """Plans round just those closures that the flight would otherwise meet.

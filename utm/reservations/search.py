@@ -68,9 +68,13 @@ class Reservations:
         return self.index
 
     def reserve(self, planned: FlightPlan, tracker: Tracker) -> None:
-        """Grants a flight the tube round its reference. Without `policy.reservations`, nothing is ever granted."""
+        """Grants a flight the tube round its reference."""
+        self.reserve_motion(planned.flight.id, planned.reference.start, planned.reference.points, tracker)
+
+    def reserve_motion(self, owner: str, start: int, points: NDArray, tracker: Tracker) -> None:
+        """Grants the tube round a point for each second. Without `policy.reservations`, nothing is ever granted."""
         if self.policy.reservations:
-            self.index.add(planned.flight.id, planned.reference.start, planned.reference.points, tracker.radius_m)
+            self.index.add(owner, start, points, tracker.radius_m)
 
     def keep_clear_of(self, traffic: Traffic) -> None:
         """Reserves the track of an aircraft that does not give way."""

@@ -140,5 +140,5 @@ def test_a_raid_that_cannot_be_played_is_refused(change, words):
 def test_the_bundled_raid_has_an_interception_an_intruder_and_ordinary_traffic():
     summary = utm.run("san-francisco-raid", overrides={"interception.nodes": 31}).summary
     assert summary["interception"]["through"] <= summary["interception"]["bound"] == 1
-    assert summary["evaded"] and summary["gave_way"] and summary["flown"] == 100
+    assert summary["evaded"] and not summary["unresolved"] and summary["flown"] == 100
     assert not summary["losses_of_separation"]

@@ -93,6 +93,38 @@ def test_a_flight_that_gave_way_does_not_land_in_a_closure():
     assert rows(run)["a"]["status"] == "aborted" and run.track("a")[-1, 2] == pytest.approx(0)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_flights_that_gave_way_get_round_closures_and_land(seed):
+    random = np.random.default_rng(seed)
+    flights = [trip(str(k), (-1500, 200 * k - 300), (1500, 300 - 200 * k), 10) for k in range(4)]
+    overhead = np.full((random.integers(60, 200), 3), (-1500.0, 0, 50))
+    events = [Traffic("helicopter", -np.inf, 0, overhead, 350, announced=False)]
+    for k in range(2):
+        opens = int(random.integers(100, 300))
+        events.append(Closure(f"fair {k}", disc(*random.uniform([-900, -200], [1000, 200]), 200), opens - 100, opens))
+    run = Run(flights, avoidance="mip", events=events)
+    assert run.tracks.released and not run.tracks.aborted and not run.audit.zone_entries
+
+
+def test_traffic_can_be_announced_before_the_clock_has_started():
+    run = Run([EAST])
+    oncoming = Traffic("helicopter", -np.inf, 60, np.linspace((1800, 0, 60), (-1800, 0, 60), 121), 50)
+    assert run.dispatcher.apply(oncoming) == ["a"] and run.dispatcher.outcomes["a"].history == "replanned"
+
+
+def test_without_reservations_a_hold_reserves_nothing():
+    pads = shapely.MultiPoint([(-1500, 0), (1500, 0)]).buffer(100)
+    run = Run([EAST], reservations=False, events=[Closure("fire", pads, 60, 120, 900)])
+    assert run["a"].history == "diverted" and not run.audit.zone_entries and run.dispatcher.revision == 0
+
+
+def test_a_waiting_flight_keeps_its_slot_and_is_bent_round_a_new_zone():
+    run = Run([replace(EAST, departure=100)], events=[Closure("fire", disc(0, 0, 200), 20, 80)])
+    run.assert_safe()
+    assert (run["a"].history, run["a"].reference.start, run["a"].causes) == ("replanned", 100, ("fire",))
+    assert 0 < run.totals["detour"] < 0.05
+
+
 def test_the_latest_departure_is_one_that_lands_before_a_closure():
     closure = Closure("fair", disc(1500, 0, 50), -1010, 990)
     run = Run([replace(EAST, arrival=1000)], timing="latest_departure", events=[closure])

@@ -1,6 +1,5 @@
 """Closures for vehicles that are behind their plans, whose reservations no longer keep them out."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,18 +19,19 @@ class Meeting(NamedTuple):
 
 
 def first_closure_met(closures: Sequence[Closure], points: NDArray, radius: float, now: int) -> Meeting | None:
-    """Where a motion that starts `now`, with a point for each second, comes within `radius` of a known closure."""
-    times = now + np.arange(len(points))
-    first = None
+    """When a motion that starts `now`, with a point for each second, first comes within `radius` of a known closure."""
+    times = now + np.arange(len(points) - 1)
+    low = np.minimum(points[:-1, Z], points[1:, Z])
+    high = np.maximum(points[:-1, Z], points[1:, Z])
+    meetings = []
     for closure in closures:
         if closure.known > now or closure.closes < now or closure.opens > now + len(points):
             continue
-        # A second's travel is added all round, as only whole seconds are looked at.
-        steps = np.abs(np.diff(points, axis=0)).max(axis=0, initial=0)
-        in_force = (times + 1 >= closure.opens) & (times - 1 <= closure.closes)
-        at_its_height = (points[:, Z] + steps[Z] >= closure.lower) & (points[:, Z] - steps[Z] <= closure.upper)
-        rows = np.flatnonzero(in_force & at_its_height)
-        near = shapely.dwithin(closure.shape, shapely.points(points[rows, XY]), radius + math.hypot(*steps[XY]) / 2)
-        if near.any() and (first is None or times[rows[near.argmax()]] < first.t):
-            first = Meeting(closure, int(times[rows[near.argmax()]]))
-    return first
+        in_force = (times + 1 >= closure.opens) & (times <= closure.closes)
+        rows = np.flatnonzero(in_force & (high >= closure.lower) & (low <= closure.upper))
+        # The nudge gives a hover some length, without which it would be no valid line.
+        legs = shapely.linestrings(np.stack([points[rows, XY], points[rows + 1, XY] + 1e-9], axis=1))
+        inside = rows[shapely.dwithin(closure.shape, legs, radius)]
+        if len(inside):
+            meetings.append(Meeting(closure, int(times[inside.min()])))
+    return min(meetings, key=lambda meeting: meeting.t, default=None)

@@ -229,6 +229,9 @@ class _Loop:
             reference = self.replan(self.flights[craft["number"]], place, second + 1) if self.replan else None
             if reference:
                 self.state = with_room(self.state, slot + 1, len(reference.points))
+                craft = self.state.aircraft[slot]
+                same_pad = (self.state.points[slot, craft["last_row"]] == reference.points[-1]).all()
+                craft["landing"] &= same_pad
                 set_reference(self.state, slot, reference)
 
     def _release_slots(self) -> int:
