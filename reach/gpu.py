@@ -4,6 +4,7 @@ import argparse
 import sys
 import time
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def benchmark(nodes: int) -> bool:
     for accuracy in SCHEMES:
         seconds = {"cpu": np.inf, "cuda": np.inf}
         inside = {}
-        for backend in [*seconds] * 3:
+        for _, backend in product(range(3), seconds):
             start = time.perf_counter()
             solution = reach.solve(
                 system, grid, target, 0.28, aim="avoid", accuracy=accuracy, backend=backend, warn=False

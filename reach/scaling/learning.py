@@ -161,7 +161,7 @@ class SafeLearning:
 
     def objection(self, state: ArrayLike) -> str:
         """Why the filter would step in here: "boundary", "confidence", or nothing."""
-        if self.value(state, fill=-1.0) <= self.margin:
+        if self.solution.value(state, fill=-1.0) <= self.margin:
             return "boundary"
         return "confidence" if self.least_confidence and self.confidence(state) < self.least_confidence else ""
 
@@ -184,6 +184,7 @@ class SafeLearning:
         return control
 
     def __getattr__(self, name: str) -> Any:
+        """Offers the present solution's lookups as its own."""
         if name in ("value", "contains", "gradient", "control", "disturbance", "slice", "trajectory"):
             return getattr(self.solution, name)
         raise AttributeError(name)

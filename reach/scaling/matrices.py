@@ -15,7 +15,10 @@ from reach.scaling.structure import states_in
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
-    """A linear system at one time: `A`, `c`, and for each ball of inputs its player and its `G`."""
+    """A linear system at one time: `A`, `c`, and a pair for each ball of inputs.
+
+    The pair is its player, `CONTROL` or `DISTURBANCE`, and its `G`, which has a column for each of the ball's axes.
+    """
 
     a: NDArray
     c: NDArray
@@ -26,7 +29,7 @@ class Linear:
     """The matrices of a system as functions of time. Raises if it is not linear."""
 
     def __init__(self, system: System) -> None:
-        branch, *others = system.game.every_branch
+        branch, *others = system.game.every_branch  # there is one for each choice from a finite set of inputs
         ndim = system.ndim
         symbols = state_symbols(ndim)
         drift = sympy.Matrix(branch.drift[:ndim])

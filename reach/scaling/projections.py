@@ -65,6 +65,7 @@ def project(
     shadows = [
         Part(dims, replace(last[dims], times=times, history=np.array(history[dims]), problem=None)) for dims in chosen
     ]
+    # To reach, one control must serve every shadow. To avoid, it is enough to stay out of any one.
     plans = [shadows] if aim == "reach" else [[each] for each in shadows]
     return Composite(question, grid, OVER, "it is the intersection of the set's shadows", plans)
 

@@ -17,7 +17,7 @@ from reach.grid import Grid
 from reach.scaling.fastrack import FaSTrack
 from reach.systems.quadrotors import FAST, GRAVITY, SLOW, THRUST_GAIN, axis_rates
 
-# Where these lie among the ten states.
+# The ten states are position, speed, tilt and the tilt's own state along x, the same along y, then height and climb.
 POSITIONS = [0, 4, 8]
 _TILTS = [2, 6]
 _TILT_STATES = [3, 7]
@@ -58,7 +58,8 @@ def quadrotor_tracker(
         command_x, command_y, lift = u
         rates = [*axis_rates(along_x, command_x, tilt), *axis_rates(along_y, command_y, tilt)]
         rates += [vz, THRUST_GAIN * lift - GRAVITY]
-        for axis, blown, planned in zip(POSITIONS, d[:3], d[3:], strict=True):
+        winds, planner_velocity = np.split(np.asarray(d), 2)
+        for axis, blown, planned in zip(POSITIONS, winds, planner_velocity, strict=True):
             rates[axis] = rates[axis] + blown - planned
         return rates
 
@@ -66,6 +67,7 @@ def quadrotor_tracker(
     limits = np.array([wind] * 3 + [speed] * 3)
     drift = speed + wind
     lift = min(THRUST_GAIN * thrust - GRAVITY, GRAVITY)
+    # How far the grid reaches either way: a little beyond the errors and speeds that the game needs.
     across = [1.5 * (drift**2 / (GRAVITY * math.tan(tilt)) + drift), 2.35 * drift, 1, 1]
     half = np.array([*across, *across, 3 * drift**2 / lift, 3 * drift])
     grid = Grid(-half, half, (*nodes, *nodes, 61, 61))

@@ -4,10 +4,12 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from utm.model.geometry import X, Y
+
 
 def leg_lengths(points: NDArray) -> NDArray:
     """The length over the ground of each leg."""
-    return np.hypot(points[1:, 0] - points[:-1, 0], points[1:, 1] - points[:-1, 1])
+    return np.hypot(points[1:, X] - points[:-1, X], points[1:, Y] - points[:-1, Y])
 
 
 def stations(points: NDArray) -> NDArray:
@@ -35,7 +37,7 @@ def densified(points: NDArray, longest: float) -> NDArray:
 
 def left_of(directions: NDArray) -> NDArray:
     """Each direction turned a quarter to the left."""
-    return np.stack([-directions[..., 1], directions[..., 0]], axis=-1)
+    return np.stack([-directions[..., Y], directions[..., X]], axis=-1)
 
 
 def runs(flags: NDArray) -> NDArray:

@@ -103,7 +103,7 @@ def test_flights_that_gave_way_get_round_closures_and_land(seed):
         opens = int(random.integers(100, 300))
         events.append(Closure(f"fair {k}", disc(*random.uniform([-900, -200], [1000, 200]), 200), opens - 100, opens))
     run = Run(flights, avoidance="mip", events=events)
-    assert run.tracks.released and not run.tracks.aborted and not run.audit.zone_entries
+    assert run.totals["gave_way"] == run.totals["flown"] == 4 and not run.audit.zone_entries
 
 
 def test_traffic_can_be_announced_before_the_clock_has_started():

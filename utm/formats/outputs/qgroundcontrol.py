@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from utm.formats.common.frame import Frame
 from utm.model import FlightPlan
-from utm.model.geometry import Z
+from utm.model.geometry import XY, Z
 
 TIMING_NOTE = (
     "A mission file carries the route but not the timing that separation rests on. "
@@ -69,8 +69,13 @@ def mission(planned: FlightPlan, frame: Frame, speed: float, ground_elevation_m:
 
 
 def _corners(points: NDArray) -> NDArray:
-    """The points that straight legs need, with both ends of every change of height."""
-    level_runs = np.split(points, np.flatnonzero(np.diff(points[:, Z])) + 1)
-    lines = (shapely.linestrings(run).simplify(_ROUTE_TOLERANCE_M) for run in level_runs if len(run) > 1)
-    corners = np.vstack([points[0], *(shapely.get_coordinates(line, include_z=True) for line in lines), points[-1]])
-    return corners[np.append(True, np.diff(corners, axis=0).any(axis=1))]
+    """The points that straight legs need: both ends of every change of height, and each second of one on the move."""
+    corners = [points[:1]]
+    for run in np.split(points, np.flatnonzero(np.diff(points[:, Z])) + 1):
+        if len(run) > 1:
+            line = shapely.linestrings(run).simplify(_ROUTE_TOLERANCE_M)
+            corners.append(shapely.get_coordinates(line, include_z=True))
+        elif (run[0, XY] != corners[-1][-1, XY]).any():
+            corners.append(run)
+    route = np.vstack([*corners, points[-1]])
+    return route[np.append(True, np.diff(route, axis=0).any(axis=1))]

@@ -35,13 +35,13 @@ class Tube:
         """The distance from each node of the plane to the footprint at time `t`."""
         if not self.times[0] <= t <= self.times[-1]:
             return FAR
-        centre = [np.interp(t, self.times, axis) for axis in self.points.T[:2]]
+        centre = [np.interp(t, self.times, axis) for axis in self.points.T[XY]]
         return reach.shapes.ball(centre, self.radius).on(plane)
 
     def gap(self, plane: reach.Grid, times: NDArray, points: NDArray) -> float:
         """How near a motion comes to the footprint, measured without the grid."""
-        centres = np.column_stack([np.interp(times, self.times, axis, FAR, FAR) for axis in self.points.T[:2]])
-        return float(np.hypot(*(points[:, :2] - centres).T).min()) - self.radius
+        centres = np.column_stack([np.interp(times, self.times, axis, FAR, FAR) for axis in self.points.T[XY]])
+        return float(np.hypot(*(points[:, XY] - centres).T).min()) - self.radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Shadows:
     def gap(self, plane: reach.Grid, times: NDArray, points: NDArray) -> float:
         """How near a motion comes to the footprint."""
         during = (self.times[0] <= times) & (times <= self.times[-1])
-        pairs = zip(times[during], points[during, :2], strict=True)
+        pairs = zip(times[during], points[during, XY], strict=True)
         return min(
             (float(plane.interpolate(np.asarray(self.distance(plane, t)), point)) for t, point in pairs), default=FAR
         )
@@ -129,8 +129,8 @@ def _shadows(
         seen = ((values <= 0) & (tube.at(t).values <= cell) & (goal > -cell)).any(axis=HEADING)
         if squeezed:
             flying = probes[grid.interpolate(goal, probes, fill=-1) > 0, :2]
-            seen[tuple(np.rint((flying - grid.lower[:2]) / grid.spacing[:2]).astype(int).T)] = True
-        return ndimage.distance_transform_edt(~seen, grid.spacing[:2]) - cell if seen.any() else seen + FAR
+            seen[tuple(np.rint((flying - np.array(grid.lower)[XY]) / grid.spacing[XY]).astype(int).T)] = True
+        return ndimage.distance_transform_edt(~seen, grid.spacing[XY]) - cell if seen.any() else seen + FAR
 
     distances = [shadow(times[0])]
     for before, after in pairwise(times):

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from utm.avoidance import Coordinator, Uncoordinated
 from utm.model import Airspace, FlightPlan, Plan, Reference, Scenario, Traffic
-from utm.model.geometry import XY, Z
+from utm.model.geometry import Z
 from utm.simulation.dynamics import airframe_of
 from utm.simulation.flight import PATIENCE_S, VehicleType
 from utm.simulation.recorder import Recorder
-from utm.simulation.tactical.closures import first_closure_met
+from utm.simulation.tactical.closures import Meeting, first_closure_met
 from utm.simulation.tactical.conflicts import Rules, conflicts, neighbours
 from utm.simulation.tactical.motion import end_second, move_leads, move_vehicles
 from utm.simulation.tactical.sequencing import begin_second
@@ -46,6 +46,8 @@ _TRAFFIC_S = 300
 # A late vehicle asks for another way this long before it would enter a closure. It looks out once in so many seconds.
 _CLOSURE_AHEAD_S = 90
 _LOOK_EVERY_S = 5
+# It takes off only if it would have this long in cruise before it came to one.
+_ROOM_TO_TURN_S = 20
 _NOBODY = np.empty(0, np.int64)
 
 
@@ -159,31 +161,40 @@ class _Loop:
 
     def _mind_closures(self, second: int) -> int:
         """Keeps late vehicles out of closures. Returns how many have just given up waiting on the ground."""
-        aircraft = self.state.aircraft
         if not self.closures:
             return 0
-        late = ~aircraft["on_time"] & np.isin(aircraft["status"], (READY, FLYING))
-        grounded = 0
-        for slot in np.flatnonzero(late).tolist():
-            craft = aircraft[slot]
-            if craft["status"] == FLYING and (craft["fixed"] or second % _LOOK_EVERY_S):
-                continue
-            planned = self.flights[craft["number"]]
-            rest = self.state.points[slot, craft["row"] : craft["last_row"] + 1]
-            met = first_closure_met(self.closures, rest, craft["least_margin"], second)
-            soon = met is not None and met.t < second + _CLOSURE_AHEAD_S
-            if craft["status"] == FLYING:
-                if soon:
-                    craft["stalled"] = _STALLED_S
-                    craft["off_reference"] = True
-                continue
-            pad_closes = met is not None and met.closure.shape.dwithin(shapely.Point(rest[-1, XY]), craft["bound"])
-            craft["barred"] = soon or pad_closes
-            if met and craft["barred"] and second - planned.flight.departure > self.scenario.policy.max_delay_s:
-                craft["status"] = EMPTY
-                self.flown.grounded[planned.flight.id] = met.closure.name
-                grounded += 1
-        return grounded
+        aircraft = self.state.aircraft
+        late = ~aircraft["on_time"]
+        if second % _LOOK_EVERY_S == 0:
+            for slot in np.flatnonzero(late & (aircraft["status"] == FLYING) & ~aircraft["fixed"]).tolist():
+                met = self._closure_ahead(slot, second)
+                if met and met.t < second + _CLOSURE_AHEAD_S:
+                    aircraft[slot]["stalled"] = _STALLED_S
+                    aircraft[slot]["off_reference"] = True
+        waiting = np.flatnonzero(late & (aircraft["status"] == READY)).tolist()
+        return sum(self._gives_up_waiting(slot, second) for slot in waiting)
+
+    def _closure_ahead(self, slot: int, second: int) -> Meeting | None:
+        craft = self.state.aircraft[slot]
+        rest = self.state.points[slot, craft["row"] : craft["last_row"] + 1]
+        return first_closure_met(self.closures, rest, craft["least_margin"], second)
+
+    def _gives_up_waiting(self, slot: int, second: int) -> bool:
+        """Bars a late take-off into a closure that the vehicle could not fly round, for up to the longest delay."""
+        craft = self.state.aircraft[slot]
+        planned = self.flights[craft["number"]]
+        met = self._closure_ahead(slot, second)
+        craft["barred"] = False
+        if met is None:
+            return False
+        too_soon = met.t < second + craft["cruise_row"] + _ROOM_TO_TURN_S
+        over_its_pad = met.closure.shape.dwithin(shapely.Point(planned.flight.destination), craft["least_margin"])
+        craft["barred"] = too_soon or over_its_pad
+        if not craft["barred"] or second - planned.flight.departure <= self.scenario.policy.max_delay_s:
+            return False
+        craft["status"] = EMPTY
+        self.flown.grounded[planned.flight.id] = met.closure.name
+        return True
 
     def _fly_second(self, second: int) -> None:
         state = self.state
