@@ -7,8 +7,8 @@ from utm.model import Unresolved
 
 _VIOLATIONS = {
     "unresolved": (
-        "flight was left in a danger that could not be resolved",
-        "flights were left in dangers that could not be resolved",
+        "flight was left in unresolved danger",
+        "flights were left in unresolved danger",
     ),
     "losses_of_separation": ("loss of separation", "losses of separation"),
     "zone_violations": ("flight entered a zone", "flights entered a zone"),
