@@ -16,8 +16,19 @@ from utm.studies.design import Case, Design, Run
 from utm.studies.search import Search
 
 FORMAT_VERSION = 1
-_NOT_FIGURES = ("format_version", "version", "name", "seed", "crs", "warnings", "credits", "seconds", "fates")
-_VIOLATIONS = ("losses_of_separation", "zone_violations", "building_violations", "reservation_departures")
+_NOT_FIGURES = (
+    "format_version",
+    "version",
+    "name",
+    "seed",
+    "crs",
+    "warnings",
+    "credits",
+    "seconds",
+    "fates",
+    "unresolved_hazards",
+)
+_VIOLATIONS = ("losses_of_separation", "zone_violations", "building_violations", "reservation_departures", "unresolved")
 _FILES = ("capacity.csv", "effects.png", "trade-offs.png")
 
 
