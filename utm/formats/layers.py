@@ -18,6 +18,7 @@ from utm.formats.common.frame import EQUAL_AREA, LONLAT, Frame
 from utm.formats.common.lengths import is_blank
 from utm.formats.common.text import trimmed
 from utm.formats.maps.buildings import building_heights
+from utm.formats.maps.cover import covered_area
 from utm.formats.maps.source import Source
 from utm.formats.maps.vectors import find_column, localise, optional_column, read_vectors
 from utm.formats.zones import read_zone_file
@@ -25,6 +26,7 @@ from utm.formats.zones.columns import with_volumes
 from utm.formats.zones.placing import Setting, place_zones
 from utm.formats.zones.volumes import VOLUME, Outlined
 from utm.model import Airspace, Closure, Features, Layer, Prisms
+from utm.model.airspace import Cover
 from utm.model.geometry import Bounds
 from utm.reuse import reused
 
@@ -36,11 +38,12 @@ _SLIVER_M = 0.01
 
 
 class _Contents(NamedTuple):
-    """What one layer holds: shapes that are always there, zones that close for a time, and what was doubtful."""
+    """What one layer holds: lasting shapes, zones that close for a time, what was doubtful, and its cover."""
 
     lasting: Prisms | Features
     closures: list[Closure]
     warnings: list[str]
+    cover: Cover | None = None
 
 
 def read_airspace(
@@ -60,6 +63,7 @@ def read_airspace(
     faults = problems or Problems()
     parts_by_role = defaultdict(list)
     closures: list[Closure] = []
+    cover = []
     for layer in layers:
         with faults.noted():
             own_setting = setting if setting and layer.role == "zones" else Setting()
@@ -69,11 +73,13 @@ def read_airspace(
                 warn(warning)
             parts_by_role[layer.role].append(contents.lasting)
             closures += contents.closures
+            if contents.cover:
+                cover.append(contents.cover)
     if problems is None:
         faults.raise_any()
     merged = {role: _joined(parts) for role, parts in parts_by_role.items()}
     credits = tuple(dict.fromkeys(layer.credit for layer in layers if layer.credit))
-    return Airspace(frame.crs, bounds, credits=credits, closures=tuple(closures), **merged)
+    return Airspace(frame.crs, bounds, credits=credits, closures=tuple(closures), cover=tuple(cover), **merged)
 
 
 def _joined(parts: Sequence[Prisms | Features]) -> Any:
@@ -143,19 +149,20 @@ def _read_layer(layer: Layer, frame: Frame, window: Bounds, setting: Setting) ->
     if layer.role == "population":
         return _Contents(Features(shapes, feature_values(features, layer) * shares), [], warnings)
     shapes = as_areas(shapes, features, layer, radius)
+    if layer.role not in ("zones", "buildings"):
+        return _Contents(Features(shapes, feature_values(features, layer)), [], warnings)
+    cover = Cover(layer.role, covered_area(layer, shapes, frame, window))
     if layer.role == "zones":
         volumes = list(features[VOLUME])
         names = _names([each.name for each in volumes], features, layer)
         lasting, closures = place_zones(
             map(Outlined, features.index, shapes, volumes), names, layer.path, setting, warn
         )
-        return _Contents(lasting, closures, warnings)
-    if layer.role == "buildings":
-        given = optional_column(features, "name")
-        names = _names([None] * len(rows) if given is None else list(given), features, layer)
-        floors = np.full(len(rows), -np.inf)
-        return _Contents(Prisms(shapes, floors, building_heights(features, layer, warn), names), [], warnings)
-    return _Contents(Features(shapes, feature_values(features, layer)), [], warnings)
+        return _Contents(lasting, closures, warnings, cover)
+    given = optional_column(features, "name")
+    names = _names([None] * len(rows) if given is None else list(given), features, layer)
+    floors = np.full(len(rows), -np.inf)
+    return _Contents(Prisms(shapes, floors, building_heights(features, layer, warn), names), [], warnings, cover)
 
 
 def _report_absence(features: gpd.GeoDataFrame, layer: Layer, frame: Frame, window: Bounds, warn: Warn) -> None:

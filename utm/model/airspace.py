@@ -54,11 +54,20 @@ class Features:
 
 
 @dataclass(frozen=True, eq=False)
+class Cover:
+    """The `area` for which one layer has data on a kind of `hazard`: "zones" or "buildings"."""
+
+    hazard: str
+    area: shapely.Geometry = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
 class Airspace:
     """All that is known of the map, in the local frame `crs`.
 
     Routes keep within `bounds`, and the layers reach somewhat beyond them. `zones` are closed throughout, and
     `closures` for a time. `traffic` is the aircraft that are not ours, and `raid` an interception game.
+    `cover` says where the layers have data. It is None if that is not known, as in a plan of the first release.
     """
 
     crs: str
@@ -73,6 +82,7 @@ class Airspace:
     closures: tuple[Closure, ...] = ()
     traffic: tuple[Traffic, ...] = ()
     raid: Raid | None = None
+    cover: tuple[Cover, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bounds", Bounds(*self.bounds))

@@ -15,7 +15,7 @@ ZoneKind = Literal[
     "class_a", "class_b", "class_c", "class_d", "class_e", "class_f", "class_g", "ceiling", "other",
 ]  # fmt: skip
 _ROLES_OF_KEYS = {
-    **dict.fromkeys(("height", "units"), ("buildings", "zones")),
+    **dict.fromkeys(("height", "units", "complete"), ("buildings", "zones")),
     **dict.fromkeys(("default_height_m", "levels", "level_height_m", "terrain"), ("buildings",)),
     **dict.fromkeys(("floor", "ceiling", "reference", "kind"), ("zones",)),
     "value": ("population", "cost"),
@@ -49,6 +49,7 @@ class Layer(Table):
     default_height_m: Positive = 30
     radius_m: Positive | None = None
     skip_broken: bool = False
+    complete: bool = False
     credit: str | None = None
 
     @property

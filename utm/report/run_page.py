@@ -7,7 +7,7 @@ from utm.report.charts import run_charts
 from utm.report.finished_run import FinishedRun
 from utm.report.html import inline_svg, render
 from utm.report.replay import pack
-from utm.report.verdict import raid_verdict, unresolved_lines, verdict
+from utm.report.verdict import has_no_data, raid_verdict, unresolved_lines, verdict
 
 # By group: the summary's key, its label and its unit.
 FIGURES = {
@@ -61,6 +61,7 @@ def run_page(result: FinishedRun, provenance: dict[str, Any]) -> str:
         raid=raid_verdict(summary["interception"]) if "interception" in summary else "",
         unresolved=unresolved_lines(result.plan.unresolved, most=200),
         figures=FIGURES,
+        without_data=[f"{kind}_violations" for kind in ("zone", "building") if has_no_data(summary, f"{kind}s")],
         charts=map(inline_svg, run_charts(result)),
         warnings=warnings,
         **claim(result.scenario, summary),
@@ -76,6 +77,7 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     roles = {layer.role for layer in scenario.layers}
     unproved = any(each.model != "multirotor" for each in scenario.vehicles.values())
     unannounced = scenario.interception or any(not getattr(each, "announced", True) for each in scenario.events)
+    partly_covered = [hazard for hazard, share in summary["cover"].items() if share is not None and share < 1]
     voided = (
         (not policy.reservations, "Reservations are off, so nothing was planned to keep flights apart."),
         (wind.blowing_m_s > wind.max_m_s, f"The wind blew at {wind.blowing_m_s:g} m/s, more than was planned for."),
@@ -87,6 +89,7 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
         (unannounced, "Some traffic was not announced, so nothing was planned round it."),
         ("buildings" not in roles, "There is no building layer, so the run says nothing about towers or hills."),
         ("zones" not in roles, "There is no zone layer, so the run says nothing about closed airspace."),
+        (partly_covered, f"Some flights left the area that the {' and '.join(partly_covered)} layers have data for."),
         (unproved, "The tracking bound of a Dubins vehicle or a 10D quadrotor is tried by simulation, not proved."),
     )
     members = policy.forms_platoons and policy.member_separation_m != policy.separation_m

@@ -10,7 +10,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from utm.report.finished_run import FinishedRun
-from utm.report.verdict import raid_verdict, unresolved_lines, verdict
+from utm.report.verdict import has_no_data, raid_verdict, unresolved_lines, verdict
 
 
 def print_summary(result: FinishedRun, out: Path) -> None:
@@ -38,6 +38,10 @@ def _figures(result: FinishedRun) -> Table:
     def figure(key: str, unit: str) -> str:
         return "none" if summary[key] is None else f"{summary[key]:,.1f} {unit}"
 
+    def entries(kind: str) -> str:
+        count = summary[f"{kind}_violations"]
+        return "no data" if not count and has_no_data(summary, f"{kind}s") else f"{count:,}"
+
     flown = summary["flown"]
     requested = summary["requested"]
     denied = summary["denied"]
@@ -47,7 +51,7 @@ def _figures(result: FinishedRun) -> Table:
     table.add_row("Flown", f"{flown:,} of {requested:,} ({flown / requested:.1%})")
     table.add_row("Denied", f"{denied:,} (reasons in flights.csv)" if denied else "0")
     table.add_row("Losses of separation", f"{summary['losses_of_separation']:,}")
-    table.add_row("Entered a zone, a building", f"{summary['zone_violations']:,}, {summary['building_violations']:,}")
+    table.add_row("Entered a zone, a building", f"{entries('zone')}, {entries('building')}")
     table.add_row("Least separation", f"{figure('min_separation_m', 'm')} (limit {policy.separation_m:g} m)")
     table.add_row("Largest tracking error", f"{error} (bound {bound})")
     table.add_row("Mean delay", figure("mean_delay_s", "s"))

@@ -1,6 +1,7 @@
 """A run's safety findings in words."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from utm.model import Unresolved
@@ -21,17 +22,47 @@ _VIOLATIONS = {
 
 
 def verdict(summary: Mapping[str, Any]) -> tuple[bool, str]:
-    """Whether flights took place and the audit found nothing, and a sentence that says what it found."""
+    """Whether flights took place and the audit found nothing, and a sentence that says what it found.
+
+    The sentence names each hazard for which the map had no data, or had data for only some of the flights.
+    """
     found = [
         f"{summary[key]:,} {plural if summary[key] > 1 else singular}"
         for key, (singular, plural) in _VIOLATIONS.items()
         if summary.get(key)  # the first release's summaries have no `unresolved`
     ]
     if found:
-        return False, f"{'; '.join(found)}."
+        return False, f"{'; '.join(found)}{gaps_in_cover([summary])}."
     if not summary["flown"]:
         return False, "Nothing flew: every flight was denied."
-    return True, "No loss of separation, and no zone or building entered."
+    return True, f"No loss of separation{nothing_entered([summary])}{gaps_in_cover([summary])}."
+
+
+def has_no_data(summary: Mapping[str, Any], hazard: str) -> bool:
+    """Whether a run is known to have had no data at all on a hazard."""
+    return summary.get("cover", {}).get(hazard, 0) is None
+
+
+def nothing_entered(summaries: Sequence[Mapping[str, Any]]) -> str:
+    """The end of a sentence on clean runs, for the kinds of obstacle on which they all had some data."""
+    kinds = [kind for kind in ("zone", "building") if not any(has_no_data(each, f"{kind}s") for each in summaries)]
+    return f", and no mapped {' or '.join(kinds)} entered" if kinds else ""
+
+
+def gaps_in_cover(summaries: Iterable[Mapping[str, Any]]) -> str:
+    """In brackets, the hazards that some runs had no data on, or not for all their flights. The worst run counts."""
+    least: dict[str, float] = {}
+    for summary in summaries:
+        if not summary.get("cover"):
+            return " (the cover of the map is not known)"
+        for hazard, share in summary["cover"].items():
+            least[hazard] = min(least.get(hazard, 1), -1 if share is None else share)
+    gaps = [
+        f"{hazard}: no data" if share < 0 else f"{hazard}: data for only {math.floor(100 * share)}% of flights"
+        for hazard, share in least.items()
+        if share < 1
+    ]
+    return f" ({'; '.join(gaps)})" if gaps else ""
 
 
 def unresolved_lines(unresolved: Sequence[Unresolved], most: int) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import reach
 from utm.audit import audit
+from utm.audit.cover import cover_figures
 from utm.audit.metrics import as_flown, totals
 from utm.control import design_tracker
 from utm.errors import InputError
@@ -121,6 +122,7 @@ class Pipeline:
                 "seed": scenario.seed,
                 "crs": airspace.crs,
                 **totals(plan, tracks, found, scenario.policy),
+                **cover_figures(tracks, airspace),
                 **({"interception": raid.summary} if raid else {}),
                 "warnings": list(self._warnings),
                 "credits": list(airspace.credits),

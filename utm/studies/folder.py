@@ -10,6 +10,7 @@ import pandas as pd
 import reach
 from utm.formats.outputs import folders
 from utm.report.study import study_charts, study_page
+from utm.report.verdict import gaps_in_cover, nothing_entered
 from utm.reuse import code_hash
 from utm.studies import statistics
 from utm.studies.design import Case, Design, Run
@@ -26,6 +27,8 @@ _NOT_FIGURES = (
     "credits",
     "seconds",
     "fates",
+    "checked",
+    "cover",
     "unresolved_hazards",
 )
 _VIOLATIONS = ("losses_of_separation", "zone_violations", "building_violations", "reservation_departures", "unresolved")
@@ -47,8 +50,8 @@ def write_study(
     figures = [name for name in numbers if numbers[name].notna().any()]
     means = statistics.means(compared, keys, figures)
     differences = statistics.differences(compared, firsts, figures)
-    clean, verdict = _verdict(results, capacity)
     summaries = [record["summary"] for _, record in records if "summary" in record]
+    clean, verdict = _verdict(results, capacity, summaries)
     tables = {"results": results, "means": means, "differences": differences, "capacity": capacity}
     with folders.staged(out, last="results.csv", stale=_FILES) as scratch:
         for name, table in tables.items():
@@ -88,7 +91,7 @@ def _figures(summary: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _verdict(results: pd.DataFrame, capacity: pd.DataFrame) -> tuple[bool, str]:
+def _verdict(results: pd.DataFrame, capacity: pd.DataFrame, summaries: list[dict[str, Any]]) -> tuple[bool, str]:
     failed = int((results.status == "failed").sum())
     unsafe = int((results.reindex(columns=_VIOLATIONS) > 0).any(axis=1).sum())
     unbounded = int(capacity.search.isin(["below low", "above high"]).sum()) if len(capacity) else 0
@@ -99,4 +102,5 @@ def _verdict(results: pd.DataFrame, capacity: pd.DataFrame) -> tuple[bool, str]:
         faults.append(f"{failed:,} of {len(results):,} runs failed, and are left out of the means.")
     if unbounded:
         faults.append(f"{unbounded:,} searches ended outside their range, and are left out: widen it.")
-    return not faults, " ".join(faults) or "No run lost separation, or entered a zone or a building."
+    all_clear = f"No run lost separation{nothing_entered(summaries)}{gaps_in_cover(summaries)}."
+    return not faults, " ".join(faults) or all_clear

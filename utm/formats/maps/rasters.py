@@ -65,6 +65,13 @@ def read_raster(layer: Layer, area: tuple[Frame, Bounds] | None, warn: Warn) -> 
     return patches
 
 
+def raster_extent(layer: Layer) -> gpd.GeoDataFrame:
+    """The outline of a raster layer, as one feature."""
+    with _opened(layer.path) as file:
+        corners = _matrix(file.transform) @ [[0, file.width, file.width, 0], [0, 0, file.height, file.height], [1] * 4]
+        return gpd.GeoDataFrame(geometry=[shapely.Polygon(corners.T)], crs=_crs_of(file, layer, layer.path))
+
+
 def _read_layer_band(layer: Layer, area: tuple[Frame, Bounds] | None) -> _Band:
     with _opened(layer.path) as file:
         crs = _crs_of(file, layer, layer.path)

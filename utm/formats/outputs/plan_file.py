@@ -32,8 +32,9 @@ from utm.model import (
     Traffic,
     Unresolved,
 )
+from utm.model.airspace import Cover
 
-# Version 2 adds what is unresolved, the vertical size of traffic, and whether a flight keeps its room for evading.
+# Version 2 adds what is unresolved, the layers' cover, the vertical size of traffic, and `FlightPlan.keeps_room`.
 FORMAT_VERSION = 2
 FILE_NAME = "plan.npz"
 # Names and fields of these types are part of the format.
@@ -42,6 +43,7 @@ _TYPES = {
     for kind in (
         Airspace,
         Closure,
+        Cover,
         Denial,
         Features,
         Flight,
