@@ -24,7 +24,7 @@ _VIOLATIONS = {
 def verdict(summary: Mapping[str, Any]) -> tuple[bool, str]:
     """Whether flights took place and the audit found nothing, and a sentence that says what it found.
 
-    The sentence names each hazard for which the map had no data, or had data for only some of the flights.
+    A second one names each hazard for which the map had no data, or had data for only some of the flights.
     """
     found = [
         f"{summary[key]:,} {plural if summary[key] > 1 else singular}"
@@ -32,10 +32,10 @@ def verdict(summary: Mapping[str, Any]) -> tuple[bool, str]:
         if summary.get(key)  # the first release's summaries have no `unresolved`
     ]
     if found:
-        return False, f"{'; '.join(found)}{gaps_in_cover([summary])}."
+        return False, f"{'; '.join(found)}.{gaps_in_cover([summary])}"
     if not summary["flown"]:
         return False, "Nothing flew: every flight was denied."
-    return True, f"No loss of separation{nothing_entered([summary])}{gaps_in_cover([summary])}."
+    return True, f"No loss of separation{nothing_entered([summary])}.{gaps_in_cover([summary])}"
 
 
 def has_no_data(summary: Mapping[str, Any], hazard: str) -> bool:
@@ -50,11 +50,11 @@ def nothing_entered(summaries: Sequence[Mapping[str, Any]]) -> str:
 
 
 def gaps_in_cover(summaries: Iterable[Mapping[str, Any]]) -> str:
-    """In brackets, the hazards that some runs had no data on, or not for all their flights. The worst run counts."""
+    """A further sentence on the hazards that some runs lacked data on, if any. The worst run counts."""
     least: dict[str, float] = {}
     for summary in summaries:
         if not summary.get("cover"):
-            return " (the cover of the map is not known)"
+            return " What the map covers is not known."
         for hazard, share in summary["cover"].items():
             least[hazard] = min(least.get(hazard, 1), -1 if share is None else share)
     gaps = [
@@ -62,7 +62,7 @@ def gaps_in_cover(summaries: Iterable[Mapping[str, Any]]) -> str:
         for hazard, share in least.items()
         if share < 1
     ]
-    return f" ({'; '.join(gaps)})" if gaps else ""
+    return f" The map has gaps ({'; '.join(gaps)})." if gaps else ""
 
 
 def unresolved_lines(unresolved: Sequence[Unresolved], most: int) -> list[str]:

@@ -102,5 +102,5 @@ def _verdict(results: pd.DataFrame, capacity: pd.DataFrame, summaries: list[dict
         faults.append(f"{failed:,} of {len(results):,} runs failed, and are left out of the means.")
     if unbounded:
         faults.append(f"{unbounded:,} searches ended outside their range, and are left out: widen it.")
-    all_clear = f"No run lost separation{nothing_entered(summaries)}{gaps_in_cover(summaries)}."
+    all_clear = f"No run lost separation{nothing_entered(summaries)}.{gaps_in_cover(summaries)}"
     return not faults, " ".join(faults) or all_clear

@@ -39,7 +39,7 @@ def test_without_layers_nothing_is_said_of_zones_or_buildings(run, tmp_path, cap
     result = run()
     assert result.summary["checked"] == []
     gaps = "(zones: no data; buildings: no data; terrain: no data)"
-    assert verdict(result.summary) == (True, f"No loss of separation {gaps}.")
+    assert verdict(result.summary) == (True, f"No loss of separation. The map has gaps {gaps}.")
     print_summary(result, tmp_path)
     assert "no data, no data" in capsys.readouterr().out
     page = (tmp_path / "out/report.html").read_text("utf-8")
@@ -52,7 +52,8 @@ def test_a_flight_that_leaves_a_layer_s_extent_is_named_as_partial_cover(run, na
     assert run(layer, north=False).summary["checked"] == ["buildings"]
     summary = run(layer).summary
     assert summary["checked"] == [] and summary["cover"]["buildings"] == 0.5
-    assert "no mapped building entered (zones: no data; buildings: data for only 50% of flights" in verdict(summary)[1]
+    _, sentence = verdict(summary)
+    assert "no mapped building entered." in sentence and "buildings: data for only 50% of flights" in sentence
     assert utm.Planner.open(tmp_path / "out").fly().summary["cover"] == summary["cover"]
     assert run(layer | {"complete": True}).summary["checked"] == ["buildings"]
 
@@ -66,7 +67,7 @@ def test_zones_count_only_if_their_file_is_about_this_place(run, tmp_path):
 
 def test_a_summary_of_the_first_release_has_an_unknown_cover(run):
     summary = {key: value for key, value in run().summary.items() if key not in ("cover", "checked")}
-    assert verdict(summary)[1].endswith("(the cover of the map is not known).")
+    assert verdict(summary)[1].endswith("What the map covers is not known.")
 
 
 def test_the_reference_route_that_leaves_its_extract(shared):
