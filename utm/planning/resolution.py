@@ -24,6 +24,8 @@ from utm.planning.surroundings import Surroundings
 _GROUP_STOPS_AFTER_S = (0, 8, 20)
 # A flight with no pad in prospect holds for up to this long, if its endurance allows.
 _LONGEST_HOLD_S = 3600
+# That of one second in a zone. Anything less is no threat at all.
+_LEAST_SEVERITY = 1
 
 
 class _Harm(NamedTuple):
@@ -96,11 +98,12 @@ class Resolver:
         return not self._is_in_trouble(name) or self._change(name, find)
 
     def _could_divert_alone(self, name: str) -> bool:
-        """Whether other flights are all that keep a flight from a clear way."""
+        """Whether other flights are all that keep a flight from a clear way, even if that only leads straight down."""
         planned = self._state.plan_of(name)
-        alone = self._planner.surroundings(planned, alone=True)
-        diverter = Diverter(planned, alone)
-        return bool(self._to_any_pad(diverter) or self._after_a_long_hold(diverter) or diverter.least_bad_way([], 1))
+        diverter = Diverter(planned, self._planner.surroundings(planned, alone=True))
+        if self._to_any_pad(diverter) or self._after_a_long_hold(diverter):
+            return True
+        return diverter.least_bad_way(goals=[], worse_than=_LEAST_SEVERITY) is not None
 
     def _do_least_harm(self, name: str) -> None:
         planned = self._state.plan_of(name)

@@ -14,7 +14,6 @@ from utm.routing import Guides, Level, Obstacles, Option, list_options
 from utm.routing.course import Course
 from utm.routing.detours import find_course
 from utm.routing.guides import Trip
-from utm.routing.obstacles import Pad
 
 # Opposing lanes are this much further apart than two reservations must be.
 _LANE_MARGIN = 1.1
@@ -89,11 +88,8 @@ class Router:
             self._obstacles[radius, closures] = Obstacles(airspace, radius, self._policy.clearance_m, base)
         return self._obstacles[radius, closures]
 
-    def options(self, flight: Flight, closures: Closures = (), start: Pad | None = None) -> list[Option] | str:
-        """A flight's options, quickest first, or the reason why its pads allow none.
-
-        `start` stands in for the origin's pad when a flight goes on from a point in the air.
-        """
+    def options(self, flight: Flight, closures: Closures = ()) -> list[Option] | str:
+        """A flight's options, quickest first, or the reason why its pads allow none."""
 
         def guide_at(level: Level) -> NDArray:
             guide = self._on_highways(flight.origin, flight.destination, closures)
@@ -106,7 +102,7 @@ class Router:
 
         obstacles = self.obstacles(flight.vehicle, closures)
         tracker = self.trackers[flight.vehicle]
-        return list_options(flight, self._policy.altitudes_m, obstacles, guide_at, course_along, tracker, start)
+        return list_options(flight, self._policy.altitudes_m, obstacles, guide_at, course_along, tracker)
 
     def prepared(self) -> PreparedGuides:
         """The guides of the expected trips, solved now if they were not yet."""
