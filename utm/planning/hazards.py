@@ -3,7 +3,7 @@
 A motion is given by its `start` and a point for each second from then.
 """
 
-from collections.abc import Iterable
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,15 +12,14 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from utm.model import Closure, Policy, Traffic
-from utm.model.geometry import XY, X, Y, Z
+from utm.model import Closure, Policy, Reference, Traffic
+from utm.model.geometry import XY, X, Y
 from utm.reservations.conflicts import seconds_too_close
 from utm.reservations.index import Gap
-from utm.routing.lines import runs
+from utm.routing.closures import closed_starts, seconds_in_closure
 
 # A second within the separation of an aircraft counts as this many inside a zone, and twice that at no distance.
 _AIRCRAFT_WEIGHT = 5
-_NEVER = np.empty(0, int)
 
 
 class Threat(NamedTuple):
@@ -60,9 +59,11 @@ class Hazards:
                 found.append(Threat(aircraft, seconds, _AIRCRAFT_WEIGHT * float((1 + depths).sum())))
         return found
 
-    def severity(self, start: int, points: NDArray, radius: float) -> float:
-        """How bad a motion's threats are together. It is zero if there are none."""
-        return sum(threat.severity for threat in self.threats(start, points, radius))
+    def closures_to_avoid(self, way: Reference, radius: float, avoided: Container[Closure] = ()) -> tuple[Closure, ...]:
+        """The closures that a way meets, and those that are `avoided` already. Their order is always the same."""
+        near = self._near(way.start, way.end + 1, way.points, radius)
+        met = [each for each in near if len(seconds_in_closure(way.start, way.points, each, radius))]
+        return tuple(each for each in self.closures if each in avoided or each in met)
 
     def open_delays(self, start: int, points: NDArray, radius: float, delays: int) -> NDArray:
         """For each delay from 0, whether the motion keeps out of every closure while that is in force."""
@@ -93,38 +94,3 @@ def gap_to(aircraft: Traffic, policy: Policy, radius: float) -> Gap:
     """How far a reference must keep from an aircraft's centre."""
     horizontal = policy.separation_m + radius + aircraft.radius
     return Gap(float(horizontal), float(policy.vertical_separation_m + aircraft.vertical_radius))
-
-
-def seconds_in_closure(start: int, points: NDArray, closure: Closure, radius: float) -> NDArray:
-    """The seconds in which a vehicle might be inside a closure that is in force."""
-    first = max(closure.opens - 1, start)
-    last = int(min(closure.closes, start + len(points) - 2))
-    if first > last:
-        return _NEVER
-    return first + np.flatnonzero(_inside(points[first - start : last - start + 2], closure, radius))
-
-
-def closed_starts(points: NDArray, closures: Iterable[Closure], radius: float) -> list[tuple[float, float]]:
-    """The spans of seconds, ends included, at which a motion must not start if it is to keep out of the closures."""
-    return [
-        (closure.opens - end, closure.closes - first)
-        for closure in closures
-        for first, end in runs(_inside(points, closure, radius)).tolist()
-    ]
-
-
-def _inside(points: NDArray, closure: Closure, radius: float) -> NDArray:
-    """For each second of a motion, whether the vehicle might be within a closure's volume."""
-    low = np.minimum(points[:-1], points[1:])
-    high = np.maximum(points[:-1], points[1:])
-    west, south, east, north = closure.shape.bounds
-    inside = (high[:, X] >= west - radius) & (low[:, X] <= east + radius)
-    inside &= (high[:, Y] >= south - radius) & (low[:, Y] <= north + radius)
-    inside &= (high[:, Z] >= closure.lower) & (low[:, Z] <= closure.upper)
-    rows = np.flatnonzero(inside)
-    if len(rows):
-        # The nudge gives a hover some length, without which it would be no valid line.
-        legs = shapely.linestrings(np.stack([points[rows, XY], points[rows + 1, XY] + 1e-9], axis=1))
-        shapely.prepare(closure.shape)
-        inside[rows] = shapely.dwithin(closure.shape, legs, radius)
-    return inside

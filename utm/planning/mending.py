@@ -28,8 +28,7 @@ def mended(planned: FlightPlan, around: Surroundings) -> FlightPlan | None:
     way: Reference | None = old
     avoided: tuple[Closure, ...] = ()
     while way:
-        met = [threat.hazard for threat in around.threats(way)]
-        more = tuple(each for each in around.hazards.closures if each in avoided or each in met)
+        more = around.hazards.closures_to_avoid(way, around.tracker.radius_m, avoided)
         if more == avoided:
             break
         avoided = more

@@ -130,8 +130,7 @@ class Onward:
                 return
             rest = self._rest(stop, course, altitude, goal)
             yield rest
-            met = [threat.hazard for threat in in_the_way.threats(rest.start, rest.points, self._tracker.radius_m)]
-            more = tuple(each for each in in_the_way.closures if each in avoided or each in met)
+            more = in_the_way.closures_to_avoid(rest, self._tracker.radius_m, avoided)
             if more == avoided or len(guide) == 1:
                 return
             avoided = more

@@ -50,10 +50,15 @@ class Replanner:
         tracks = self._meet_intruders(intruders, plans_changed=bool(self._changed_since(before)))
         threatened += self._threatened_by(Hazards(hazards.policy, traffic=tracks))
         changed = self._changed_since(before)
-        moved = [name for name in changed if _reference_of(before.get(name)) is not _reference_of(state.outcomes[name])]
+
         review(state, [*threatened, *changed], [*hazards.closures, *hazards.traffic, *tracks])
-        failed = [name for name in changed if any(isinstance(each, Fault) and each.flight == name for each in events)]
-        return list(dict.fromkeys([*sorted(moved, key=lambda name: name in before), *failed]))
+
+        # A flight that only gave up its room for evading flies as it did, and is not named.
+        added = [name for name in changed if name not in before]
+        moved = [name for name in changed if _reference_of(before.get(name)) is not _reference_of(state.outcomes[name])]
+        faulty = {event.flight for event in events if isinstance(event, Fault)}
+        failed = [name for name in changed if name in faulty]
+        return list(dict.fromkeys([*added, *moved, *failed]))
 
     def _learn(self, events: Iterable[Event]) -> Hazards:
         """Adds closures and traffic to the airspace, and returns those that flights must keep clear of."""

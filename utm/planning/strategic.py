@@ -9,7 +9,6 @@ from typing import Self
 from numpy.typing import NDArray
 
 from utm.model import Airspace, Closure, Denial, Flight, FlightPlan, Reference, Scenario, Tracker
-from utm.planning.hazards import closed_starts
 from utm.planning.router import Closures, PreparedGuides, Router
 from utm.planning.state import PlanState
 from utm.planning.surroundings import Surroundings
@@ -18,6 +17,7 @@ from utm.reservations import Reservations
 from utm.reservations.denials import why_closed
 from utm.reservations.index import ReservationIndex
 from utm.routing import Option, build_cost_map
+from utm.routing.closures import closed_starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,15 +164,14 @@ class StrategicPlanner:
         self, flight: Flight, not_before: float
     ) -> tuple[FlightPlan | Denial, dict[Closure, Reference]]:
         """A plan that goes round each closure that it would meet, and those closures, with the way that met each."""
-        hazards = replace(self.state.hazards(self.state.now), traffic=())
+        hazards = self.state.hazards(self.state.now)
         radius = self.state.trackers[flight.vehicle].radius_m
         met: dict[Closure, Reference] = {}
         while True:
             found = self._find_round(flight, tuple(each for each in hazards.closures if each in met), not_before)
             if isinstance(found, Denial):
                 return found, met
-            threats = hazards.threats(found.reference.start, found.reference.points, radius)
-            more = [each for each in hazards.closures if any(threat.hazard is each for threat in threats)]
+            more = hazards.closures_to_avoid(found.reference, radius)
             if not more:
                 return found, met
             if all(each in met for each in more):

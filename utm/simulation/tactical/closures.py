@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from utm.model import Closure
-from utm.model.geometry import XY, Z
+from utm.routing.closures import seconds_in_closure
 
 
 class Meeting(NamedTuple):
@@ -20,18 +18,11 @@ class Meeting(NamedTuple):
 
 def first_closure_met(closures: Sequence[Closure], points: NDArray, radius: float, now: int) -> Meeting | None:
     """When a motion that starts `now`, with a point for each second, first comes within `radius` of a known closure."""
-    times = now + np.arange(len(points) - 1)
-    low = np.minimum(points[:-1, Z], points[1:, Z])
-    high = np.maximum(points[:-1, Z], points[1:, Z])
     meetings = []
     for closure in closures:
-        if closure.known > now or closure.closes < now or closure.opens > now + len(points):
+        if closure.known > now:
             continue
-        in_force = (times + 1 >= closure.opens) & (times <= closure.closes)
-        rows = np.flatnonzero(in_force & (high >= closure.lower) & (low <= closure.upper))
-        # The nudge gives a hover some length, without which it would be no valid line.
-        legs = shapely.linestrings(np.stack([points[rows, XY], points[rows + 1, XY] + 1e-9], axis=1))
-        inside = rows[shapely.dwithin(closure.shape, legs, radius)]
-        if len(inside):
-            meetings.append(Meeting(closure, int(times[inside.min()])))
+        seconds = seconds_in_closure(now, points, closure, radius)
+        if len(seconds):
+            meetings.append(Meeting(closure, int(seconds.min())))
     return min(meetings, key=lambda meeting: meeting.t, default=None)
