@@ -102,7 +102,7 @@ def check(
 @app.command()
 def inspect(
     file: Annotated[Path, typer.Argument(help="A map layer, a zone file or a flight list.")],
-    role: Annotated[str, typer.Option(help="buildings, zones, population, water, airports, cost, flights or pads.")],
+    role: Annotated[str, typer.Option(help="A layer's role, such as terrain, buildings or zones. Or flights or pads.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print every item, as JSON.")] = False,
     layer: Annotated[str | None, typer.Option(help="Which of the file's layers.")] = None,
     crs: Annotated[str | None, typer.Option(help="Its CRS, if it states none.")] = None,

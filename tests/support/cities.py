@@ -7,7 +7,8 @@ import numpy as np
 from utm.audit import audit
 from utm.audit.metrics import totals
 from utm.control import design_tracker
-from utm.model import Airspace, Flight, Mode, Prisms, Scenario, Tracks
+from utm.model import Airspace, Flight, Mode, Prisms, Scenario, Terrain, Tracks
+from utm.model.tracks import IN_COLUMN
 from utm.planning import Dispatcher
 from utm.simulation import fly
 
@@ -22,6 +23,23 @@ def prisms(*items):
 
 def city(buildings=(), zones=(), **layers):
     return Airspace("EPSG:32633", (-2000, -2000, 2000, 2000), prisms(*buildings), prisms(*zones), **layers)
+
+
+def ground(elevation, cell=20.0, surface=False):
+    """Terrain under a whole `city`, from a function of x and y."""
+    axis = np.arange(-2400, 2400 + cell, cell)
+    x, y = np.meshgrid(axis, axis, indexing="ij")
+    return Terrain.on_grid(elevation(x, y) + 0 * x, (-2400.0, -2400.0), cell, surface)
+
+
+def hills(random):
+    """Rolling ground from about 100 m up, with slopes of up to about 0.5."""
+    tops = [(*random.uniform(-1500, 1500, 2), random.uniform(20, 110), random.uniform(150, 500)) for _ in range(7)]
+
+    def elevation(x, y):
+        return 100 + sum(top * np.exp(-((x - a) ** 2 + (y - b) ** 2) / (2 * width**2)) for a, b, top, width in tops)
+
+    return ground(elevation)
 
 
 def trip(name, origin, destination, departure=0, **options):
@@ -54,8 +72,15 @@ class Run:
     def track(self, name):
         return self.tracks.points[self.tracks.rows(self.tracks.ids.index(name))]
 
+    def cruise_heights(self, name):
+        """A flight's heights above the ground, at its samples in cruise."""
+        rows = self.tracks.rows(self.tracks.ids.index(name))
+        points = self.tracks.points[rows][~np.isin(self.tracks.modes[rows], IN_COLUMN)]
+        return points[:, 2] - self.airspace.ground_at(points)
+
     def assert_safe(self, flown=None):
         kinds = "losses_of_separation", "zone_violations", "building_violations", "clearance_violations"
+        kinds += "terrain_violations", "height_violations"
         assert not any(self.totals[kind] for kind in (*kinds, "reservation_departures", "aborted")), self.totals
         assert self.totals["flown"] == (self.totals["requested"] if flown is None else flown), self.plan.outcomes
 

@@ -1,4 +1,7 @@
-"""Seeded runs with events, and what must hold of each. `python tests/support/eventful.py FIRST END` tries many."""
+"""Seeded runs with events, and what must hold of each.
+
+`python tests/support/eventful.py FIRST END` tries many. With `hilly` after those, they are over hills.
+"""
 
 import sys
 from collections import Counter
@@ -6,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from cities import Run, city, trip
+from cities import Run, city, hills, trip
 
+from utm.formats.terrain.placing import on_terrain
 from utm.model import Closure, Fault, Intruder, Traffic, Urgent
 from utm.planning.notice import stated_notice
 
@@ -75,7 +79,8 @@ def _event(random, name, calm, ample):
         return Fault(t, planned.flight.id)
     if kind == "intruder":
         position = place[:2] + _direction(random) * random.uniform(100, 260)
-        return Intruder(name, t, 8, tuple(position), reference.altitude, 12, *random.choice([0.0, 4.0], 2))
+        altitude = place[2] if calm.airspace.terrain else reference.altitude
+        return Intruder(name, t, 8, tuple(position), altitude, 12, *random.choice([0.0, 4.0], 2))
     if kind == "zone":
         shape = shapely.Point(place[:2] + random.normal(0, 40, 2)).buffer(random.uniform(50, 400))
         opens = t - int(random.integers(0, 40))
@@ -98,15 +103,18 @@ def _harmless(random, events):
         Closure("harmless", shapely.box(-1500, -1500, 1500, 1500), known, 50_000, 50_100),
         Closure("harmless", shapely.box(-1500, -1500, 1500, 1500), known, known + 5, lower=400),
         Traffic("harmless", known, known + 10, np.linspace((-1500, 0, 900), (1500, 0, 900), 60), 50.0),
-        Intruder("harmless", known, 8, (0.0, 0.0), 500, 12),
+        Intruder("harmless", known, 8, (0.0, 0.0), 900, 12),
     ][random.integers(4)]
 
 
-def eventful_run(seed):
+def eventful_run(seed, hilly=False):
     """The run of a seed, whether all its events gave the stated notice, and its twin with a harmless event added."""
     random = np.random.default_rng([16, seed])
     fleet = _FLEET if random.random() < 0.3 else {"default": {}}
     flights, town = _flights(random, fleet), _town(random)
+    if hilly:
+        terrain = hills(np.random.default_rng([17, seed]))
+        town = replace(town, terrain=terrain, buildings=on_terrain(town.buildings, terrain))
     options = {
         "routing": ["free", "direct", "highways"][seed % 3],
         "altitudes_m": _ALTITUDES[random.integers(len(_ALTITUDES))],
@@ -139,6 +147,10 @@ def faults_of(run, ample, twin):
         faults.append("the notice said to be needed was given")
     if run.audit.building_entries or run.audit.clearance_breaches or run.audit.departures:
         faults.append("a building was met, or a reservation left")
+    if run.audit.terrain_entries or run.audit.band_breaches:
+        faults.append(
+            f"the ground or the band was not kept to: {(run.audit.terrain_entries + run.audit.band_breaches)[0]}"
+        )
     if run.tracks.aborted:
         faults.append(f"deadlock: {sorted(run.tracks.aborted)} never landed")
     if not np.array_equal(run.tracks.points, twin.tracks.points) or run.plan.unresolved != twin.plan.unresolved:
@@ -160,10 +172,10 @@ def _is_trackable(reference, tracker):
     )
 
 
-def main(first, end):
+def main(first, end, hilly):
     counts = Counter()
     for seed in range(first, end):
-        run, ample, twin = eventful_run(seed)
+        run, ample, twin = eventful_run(seed, hilly)
         faults = faults_of(run, ample, twin)
         for fault in faults:
             print(f"seed {seed}: {fault}", flush=True)
@@ -175,4 +187,4 @@ def main(first, end):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*map(int, sys.argv[1:3]), hilly="hilly" in sys.argv))

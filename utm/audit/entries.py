@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from utm.model import Prisms, Tracks
+from utm.model import Prisms, Terrain, Tracks
 from utm.model.geometry import XY, Z
 
 # Rows of a track are screened against the map this many at a time, and in batches of this many runs.
@@ -14,25 +14,37 @@ _RUN, _BATCH = 16, 20_000
 
 
 def intrusions(
-    tracks: Tracks, prisms: Prisms, *, headroom: float = 0.0, distance: float = 0.0, counted: NDArray | None = None
+    tracks: Tracks,
+    prisms: Prisms,
+    terrain: Terrain | None = None,
+    *,
+    headroom: float = 0.0,
+    distance: float = 0.0,
+    counted: NDArray | None = None,
 ) -> list[tuple[int, int, int]]:
     """`(flight, prism, row)` for the first row from which each flight gets within `distance` of each prism.
 
-    Prisms are taken as `headroom` taller. `counted` picks the rows to test, by default all.
+    Prisms are taken as `headroom` taller. `counted` picks the rows to test, by default all. A limit that counts
+    from the ground is taken as straight from one row to the next, and as met where the ground is unknown.
     """
     if not len(prisms.shapes) or not len(tracks.times):
         return []
-    upper = prisms.upper + headroom
+    everywhere = (np.nanmin(terrain.elevations), np.nanmax(terrain.elevations)) if terrain else (0.0, 0.0)
+    lower = prisms.bottoms(min(everywhere))
+    upper = prisms.tops(max(everywhere)) + headroom
     tested = np.ones(len(tracks.times), bool) if counted is None else counted.copy()
     tested[tracks.offsets[1:] - 1] = False  # no motion starts at a flight's last row
     heights = tracks.points[:, Z]
     tested[:-1] &= np.minimum(heights[:-1], heights[1:]) <= upper.max()
     shapely.prepare(prisms.shapes)
     first: dict[tuple[int, int], int] = {}
-    for rows, which in _candidates(tracks, prisms, upper, distance, np.flatnonzero(tested)):
-        pieces, present = _between_heights(
-            tracks.points[rows], tracks.points[rows + 1], prisms.lower[which], upper[which]
-        )
+    for rows, which in _candidates(tracks, prisms, (lower, upper), distance, np.flatnonzero(tested)):
+        ends = tracks.points[rows], tracks.points[rows + 1]
+        grounds = np.array([terrain.elevation_at(each) if terrain else np.zeros(len(rows)) for each in ends])
+        heights = np.array([each[:, Z] for each in ends])
+        over_floor = heights - prisms.bottoms(np.where(np.isnan(grounds), -np.inf, grounds), which)
+        under_top = prisms.tops(np.where(np.isnan(grounds), np.inf, grounds), which) + headroom - heights
+        pieces, present = _between_heights(*ends, over_floor, under_top)
         rows, which = rows[present], which[present]
         shapes = prisms.shapes[which]
         hit = shapely.dwithin(shapes, pieces, distance) if distance else shapely.intersects(shapes, pieces)
@@ -43,9 +55,13 @@ def intrusions(
 
 
 def _candidates(
-    tracks: Tracks, prisms: Prisms, upper: NDArray, distance: float, rows: NDArray
+    tracks: Tracks, prisms: Prisms, spans: tuple[NDArray, NDArray], distance: float, rows: NDArray
 ) -> Iterator[tuple[NDArray, NDArray]]:
-    """Batches of rows, each with a prism that it is near enough to for the exact test. `upper` are the prisms' tops."""
+    """Batches of rows, each with a prism that it is near enough to for the exact test.
+
+    `spans` are the lowest and the highest true height that each prism has anywhere.
+    """
+    lower, upper = spans
     # A run never spans a gap, such as that between two flights.
     starts = np.flatnonzero((np.diff(rows, prepend=-2) > 1) | (rows % _RUN == 0))
     firsts = rows[starts]
@@ -68,7 +84,7 @@ def _candidates(
         run = np.concatenate([np.flatnonzero(~aloft)[low_run], np.flatnonzero(aloft)[high_run]])
         prism = np.concatenate([any_prism, tall[tall_prism]])
 
-        level = (low[run, Z] <= upper[prism]) & (high[run, Z] >= prisms.lower[prism])
+        level = (low[run, Z] <= upper[prism]) & (high[run, Z] >= lower[prism])
         run, prism = run[level], prism[level]
         touching = shapely.intersects(prisms.shapes[prism], boxes[run])
         run, prism = run[touching], prism[touching]
@@ -76,18 +92,20 @@ def _candidates(
         yield first[run[pair]] + step, prism[pair]
 
 
-def _between_heights(start: NDArray, end: NDArray, lower: NDArray, upper: NDArray) -> tuple[NDArray, NDArray]:
-    """The ground tracks of the parts of some motions that lie between two heights, and which motions have one."""
-    present = (np.minimum(start[:, Z], end[:, Z]) <= upper) & (np.maximum(start[:, Z], end[:, Z]) >= lower)
-    change = (end - start)[present]
-    start = start[present]
-    limits = np.column_stack([lower, upper])[present]
+def _between_heights(start: NDArray, end: NDArray, *margins: NDArray) -> tuple[NDArray, NDArray]:
+    """The ground tracks of the parts of some motions in which no margin is negative, and which motions have one.
 
-    # The shares of each motion at which its part begins and ends.
-    shares = np.tile([0.0, 1.0], (len(start), 1))
-    climbs = change[:, Z] != 0
-    shares[climbs] = np.clip((limits[climbs] - start[climbs, Z, None]) / change[climbs, Z, None], 0, 1)
-    ends = start[:, None, XY] + shares[..., None] * change[:, None, XY]
-    first, last = ends.swapaxes(0, 1)
+    A margin has a row for the starts and one for the ends, and is linear between them.
+    """
+    begins, ends = np.zeros(len(start)), np.ones(len(start))
+    for margin in margins:
+        before, after = margin.clip(-1e9, 1e9)
+        crossing = before / np.where(before == after, 1, before - after)
+        begins = np.maximum(begins, np.where(before >= 0, 0, np.where(after >= 0, crossing, np.inf)))
+        ends = np.minimum(ends, np.where(after >= 0, 1, crossing))
+    present = begins <= ends
+    shares = np.column_stack([begins, ends])[present]
+    places = start[present, None, XY] + shares[..., None] * (end - start)[present, None, XY]
+    first, last = places.swapaxes(0, 1)
     still = (first == last).all(axis=1)  # a line of no length is not a valid shape
-    return np.where(still, shapely.points(first), shapely.linestrings(ends)), present
+    return np.where(still, shapely.points(first), shapely.linestrings(places)), present

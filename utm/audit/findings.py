@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from utm.audit.entries import intrusions
+from utm.audit.ground import below_ground, heights_above_ground, outside_band
 from utm.audit.separation import Encounter, encounters
 from utm.model import TRACK_TOLERANCE_M, Airspace, Mode, Plan, Policy, Prisms, Tracks, Traffic
 from utm.model.geometry import X, Y, Z
@@ -56,6 +58,8 @@ class Audit:
         clearance_breaches: Flights that cruised within the clearance of a building.
         tracking_errors_m: Each flight's largest distance from its reference.
         departures: Flights that left their tracking bound or their planned height.
+        terrain_entries, band_breaches: Flights that got below the ground, and those that cruised outside the band.
+        over_unknown_ground: The ids of the flights for which neither could be checked all the way.
     """
 
     losses: tuple[Loss, ...]
@@ -66,18 +70,22 @@ class Audit:
     clearance_breaches: tuple[Entry, ...]
     tracking_errors_m: Mapping[str, float]
     departures: tuple[Entry, ...]
+    terrain_entries: tuple[Entry, ...] = ()
+    band_breaches: tuple[Entry, ...] = ()
+    over_unknown_ground: frozenset[str] = frozenset()
 
 
 def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None = None) -> Audit:
     """Measures the tracks against each other and the map. With a `plan`, also how closely each flight kept to it."""
     with ThreadPoolExecutor(1) as aside:
-        near_buildings = aside.submit(_near_buildings, tracks, airspace.buildings, policy.clearance_m)
+        near_buildings = aside.submit(_near_buildings, tracks, airspace, policy.clearance_m)
         errors, departures = _conformance(tracks, plan) if plan else ({}, ())
         losses, marginal, least = _losses(tracks, airspace.traffic, policy)
-        zone_entries = _entries(tracks, airspace.zones)
+        zone_entries = _entries(tracks, airspace.zones, airspace)
         for closure in airspace.closures:
             in_force = (tracks.times >= closure.opens) & (tracks.times < closure.closes)
-            zone_entries += _entries(tracks, Prisms().plus([closure]), counted=in_force)
+            zone_entries += _entries(tracks, Prisms().plus([closure]), airspace, counted=in_force)
+        terrain_entries, band_breaches, over_unknown_ground = _over_the_ground(tracks, airspace, policy)
     building_entries, clearance_breaches = near_buildings.result()
     return Audit(
         losses=losses,
@@ -88,6 +96,9 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
         clearance_breaches=clearance_breaches,
         tracking_errors_m=errors,
         departures=departures,
+        terrain_entries=terrain_entries,
+        band_breaches=band_breaches,
+        over_unknown_ground=over_unknown_ground,
     )
 
 
@@ -95,19 +106,43 @@ def _entry(tracks: Tracks, flight: int, obstacle: str, row: int) -> Entry:
     return Entry(tracks.ids[flight], obstacle, float(tracks.times[row]), tuple(tracks.points[row].tolist()))
 
 
-def _entries(tracks: Tracks, prisms: Prisms, **options: Any) -> tuple[Entry, ...]:
-    found = intrusions(tracks, prisms, **options)
+def _entries(tracks: Tracks, prisms: Prisms, airspace: Airspace, **options: Any) -> tuple[Entry, ...]:
+    found = intrusions(tracks, prisms, airspace.terrain, **options)
     return tuple(_entry(tracks, flight, prisms.names[prism], row) for flight, prism, row in found)
 
 
-def _near_buildings(tracks: Tracks, buildings: Prisms, clearance_m: float) -> tuple[tuple[Entry, ...], ...]:
+def _first_of_each_flight(tracks: Tracks, rows: NDArray, obstacle: str) -> tuple[Entry, ...]:
+    flights, firsts = np.unique(tracks.flight_of(rows), return_index=True)
+    return tuple(_entry(tracks, flight, obstacle, row) for flight, row in zip(flights, rows[firsts], strict=True))
+
+
+def _over_the_ground(
+    tracks: Tracks, airspace: Airspace, policy: Policy
+) -> tuple[tuple[Entry, ...], tuple[Entry, ...], frozenset[str]]:
+    """The entries into the ground, the breaches of the band, and the flights that passed over unknown ground."""
+    band = policy.band(has_terrain=airspace.terrain is not None)
+    if band is None:
+        return (), (), frozenset()
+    least, greatest = heights_above_ground(tracks, airspace.terrain)
+    too_low, too_high = outside_band(tracks, least, greatest, band)
+    unknown = np.setdiff1d(np.flatnonzero(np.isnan(least)), tracks.offsets[1:] - 1)
+    return (
+        _first_of_each_flight(tracks, below_ground(tracks, least), "the ground"),
+        _first_of_each_flight(tracks, too_low, "below the height band")
+        + _first_of_each_flight(tracks, too_high, "above the height band"),
+        frozenset(tracks.ids[flight] for flight in np.unique(tracks.flight_of(unknown))),
+    )
+
+
+def _near_buildings(tracks: Tracks, airspace: Airspace, clearance_m: float) -> tuple[tuple[Entry, ...], ...]:
     """The entries, and the breaches of the clearance. Both in one thread, as two may not share prepared shapes."""
-    entries = _entries(tracks, buildings, headroom=-_ROUNDING_M)
+    buildings = airspace.buildings
+    entries = _entries(tracks, buildings, airspace, headroom=-_ROUNDING_M)
     clearance = clearance_m - _ROUNDING_M
     if clearance <= 0:
         return entries, ()
     cruising = ~np.isin(tracks.modes, IN_COLUMN)
-    return entries, _entries(tracks, buildings, headroom=clearance, distance=clearance, counted=cruising)
+    return entries, _entries(tracks, buildings, airspace, headroom=clearance, distance=clearance, counted=cruising)
 
 
 def _conformance(tracks: Tracks, plan: Plan) -> tuple[dict[str, float], tuple[Entry, ...]]:

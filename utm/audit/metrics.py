@@ -179,6 +179,8 @@ def _safety(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
         "losses_in_cruise": sum(loss.in_cruise for loss in found.losses),
         "zone_violations": flights_in(found.zone_entries),
         "building_violations": flights_in(found.building_entries),
+        "terrain_violations": flights_in(found.terrain_entries),
+        "height_violations": flights_in(found.band_breaches),
         "clearance_violations": flights_in(found.clearance_breaches),
         "reservation_departures": flights_in(found.departures),
         "conformance": math.floor(1e4 * (1 - len(off_plan) / len(tracks.ids))) / 1e4 if tracks.ids else None,

@@ -1,13 +1,13 @@
 """Closest approaches between flights, by sweep and prune over short slabs of time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from utm.audit.compiling import compiled, inlined
 from utm.model import Policy, Tracks, Traffic
 from utm.model.geometry import X, Y, Z
 from utm.model.tracks import IN_COLUMN
@@ -57,18 +57,6 @@ class _Samples(NamedTuple):
     vertical_radii: NDArray
 
 
-def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    """Numba, cached on disk where that can be written. The audit shares no code with the planner, not even this."""
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
-
-
-def _inlined(function: Callable[..., Any]) -> Any:
-    return _compiled(function, inline="always")
-
-
 def encounters(tracks: Tracks, traffic: Sequence[Traffic], policy: Policy, resolution: float) -> tuple[NDArray, float]:
     """The pairs that come within `resolution` of their limit while vertically close, and the least distance of any.
 
@@ -105,7 +93,7 @@ def encounters(tracks: Tracks, traffic: Sequence[Traffic], policy: Policy, resol
     return np.concatenate(found), least
 
 
-@_compiled
+@compiled
 def _boxes(offsets: NDArray, samples: _Samples, first_slabs: NDArray, last_slabs: NDArray) -> NDArray:
     """A box for each flight in each slab from its first to its last."""
     times = samples.times
@@ -136,7 +124,7 @@ def _boxes(offsets: NDArray, samples: _Samples, first_slabs: NDArray, last_slabs
     return boxes
 
 
-@_inlined
+@inlined
 def _extent(points: NDArray, first: int, last: int, axis: int, size: float) -> tuple[float, float]:
     low = high = points[first, axis]
     for row in range(first + 1, last + 1):
@@ -145,7 +133,7 @@ def _extent(points: NDArray, first: int, last: int, axis: int, size: float) -> t
     return low - size, high + size
 
 
-@_compiled
+@compiled
 def _sweep(
     boxes: NDArray, ours: int, samples: _Samples, limits: _Limits, resolution: float, least: float
 ) -> tuple[NDArray, float]:
@@ -177,7 +165,7 @@ def _sweep(
     return table, least
 
 
-@_inlined
+@inlined
 def _relative(times: NDArray, points: NDArray, i: int, j: int, axis: int, now: float) -> tuple[float, float]:
     """The offset at `now`, and its rate, between the motions that start at rows `i` and `j`."""
     rate_i = (points[i + 1, axis] - points[i, axis]) / (times[i + 1] - times[i])
@@ -185,7 +173,7 @@ def _relative(times: NDArray, points: NDArray, i: int, j: int, axis: int, now: f
     return points[i, axis] - points[j, axis] + rate_i * (now - times[i]) - rate_j * (now - times[j]), rate_i - rate_j
 
 
-@_compiled
+@compiled
 def _approach(a: Any, b: Any, samples: _Samples, limits: _Limits) -> tuple[float, Encounter]:
     """The least distance between two boxes' flights while they are vertically close, and their encounter."""
     times, points, platoons, in_cruise, radii, vertical_radii = samples
@@ -229,7 +217,7 @@ def _approach(a: Any, b: Any, samples: _Samples, limits: _Limits) -> tuple[float
     return least, Encounter(flight, other, spare, tightest, when, seconds_lost, lost_in_cruise)
 
 
-@_inlined
+@inlined
 def _pass(offset: Any, velocity: Any, first: float, last: float, limit: float) -> tuple[float, float, float]:
     """When a straight relative motion between two times is closest, how close, and for how long within `limit`."""
     x, y = offset

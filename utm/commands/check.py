@@ -15,6 +15,7 @@ from utm.control import design_tracker
 from utm.errors import Problems, Warn
 from utm.formats.outputs.folders import prepare_folder
 from utm.formats.scenarios.scenario_file import load_what_can_be
+from utm.model import Flight
 from utm.report.check import draw_check
 from utm.reservations.evasion import evasion_room
 from utm.routing import Obstacles, build_cost_map
@@ -77,6 +78,8 @@ def _counts(inputs: Inputs) -> dict[str, int]:
     }
     for role in "zones", "buildings", "population", "water", "airports", "cost":
         counts[role] = len(getattr(inputs.airspace, role).shapes)
+    if terrain := inputs.airspace.terrain:
+        counts["cells of terrain"] = int(np.isfinite(terrain.elevations).sum())
     return counts
 
 
@@ -84,19 +87,18 @@ def _unusable_pads(inputs: Inputs, warn: Warn) -> NDArray:
     """The pads at fault, of the flights that would be denied whatever the traffic."""
     scenario = inputs.scenario
     policy = inputs.scenario.policy
+    band = policy.band(has_terrain=inputs.airspace.terrain is not None)
     obstacles = {}
     for name, vehicle in scenario.vehicles.items():
         with Problems().noted():  # a vehicle that cannot hold the wind is already reported
             tracker = design_tracker(vehicle, scenario.wind.max_m_s, name)
             radius = tracker.radius_m + evasion_room(tracker, policy.intruder_s)
-            obstacles[name] = Obstacles(inputs.airspace, radius, policy.clearance_m)
+            obstacles[name] = Obstacles(inputs.airspace, radius, policy.clearance_m, band=band)
     reasons = Counter[str]()
     pads = []
     for flight in (each for each in inputs.flights if each.vehicle in obstacles):
-        objections = [pad_objection(flight, altitude, obstacles[flight.vehicle]) for altitude in policy.altitudes_m]
-        at_highest = objections[-1]
-        if at_highest and all(objections):
-            reason = at_highest()
+        reason = _why_denied(flight, policy.altitudes_m, obstacles[flight.vehicle])
+        if reason:
             reasons[reason] += 1
             pads.append(flight.origin if reason.startswith("The origin") else flight.destination)
             if reasons[reason] == 1 and len(reasons) <= _PADS_SHOWN:
@@ -104,3 +106,13 @@ def _unusable_pads(inputs: Inputs, warn: Warn) -> NDArray:
     if pads:
         warn(f"In all, {len(pads):,} of {len(inputs.flights):,} flights would be denied for their pads.")
     return np.reshape(pads, (-1, 2))
+
+
+def _why_denied(flight: Flight, altitudes: tuple[float, ...], obstacles: Obstacles) -> str:
+    """What is wrong with a flight's pads at every altitude, or nothing."""
+    objections = [pad_objection(flight, altitude, obstacles) for altitude in altitudes]
+    changing = obstacles.changing_level(altitudes)
+    if changing and not pad_objection(flight, altitudes[0], changing):
+        return ""
+    at_highest = objections[-1]
+    return at_highest() if at_highest and all(objections) else ""

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,18 +13,14 @@ from utm.formats.common.frame import Frame
 from utm.formats.outputs import f3548, folders, qgroundcontrol, run_folder
 from utm.formats.outputs.plan_file import read_plan
 from utm.formats.scenarios.scenario_file import override
-from utm.model import FlightPlan, Scenario
+from utm.model import Airspace, Denial, FlightPlan, Scenario
 from utm.runs.planner import Planner
 
 _SUFFIXES = {"f3548": ".json", "qgc": ".plan"}
-# The scenario's keys that each format needs, and what they mean.
-_NEEDS = {
-    "f3548": ("ground_elevation_m", "geoid_offset_m", "start_time"),
-    "qgc": ("ground_elevation_m",),
-}
+# The scenario's keys that an export may use, and what they mean.
 _MEANINGS = {
-    "ground_elevation_m": "the ground's height above sea level",
-    "geoid_offset_m": "sea level's height above the WGS 84 ellipsoid, which is all that F3548 accepts",
+    "ground_elevation_m": "the flat ground's height above sea level, as the plan has no terrain",
+    "geoid_offset_m": "sea level's height above the WGS 84 ellipsoid",
     "start_time": "the moment of second 0, such as 2030-05-01T08:00:00Z",
 }
 INDEX = "index.json"
@@ -39,7 +35,8 @@ def export(
         plan: The folder of a run, or a saved plan.
         out: A new or empty folder.
         format: "f3548" for ASTM F3548 operational intents, or "qgc" for QGroundControl missions.
-        overrides: Values for `ground_elevation_m`, `geoid_offset_m` and `start_time`, if the scenario lacks them.
+        overrides: Values for `start_time` and, without terrain, `ground_elevation_m`, if the scenario lacks them.
+            `geoid_offset_m` takes the place of the geoid that ships with the package.
     """
     overrides = overrides or {}
     if format not in _SUFFIXES:
@@ -49,35 +46,37 @@ def export(
             raise InputError(f"--set {key}: the plan is already made. An export takes only {', '.join(_MEANINGS)}.")
     stored = read_plan(Path(plan))
     scenario = override(stored.scenario, overrides, Path(plan))
-    _require_keys(scenario, format, plan)
+    _require_keys(scenario, stored.airspace, format, plan)
     folder = _empty_folder(out)
 
     unresolved = stored.unresolved
     if unresolved is None:
         unresolved = Planner.open(plan).unresolved
-    frame = Frame(stored.airspace.crs)
-    files = {}
+    flights = [each for each in stored.outcomes if isinstance(each, FlightPlan)]
+    if format == "f3548":
+        contents, meeting, notes = f3548.operational_intents(flights, stored, scenario)
+    else:
+        contents, meeting, notes = _missions(flights, stored.airspace, scenario), [], [qgroundcontrol.TIMING_NOTE]
+
+    files = _file_names(stored.outcomes, _SUFFIXES[format])
+    index = {
+        "format_version": run_folder.FORMAT_VERSION,
+        "format": format,
+        "notes": [*notes, *_caveats(scenario, stored.airspace), *(f"UNRESOLVED: {danger}" for danger in unresolved)],
+        "unresolved": [asdict(danger) for danger in unresolved],
+        "intersecting": [list(pair) for pair in meeting],
+        "files": files,
+    }
     with folders.staged(folder, last=INDEX) as scratch:
-        for number, planned in enumerate(stored.outcomes, 1):
-            if isinstance(planned, FlightPlan):
-                # An id is any text, so it cannot be trusted as a file name.
-                harmless = re.sub(r"[^A-Za-z0-9_-]", "_", planned.flight.id)[:60]
-                name = files[planned.flight.id] = f"{number:04}-{harmless}{_SUFFIXES[format]}"
-                radius = stored.radii[planned.flight.vehicle]
-                folders.write_json(scratch / name, _content(format, planned, scenario, frame, radius))
-        index = {
-            "format_version": run_folder.FORMAT_VERSION,
-            "format": format,
-            "notes": [*_notes(scenario, format), *(f"UNRESOLVED: {danger}" for danger in unresolved)],
-            "unresolved": [asdict(danger) for danger in unresolved],
-            "files": files,
-        }
+        for name, content in zip(files.values(), contents, strict=True):
+            folders.write_json(scratch / name, content)
         folders.write_json(scratch / INDEX, index)
     return index
 
 
-def _require_keys(scenario: Scenario, format: str, plan: object) -> None:
-    missing = [key for key in _NEEDS[format] if getattr(scenario, key) is None]
+def _require_keys(scenario: Scenario, airspace: Airspace, format: str, plan: object) -> None:
+    is_needed = {"ground_elevation_m": airspace.terrain is None, "start_time": format == "f3548"}
+    missing = [key for key in is_needed if is_needed[key] and getattr(scenario, key) is None]
     if missing:
         wanted = "; ".join(f"{key}, {_MEANINGS[key]}" for key in missing)
         raise InputError(
@@ -95,19 +94,28 @@ def _empty_folder(out: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def _content(format: str, planned: FlightPlan, scenario: Any, frame: Frame, radius: float) -> dict[str, Any]:
-    """One flight's file. The scenario has the keys that the format needs."""
-    if format == "f3548":
-        above_ellipsoid = scenario.ground_elevation_m + scenario.geoid_offset_m
-        return f3548.operational_intent(planned, frame, radius, above_ellipsoid, scenario.start_time)
-    tracker = design_tracker(scenario.vehicles[planned.flight.vehicle], scenario.wind.max_m_s)
-    return qgroundcontrol.mission(planned, frame, tracker.cruise_speed_m_s, scenario.ground_elevation_m)
+def _file_names(outcomes: Sequence[FlightPlan | Denial], suffix: str) -> dict[str, str]:
+    """A name for the file of each accepted flight, by its id. That is any text, so it cannot be trusted as one."""
+    return {
+        each.flight.id: f"{number:04}-{re.sub(r'[^A-Za-z0-9_-]', '_', each.flight.id)[:60]}{suffix}"
+        for number, each in enumerate(outcomes, 1)
+        if isinstance(each, FlightPlan)
+    }
 
 
-def _notes(scenario: Scenario, format: str) -> list[str]:
-    notes = []
-    if format == "qgc":
-        notes.append(qgroundcontrol.TIMING_NOTE)
+def _missions(flights: Sequence[FlightPlan], airspace: Airspace, scenario: Scenario) -> list[dict[str, Any]]:
+    frame = Frame(airspace.crs)
+    sea_level = airspace.sea_level(scenario.ground_elevation_m)
+    trackers = {name: design_tracker(each, scenario.wind.max_m_s, name) for name, each in scenario.vehicles.items()}
+    return [qgroundcontrol.mission(each, frame, trackers[each.flight.vehicle], sea_level) for each in flights]
+
+
+def _caveats(scenario: Scenario, airspace: Airspace) -> list[str]:
+    caveats = []
     if not scenario.policy.reservations:
-        notes.append("The plan was made without reservations, so its flights may conflict.")
-    return notes
+        caveats.append("The plan was made without reservations, so its flights may conflict.")
+    if airspace.terrain is None:
+        caveats.append("The plan has no terrain. Its heights hold only if the ground is really flat.")
+    elif scenario.ground_elevation_m is not None:
+        caveats.append("ground_elevation_m is not used, since the plan's terrain gives the ground's height.")
+    return caveats

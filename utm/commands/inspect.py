@@ -14,14 +14,16 @@ import shapely
 from numpy.typing import NDArray
 
 from utm.errors import InputError, Problems, Warn, suggest
-from utm.formats.common.frame import EQUAL_AREA, LONLAT
+from utm.formats.common.frame import EQUAL_AREA, LONLAT, Frame
 from utm.formats.common.lengths import is_blank
 from utm.formats.common.text import column_key
 from utm.formats.flights.flight_list import read_list
-from utm.formats.layers import POLYGONAL, bare_parts, feature_values, read_features
+from utm.formats.layers import POLYGONAL, are_masts, bare_parts, feature_values, read_features
 from utm.formats.maps.buildings import building_heights
 from utm.formats.maps.vectors import optional_column, repaired
 from utm.formats.scenarios.scenario_file import parse_table
+from utm.formats.terrain import read_rasters
+from utm.formats.terrain.mosaic import cell_area
 from utm.formats.zones.volumes import VOLUME, Volume
 from utm.model import Flight
 from utm.model.layer_keys import Layer, LayerRole
@@ -42,7 +44,7 @@ def inspect(path: str | os.PathLike[str], role: str, keys: Mapping[str, Any] | N
         raise InputError(f"--role {role}: there is no such role. {suggest(role, ROLES)}")
     warnings: dict[str, None] = {}
     keys = {**(keys or {}), "path": Path(path).expanduser().absolute()}
-    read = _flights if role == "flights" else _layer
+    read = {"flights": _flights, "terrain": _terrain}.get(role, _layer)
     return {"role": role, **read(role, keys, warnings.setdefault), "warnings": list(warnings)}
 
 
@@ -68,6 +70,28 @@ def _flight(flight: Flight) -> dict[str, Any]:
     return {"id": flight.id, **pads, **others}
 
 
+def _terrain(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
+    """An item for each file of the layer."""
+    layer = parse_table(Layer, keys | {"role": role}, keys["path"])
+    items = []
+    outlines = []
+    for raster in read_rasters(layer, None, warn):
+        outline = gpd.GeoSeries([shapely.box(*raster.bounds)], crs=raster.crs)
+        outlines.append(outline.segmentize(raster.bounds.width / 20).to_crs(LONLAT).item())
+        rows, columns = raster.values.shape
+        item = {
+            "crs": raster.crs.to_string()[:200],
+            "width": columns,
+            "height": rows,
+            "cell_m": round(math.sqrt(cell_area(raster, Frame(EQUAL_AREA))), 2),
+            "lowest_m": round(float(np.nanmin(raster.values)), 2),
+            "highest_m": round(float(np.nanmax(raster.values)), 2),
+            "unknown_cells": int(np.isnan(raster.values).sum()),
+        }
+        items.append(item)
+    return {"count": len(items), "bounds": shapely.total_bounds(outlines).tolist() if items else None, "items": items}
+
+
 def _layer(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
     layer, features = _read_layer(role, keys, warn)
     if role in ("buildings", "zones") and not layer.radius_m:
@@ -86,7 +110,7 @@ def _layer(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
             if volume.doubt:
                 warn(f"{layer.path}, {place}: {volume.doubt}.")
     elif role == "buildings" and "building" in features and "building:part" in features:
-        parts = (features["building"].isna() & features["building:part"].notna()).to_numpy()
+        parts = (features["building"].isna() & features["building:part"].notna()).to_numpy() | are_masts(features)
         found |= {"count": int((~parts).sum()), "parts": list(compress(items, parts))}
         items = list(compress(items, ~parts))
     elif role == "population" and items and "value" in items[0]:
@@ -117,7 +141,8 @@ def _read_layer(role: str, keys: dict[str, Any], warn: Warn) -> tuple[Layer, gpd
 def _warn_of_bare_shapes(features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> None:
     shapes = features.geometry.to_numpy()
     not_polygons = np.flatnonzero(~np.isin(shapely.get_type_id(shapes), POLYGONAL))
-    bare = [row for row in not_polygons if bare_parts(shapes[row])]
+    masts = are_masts(features) & (layer.role == "buildings")
+    bare = [row for row in not_polygons if bare_parts(shapes[row]) and not masts[row]]
     if bare:
         warn(f"{layer.path}, {features.index[bare[0]]} ({len(bare)} in all): it needs radius_m to have an area.")
 

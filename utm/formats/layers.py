@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,16 +16,18 @@ from pyproj import Transformer
 from utm.errors import InputError, Problems, Warn
 from utm.formats.common.frame import EQUAL_AREA, LONLAT, Frame
 from utm.formats.common.lengths import is_blank
-from utm.formats.common.text import trimmed
 from utm.formats.maps.buildings import building_heights
 from utm.formats.maps.cover import covered_area
 from utm.formats.maps.source import Source
-from utm.formats.maps.vectors import find_column, localise, optional_column, read_vectors
+from utm.formats.maps.vectors import find_column, localise, optional_column, read_vectors, selected
+from utm.formats.terrain import read_terrain
+from utm.formats.terrain.grids import Area
+from utm.formats.terrain.placing import on_terrain
 from utm.formats.zones import read_zone_file
 from utm.formats.zones.columns import with_volumes
 from utm.formats.zones.placing import Setting, place_zones
 from utm.formats.zones.volumes import VOLUME, Outlined
-from utm.model import Airspace, Closure, Features, Layer, Prisms
+from utm.model import Airspace, Closure, Features, Layer, Prisms, Terrain
 from utm.model.airspace import Cover
 from utm.model.geometry import Bounds
 from utm.reuse import reused
@@ -34,6 +36,8 @@ POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 # A radius times this puts the sides of shapely's polygon outside the true circle.
 CIRCLE_ALLOWANCE = 1.003
 _AIRPORT_RADIUS_M = 3000.0
+# How far a crane's jib or a mast's stays are taken to reach.
+MAST_RADIUS_M = 30.0
 _SLIVER_M = 0.01
 
 
@@ -64,9 +68,13 @@ def read_airspace(
     parts_by_role = defaultdict(list)
     closures: list[Closure] = []
     cover = []
-    for layer in layers:
+    terrain = None
+    with faults.noted():
+        terrain = _terrain_of([layer for layer in layers if layer.role == "terrain"], Area(frame, window), warn)
+    setting = replace(setting or Setting(), terrain=terrain)
+    for layer in (each for each in layers if each.role != "terrain"):
         with faults.noted():
-            own_setting = setting if setting and layer.role == "zones" else Setting()
+            own_setting = setting if layer.role == "zones" else Setting()
             read = partial(_read_layer, layer, frame, window, own_setting)
             contents = reused((repr(layer), frame.crs, window, own_setting), read)
             for warning in contents.warnings:
@@ -78,8 +86,26 @@ def read_airspace(
     if problems is None:
         faults.raise_any()
     merged = {role: _joined(parts) for role, parts in parts_by_role.items()}
+    if terrain and "buildings" in merged:
+        merged["buildings"] = on_terrain(merged["buildings"], terrain)
     credits = tuple(dict.fromkeys(layer.credit for layer in layers if layer.credit))
-    return Airspace(frame.crs, bounds, credits=credits, closures=tuple(closures), cover=tuple(cover), **merged)
+    return Airspace(
+        frame.crs, bounds, credits=credits, closures=tuple(closures), cover=tuple(cover), terrain=terrain, **merged
+    )
+
+
+def _terrain_of(layers: list[Layer], area: Area, warn: Warn) -> Terrain | None:
+    if not layers:
+        return None
+
+    def read() -> tuple[Terrain, list[str]]:
+        warnings: list[str] = []
+        return read_terrain(layers, area, warnings.append), warnings
+
+    terrain, warnings = reused((repr(layers), area.frame.crs, area.window), read)
+    for warning in warnings:
+        warn(warning)
+    return terrain
 
 
 def _joined(parts: Sequence[Prisms | Features]) -> Any:
@@ -106,9 +132,7 @@ def _selected_vectors(layer: Layer, warn: Warn) -> gpd.GeoDataFrame:
         layer.path, layer.layer, layer.crs, layer.encoding, layer.role, layer.value, (*layer.where, *value_columns)
     )
     features = read_zone_file(source, warn) if layer.role == "zones" else read_vectors(source, warn)
-    for name, wanted in layer.where.items():
-        features = features[_matching(find_column(features, name, layer.path, "where"), wanted)]
-    return features
+    return selected(features, layer.where, layer.path)
 
 
 def _without_shapeless(features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> gpd.GeoDataFrame:
@@ -122,16 +146,6 @@ def _without_shapeless(features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> 
         raise InputError(f"{message} Mend the obstacle, or set skip_broken = true to fly without it.")
     warn(f"{message} These are skipped.")
     return features[~shapeless]
-
-
-def _matching(cells: pd.Series, wanted: str | list[str]) -> NDArray:
-    """Which cells have a wanted value, as text or as a number. "*" stands for any that is not blank."""
-    if wanted == "*":
-        return np.array([not is_blank(cell) for cell in cells], bool)
-    allowed = [each.casefold() for each in ([wanted] if isinstance(wanted, str) else wanted)]
-    texts = pd.Series([trimmed(str(cell)).casefold() for cell in cells], dtype=object)
-    numbers = pd.to_numeric(pd.Series(allowed), errors="coerce").dropna()
-    return (texts.isin(allowed) | pd.to_numeric(texts, errors="coerce").isin(numbers)).to_numpy()
 
 
 def _read_layer(layer: Layer, frame: Frame, window: Bounds, setting: Setting) -> _Contents:
@@ -148,21 +162,39 @@ def _read_layer(layer: Layer, frame: Frame, window: Bounds, setting: Setting) ->
 
     if layer.role == "population":
         return _Contents(Features(shapes, feature_values(features, layer) * shares), [], warnings)
+    if layer.role == "buildings":
+        buildings = _buildings(shapes, features, layer, warn)
+        # A list of masts says nothing about the buildings between them.
+        area = covered_area(layer, buildings.shapes[~buildings.masts], frame, window)
+        return _Contents(buildings, [], warnings, Cover(layer.role, area))
     shapes = as_areas(shapes, features, layer, radius)
-    if layer.role not in ("zones", "buildings"):
+    if layer.role != "zones":
         return _Contents(Features(shapes, feature_values(features, layer)), [], warnings)
-    cover = Cover(layer.role, covered_area(layer, shapes, frame, window))
-    if layer.role == "zones":
-        volumes = list(features[VOLUME])
-        names = _names([each.name for each in volumes], features, layer)
-        lasting, closures = place_zones(
-            map(Outlined, features.index, shapes, volumes), names, layer.path, setting, warn
+    volumes = list(features[VOLUME])
+    names = _names([each.name for each in volumes], features, layer)
+    lasting, closures = place_zones(map(Outlined, features.index, shapes, volumes), names, layer.path, setting, warn)
+    return _Contents(lasting, closures, warnings, Cover(layer.role, covered_area(layer, shapes, frame, window)))
+
+
+def _buildings(shapes: NDArray, features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> Prisms:
+    """Footprints with their heights. A point is a mast or a crane."""
+    masts = are_masts(features)
+    if masts.any() and not layer.radius_m:
+        shapes[masts] = shapely.buffer(shapes[masts], CIRCLE_ALLOWANCE * MAST_RADIUS_M, quad_segs=16)
+        warn(
+            f"{layer.path}, {features.index[masts][0]} ({masts.sum():,} in all): a point is taken as a mast or a crane "
+            f"that reaches {MAST_RADIUS_M:g} m to every side. The radius_m key changes that."
         )
-        return _Contents(lasting, closures, warnings, cover)
+    shapes = as_areas(shapes, features, layer, layer.radius_m or 0.0)
     given = optional_column(features, "name")
-    names = _names([None] * len(rows) if given is None else list(given), features, layer)
-    floors = np.full(len(rows), -np.inf)
-    return _Contents(Prisms(shapes, floors, building_heights(features, layer, warn), names), [], warnings, cover)
+    names = _names([None] * len(shapes) if given is None else list(given), features, layer)
+    floors = np.full(len(shapes), -np.inf)
+    return Prisms(shapes, floors, building_heights(features, layer, warn), names, masts=masts)
+
+
+def are_masts(features: gpd.GeoDataFrame) -> NDArray:
+    """Which of a layer's buildings are given as points."""
+    return shapely.get_dimensions(features.geometry.to_numpy()) == 0
 
 
 def _report_absence(features: gpd.GeoDataFrame, layer: Layer, frame: Frame, window: Bounds, warn: Warn) -> None:

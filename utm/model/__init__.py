@@ -8,11 +8,13 @@ from utm.model.plan import CostMap, Denial, FlightPlan, Plan, Reference, Tracker
 from utm.model.platoons import Role, Transition
 from utm.model.raid import Player, Raid
 from utm.model.scenario import Policy, Scenario, Vehicle, Wind
+from utm.model.terrain import Band, Terrain
 from utm.model.tracks import TRACK_TOLERANCE_M, Mode, Tracks
 
 __all__ = [
     "TRACK_TOLERANCE_M",
     "Airspace",
+    "Band",
     "Closure",
     "CostMap",
     "Denial",
@@ -32,6 +34,7 @@ __all__ = [
     "Reference",
     "Role",
     "Scenario",
+    "Terrain",
     "Tracker",
     "Tracks",
     "Traffic",

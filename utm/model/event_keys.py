@@ -24,6 +24,7 @@ class ZoneEvent(Table):
     path: Path | None = None
     floor_m: NotNegative = 0
     height_m: Positive | None = None
+    reference: Literal["AGL", "AMSL"] = "AGL"
 
     @model_validator(mode="after")
     def _has_extent(self) -> Self:
@@ -44,6 +45,7 @@ class TrafficEvent(Table):
     vertical_radius_m: _Radius | None = None
     notice_s: Annotated[Second, Field(ge=0)] | None = None
     announced: bool = True
+    reference: Literal["AGL", "AMSL"] = "AGL"
 
 
 class UrgentEvent(Table):

@@ -9,11 +9,15 @@ from numpy.typing import NDArray
 
 from utm.model.flight import Flight
 from utm.model.geometry import Point
+from utm.model.terrain import ABOVE_GROUND
 
 
 @dataclass(frozen=True, eq=False)
 class Closure:
-    """A zone that is in force from the second `opens` until `closes`, between the heights `lower` and `upper`."""
+    """A zone that is in force from the second `opens` until `closes`, between the heights `lower` and `upper`.
+
+    Each limit counts from its datum, as those of `Prisms` do.
+    """
 
     name: str
     shape: shapely.Geometry = field(repr=False)
@@ -22,11 +26,13 @@ class Closure:
     closes: float = math.inf
     lower: float = -math.inf
     upper: float = math.inf
+    lower_datum: float = ABOVE_GROUND
+    upper_datum: float = ABOVE_GROUND
 
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """An aircraft that does not give way, with a point for each second from `start`.
+    """An aircraft that does not give way, with a point at a true height for each second from `start`.
 
     It fills a cylinder of `radius`, which reaches `vertical_radius` above and below each point. The separation counts
     from there. If it is not `announced`, only tactical avoidance sees it.
@@ -61,9 +67,9 @@ class Urgent:
 
 @dataclass(frozen=True, eq=False)
 class Intruder:
-    """An adversary that appears at `known`, moves any way it likes at one altitude, and is gone after `duration`.
+    """An adversary that appears at `known`, moves any way it likes at one true height, and is gone after `duration`.
 
-    Its size is given as that of `Traffic` is.
+    That height is its `altitude`. Its size is given as that of `Traffic` is.
     """
 
     name: str

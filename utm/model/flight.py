@@ -10,7 +10,7 @@ class Flight:
     """A request to fly from one pad to another.
 
     `departure` is the earliest take-off and `arrival` the latest landing. A greater `priority` is served first.
-    `vehicle` is the name of one of the scenario's types.
+    `vehicle` is the name of one of the scenario's types. An `urgent` flight was put before all others by an event.
     """
 
     id: str
@@ -21,3 +21,4 @@ class Flight:
     priority: float = 0
     operator: str = ""
     vehicle: str = "default"
+    urgent: bool = False

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from utm.model.keys import Number, Positive, Table
 
-LayerRole = Literal["buildings", "zones", "population", "water", "airports", "cost"]
+LayerRole = Literal["buildings", "zones", "population", "water", "airports", "cost", "terrain"]
 
 
 ZoneKind = Literal[
@@ -15,10 +15,12 @@ ZoneKind = Literal[
     "class_a", "class_b", "class_c", "class_d", "class_e", "class_f", "class_g", "ceiling", "other",
 ]  # fmt: skip
 _ROLES_OF_KEYS = {
-    **dict.fromkeys(("height", "units", "complete"), ("buildings", "zones")),
+    **dict.fromkeys(("height", "units"), ("buildings", "zones", "terrain")),
+    **dict.fromkeys(("surface", "nodata", "lowest_m"), ("terrain",)),
+    "complete": ("buildings", "zones"),
     **dict.fromkeys(("default_height_m", "levels", "level_height_m", "terrain"), ("buildings",)),
     **dict.fromkeys(("floor", "ceiling", "reference", "kind"), ("zones",)),
-    "value": ("population", "cost"),
+    "value": ("population", "cost", "terrain"),
     "density": ("population",),
     "classes": ("cost",),
 }
@@ -51,6 +53,9 @@ class Layer(Table):
     skip_broken: bool = False
     complete: bool = False
     credit: str | None = None
+    surface: bool = False
+    nodata: Number | None = None
+    lowest_m: Annotated[Number, Field(ge=-500, le=9000)] | None = None
 
     @property
     def is_raster(self) -> bool:
@@ -62,7 +67,7 @@ class Layer(Table):
         for key in sorted(self.model_fields_set & _ROLES_OF_KEYS.keys()):
             if self.role not in _ROLES_OF_KEYS[key]:
                 raise ValueError(f"{key} applies only to {' and '.join(_ROLES_OF_KEYS[key])}; remove it")
-        if self.role in _ROLES_OF_KEYS["value"] and self.value is None and not self.is_raster:
+        if self.role in ("population", "cost") and self.value is None and not self.is_raster:
             raise ValueError(f'a {self.role} layer needs value = "<the column that holds its numbers>"')
         if (self.terrain or self.band) and not self.is_raster:
             raise ValueError("terrain and band apply only to a GeoTIFF; remove them")

@@ -53,7 +53,7 @@ class Phases(NamedTuple):
 
 
 class Shelters(NamedTuple):
-    """The heights, at each pad, below which there is no wind."""
+    """The true heights, at each pad, below which there is no wind."""
 
     origin: float
     destination: float
@@ -63,8 +63,8 @@ class Shelters(NamedTuple):
 class Reference:
     """A motion from pad to pad that a vehicle is to track, with a row for each whole second from `start`.
 
-    `points` are (x, y, z), and `velocities` horizontal. Between rows the horizontal acceleration and the rate of climb
-    are constant.
+    `points` are (x, y, true height), and `velocities` horizontal. Between rows the horizontal acceleration and the rate
+    of climb are constant. A cruise that was planned within a band has the `aim` that it keeps near, above the ground.
     """
 
     start: int
@@ -72,6 +72,7 @@ class Reference:
     velocities: NDArray = field(repr=False)
     phases: Phases
     shelters: Shelters
+    aim: float | None = None
 
     def __post_init__(self) -> None:
         _name_fields(self, phases=Phases, shelters=Shelters)
@@ -99,8 +100,8 @@ class Reference:
 
     @property
     def altitude(self) -> float:
-        """The height at which the cruise begins."""
-        return float(self.cruise[0, Z])
+        """The height above the ground that it aims at, or else that at which its cruise begins."""
+        return float(self.cruise[0, Z]) if self.aim is None else self.aim
 
     def at(self, times: NDArray) -> NDArray:
         """Positions `(x, y, z)`. Before the start and after the end it waits on its pad."""

@@ -9,8 +9,11 @@ from utm.model.event_keys import EventTable
 from utm.model.interception_keys import InterceptionKeys
 from utm.model.keys import NotNegative, Number, Positive, Second, Table
 from utm.model.layer_keys import Layer, ZoneKind
+from utm.model.terrain import Band
 
 MOST_FLIGHTS = 1_000_000
+# The limit for drones in the EU's open category, and just under that of the US.
+_USUAL_MAX_HEIGHT_M = 120.0
 _Altitude = Annotated[Number, Field(ge=5, le=5000)]
 # The names and list positions that lead to a key, such as ("layers", 0, "path").
 KeyPath = tuple[str | int, ...]
@@ -76,6 +79,8 @@ class Policy(Table):
     separation_m: Annotated[Number, Field(gt=0, le=5000)] = 30
     vertical_separation_m: Annotated[Number, Field(ge=0.1)] = 8
     altitudes_m: Annotated[tuple[_Altitude, ...], Field(min_length=1)] = (60, 80, 100, 120)
+    min_height_m: Annotated[Number, Field(ge=0, le=5000)] | None = None
+    max_height_m: _Altitude | None = None
     clearance_m: Annotated[Number, Field(ge=0, le=400)] = 10
     platoon_separation_m: Annotated[Number, Field(gt=0, le=5000)] | None = None
     platoon_wait_s: Annotated[Number, Field(ge=0, le=3600)] = 60
@@ -92,6 +97,21 @@ class Policy(Table):
     def forms_platoons(self) -> bool:
         """Whether platoons are asked for, and have the highways and reservations that they need."""
         return self.platoons and self.reservations and self.routing == "highways"
+
+    def band(self, has_terrain: bool) -> Band | None:
+        """The heights that a cruise stays between. Over flat ground there is no band unless one is asked for."""
+        if not has_terrain and self.min_height_m is None and self.max_height_m is None:
+            return None
+        highest = self.max_height_m or max(*self.altitudes_m, _USUAL_MAX_HEIGHT_M)
+        lowest = min(*self.altitudes_m, highest) / 2 if self.min_height_m is None else self.min_height_m
+        return Band(float(lowest), float(highest))
+
+    @model_validator(mode="after")
+    def _band_is_open(self) -> Self:
+        band = self.band(has_terrain=False)
+        if band and band.lowest >= band.highest:
+            raise ValueError(f"min_height_m is not below max_height_m ({band.highest:g}); lower it, or raise that")
+        return self
 
     @field_validator("altitudes_m", mode="before")
     @classmethod
@@ -127,6 +147,7 @@ class Cost(Table):
     land: Positive = 0.25
     city: Positive = 1
     airport: Positive = 4
+    climb: NotNegative = 0.5
     city_people_per_km2: Positive = 5000
     categories: bool = False
 

@@ -31,7 +31,7 @@ IN_COLUMN = (Mode.CLIMB, Mode.DESCENT, Mode.HOLD, Mode.LANDING)
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """The samples of all flights, end to end: their `times`, `points` (x, y, z), `modes` and `platoons`.
+    """The samples of all flights, end to end: their `times`, `points` (x, y, true height), `modes` and `platoons`.
 
     The flight `ids[k]` has the rows from `offsets[k]` to `offsets[k + 1]`: at least two, in order of time. `aborted`
     are those that did not land. `released` says when tactical avoidance first took a flight off its plan, and `causes`

@@ -59,7 +59,7 @@ class Diverter:
         """Whether the column over a pad is free of closures at some time at which the flight could be there."""
         around = self._around
         survey = around.obstacles().pad(pad)
-        lowest = min(around.policy.altitudes_m)
+        lowest = around.obstacles().lowest_cruise(pad, min(around.policy.altitudes_m))
         column = np.array([[*pad, lowest], [*pad, survey.height]])
         (here,) = self._planned.reference.at(np.array([around.now]))[:, XY]
         arrives = around.now + int(math.dist(here, pad) / around.tracker.cruise_speed_m_s)
@@ -166,8 +166,7 @@ class Diverter:
         around = self._around
         old = self._planned.reference
         height = old.points[row, Z]
-        others = set(around.policy.altitudes_m) - {height}
-        for other in sorted(others, key=lambda each: (each > height, abs(each - height))):
+        for other in sorted(around.other_heights(old.points[row]), key=lambda each: each > height):
             heights = ramp(height, other, around.tracker.vehicle.climb_rate_m_s)
             end = row + len(heights) - 1
             if end >= old.phases.descent:

@@ -14,6 +14,7 @@ from utm.planning.onward import Onward
 from utm.planning.stopping import Stop, stop_together
 from utm.planning.surroundings import Surroundings
 from utm.reservations.sidestep import SMOOTHING_S, Rows, Sidestep, side_speed
+from utm.routing.aim import fitted
 from utm.routing.level import grow
 
 # Seconds after the news at which to try braking.
@@ -78,9 +79,7 @@ class Escapes:
         """The stop with a change of altitude while it brakes, which takes it out of the way of those behind."""
         if stop.leaves_plan < stop.reference.start + stop.reference.phases.cruise:
             return
-        height = stop.position[Z]
-        others = sorted(set(self._around.policy.altitudes_m) - {height}, key=lambda other: abs(other - height))
-        for other in others[:4]:
+        for other in self._around.other_heights(stop.position)[:4]:
             moved = stop.at_height(other, self._tracker.vehicle.climb_rate_m_s)
             if self._around.stop_clears_map(moved):
                 yield moved
@@ -92,12 +91,15 @@ class Escapes:
             return
         place = stop.position[XY]
         closed = grow(np.array(shapes), np.full(len(shapes), self._tracker.radius_m + _WAY_OUT_M))
-        level = self._around.obstacles().at(float(stop.position[Z]))
+        obstacles = self._around.obstacles()
+        level = obstacles.to_go_round(float(stop.position[Z]))
         for exit_ in _exits(closed, place):
             course = self._onward.course(np.array([place, exit_]), level)
-            if course:
-                heights = np.full(len(course.points), stop.position[Z])
-                yield stop.then(np.column_stack([course.points, heights]), course.velocities)
+            if course is None:
+                continue
+            dash = fitted(np.insert(course.points, Z, stop.position[Z], axis=1), obstacles, self._tracker)
+            if dash is not None:
+                yield stop.then(dash, course.velocities)
 
     def _away_from_aircraft(self, stop: Stop) -> Iterator[Stop]:
         """The stop followed by a move out of the way of the aircraft that will pass through it."""

@@ -12,6 +12,7 @@ import shapely
 
 from utm.model import Closure, FlightPlan, Mode, Reference
 from utm.model.geometry import XY, Point, Z
+from utm.model.terrain import ABOVE_SEA
 from utm.planning.diversion import Diverter
 from utm.planning.escapes import LONGEST_WAIT_S
 from utm.planning.stopping import Stop, stop_together
@@ -90,9 +91,12 @@ class Group:
         """What other references' vehicles must keep out of while a flight hovers."""
         policy = self._state.scenario.policy
         shape = shapely.Point(stop.position[XY]).buffer(1.01 * (policy.separation_m + radius))
-        half_height = 0.9 * policy.vertical_separation_m
+        # A level cruise must find open an altitude that is just the separation away. One in a band keeps what is asked.
+        has_band = policy.band(has_terrain=self._state.airspace.terrain is not None)
+        half_height = policy.vertical_separation_m * (1 if has_band else 0.9)
         t = stop.reference.end
-        return Closure(name, shape, t, t, t + _HOLD_S, stop.position[Z] - half_height, stop.position[Z] + half_height)
+        lower, upper = stop.position[Z] - half_height, stop.position[Z] + half_height
+        return Closure(name, shape, t, t, t + _HOLD_S, lower, upper, lower_datum=ABOVE_SEA, upper_datum=ABOVE_SEA)
 
     def _diverter(self, name: str, round_holds: bool = False) -> Diverter:
         planned = self._state.plan_of(name)

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from utm.model import Closure, Policy, Reference, Traffic
+from utm.model import Closure, Policy, Reference, Terrain, Traffic
 from utm.model.geometry import XY, X, Y
 from utm.reservations.conflicts import seconds_too_close
 from utm.reservations.index import Gap
@@ -32,9 +32,13 @@ class Threat(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Hazards:
-    """Some closures and some aircraft. Each method takes the `radius` within which a vehicle keeps to its motion."""
+    """Some closures and some aircraft, over some `terrain`.
+
+    Each method takes the `radius` within which a vehicle keeps to its motion.
+    """
 
     policy: Policy
+    terrain: Terrain | None
     closures: tuple[Closure, ...] = ()
     traffic: tuple[Traffic, ...] = ()
 
@@ -42,7 +46,7 @@ class Hazards:
         """Each hazard that a motion may meet."""
         found = []
         for closure in self._near(start, start + len(points), points, radius):
-            seconds = seconds_in_closure(start, points, closure, radius)
+            seconds = seconds_in_closure(start, points, closure, radius, self.terrain)
             if len(seconds):
                 found.append(Threat(closure, seconds, float(len(seconds))))
         for aircraft in self.traffic:
@@ -62,14 +66,14 @@ class Hazards:
     def closures_to_avoid(self, way: Reference, radius: float, avoided: Container[Closure] = ()) -> tuple[Closure, ...]:
         """The closures that a way meets, and those that are `avoided` already. Their order is always the same."""
         near = self._near(way.start, way.end + 1, way.points, radius)
-        met = [each for each in near if len(seconds_in_closure(way.start, way.points, each, radius))]
+        met = [each for each in near if len(seconds_in_closure(way.start, way.points, each, radius, self.terrain))]
         return tuple(each for each in self.closures if each in avoided or each in met)
 
     def open_delays(self, start: int, points: NDArray, radius: float, delays: int) -> NDArray:
         """For each delay from 0, whether the motion keeps out of every closure while that is in force."""
         is_open = np.ones(max(delays, 0), bool)
         near = self._near(start, start + len(points) + delays, points, radius)
-        for closed_from, closed_until in closed_starts(points, near, radius):
+        for closed_from, closed_until in closed_starts(points, near, radius, self.terrain):
             first, end = np.clip([closed_from - start, closed_until + 1 - start], 0, len(is_open)).astype(int)
             is_open[first:end] = False
         return is_open

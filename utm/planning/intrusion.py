@@ -13,6 +13,7 @@ from utm.planning.diversion import Diverter
 from utm.planning.stopping import Stop, in_mid_air, route_from
 from utm.planning.strategic import StrategicPlanner
 from utm.reservations import evasion
+from utm.routing.aim import fitted
 
 
 class Encounter(NamedTuple):
@@ -58,15 +59,17 @@ class Intrusion:
     def _chase(self, intruders: Sequence[Intruder]) -> evasion.Chase:
         state = self._state
         flights = [(each, state.bare_trackers[each.flight.vehicle]) for each in state.accepted()]
-        return evasion.play(intruders, flights, state.scenario.policy, int(state.now), self._is_clear)
+        return evasion.play(intruders, flights, state.scenario.policy, int(state.now), self._fit)
 
-    def _is_clear(self, planned: FlightPlan, start: int, points: NDArray) -> bool:
-        """Whether a motion that ends at rest keeps clear of the map, and of the closures that its plan clears."""
+    def _fit(self, planned: FlightPlan, start: int, points: NDArray) -> NDArray | None:
+        """A motion that ends at rest, at heights that clear the map and the closures that its plan clears. Or None."""
         around = self._planner.surroundings(replace(planned, keeps_room=False))
-        closures = replace(around.hazards, traffic=())
+        motion = fitted(points, around.obstacles(), around.tracker)
+        if motion is None:
+            return None
         met_anyway = [threat.hazard for threat in around.threats(planned.reference)]
-        threats = closures.threats(start, points, around.tracker.radius_m)
-        return around.clears_map(points) and all(threat.hazard in met_anyway for threat in threats)
+        threats = replace(around.hazards, traffic=()).threats(start, motion, around.tracker.radius_m)
+        return motion if all(threat.hazard in met_anyway for threat in threats) else None
 
     def _record(self, intruder: Intruder, rest: NDArray) -> Traffic:
         """Enters an intruder's track in the airspace. `rest` takes the place of what an earlier play had foreseen."""

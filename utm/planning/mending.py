@@ -8,10 +8,11 @@ from utm.model.geometry import XY
 from utm.model.plan import Quickest
 from utm.planning.onward import ROUTE_TOLERANCE_M
 from utm.planning.surroundings import Surroundings
+from utm.routing.aim import Aim
 from utm.routing.detours import find_course
 from utm.routing.lines import simplified, without_repeats
 from utm.routing.options import pad_objection
-from utm.routing.profile import build_reference, is_trackable
+from utm.routing.profile import build_reference
 
 # A plan that would have to leave more than this much later is searched for afresh.
 _MOST_DELAY_S = 20
@@ -57,8 +58,7 @@ def _round(planned: FlightPlan, closures: tuple[Closure, ...], around: Surroundi
     if pad_objection(flight, old.altitude, obstacles):
         return None
     guide = without_repeats(simplified(old.cruise[:, XY], ROUTE_TOLERANCE_M))
-    course = find_course(guide, obstacles.at(old.altitude), around.router.cost_map, around.tracker)
-    if course is None or not is_trackable(course, around.tracker):
-        return None
-    pads = obstacles.pad(flight.origin), obstacles.pad(flight.destination)
-    return build_reference(old.start, course, old.altitude, pads, around.tracker)
+    origin, destination = obstacles.pad(flight.origin), obstacles.pad(flight.destination)
+    aim = Aim(old.altitude, obstacles, around.tracker, (origin.ceiling, destination.ceiling))
+    cruise = aim.find(lambda level: find_course(guide, level, around.router.cost_map, around.tracker))
+    return build_reference(old.start, cruise, (origin, destination), around.tracker, aim) if cruise else None

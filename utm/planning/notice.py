@@ -15,7 +15,7 @@ def stated_notice(hazard: Closure | Traffic, tracker: Tracker, policy: Policy) -
 
     The way out is taken as twice its least length, since buildings or other flights may bar the straight one.
     """
-    climb = max(policy.altitudes_m) / tracker.vehicle.climb_rate_m_s
+    climb = max(*policy.altitudes_m, policy.max_height_m or 0) / tracker.vehicle.climb_rate_m_s
     stop = 2 * tracker.cruise_speed_m_s / tracker.max_accel_m_s2
     if isinstance(hazard, Closure):
         depth = shapely.maximum_inscribed_circle(hazard.shape).length + tracker.radius_m

@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 from utm.model import Closure, Mode, Reference
 from utm.model.geometry import XY, Point, Z
 from utm.model.plan import Phases, Shelters
-from utm.planning.hazards import Hazards
 from utm.planning.stopping import Stop
 from utm.planning.surroundings import Surroundings
 from utm.routing import Course, Level
-from utm.routing.course import build_course
+from utm.routing.aim import Aim, Cruise
+from utm.routing.course import build_course, is_trackable
 from utm.routing.detours import clear_path
 from utm.routing.lines import simplified, stations, without_repeats
-from utm.routing.obstacles import Pad
-from utm.routing.profile import build_reference, is_trackable
+from utm.routing.pads import Pad
+from utm.routing.profile import build_reference
 
 # A way that needs no longer a wait than this is taken without trying further altitudes.
 _SHORT_WAIT_S = 15
@@ -70,23 +70,21 @@ class Onward:
         )
 
         best: Reference | None = None
-        for altitude in self._altitudes(stop, goal):
-            for rest in self._rests(stop, goal, altitude):
-                waits = math.floor(min(longest_wait, (best.end - 1 if best else last_landing) - rest.end)) + 1
-                clear = around.clear_delays(stopped, rest.points, waits)
-                if clear.any():
-                    best = _spliced(stop, int(clear.argmax()), rest)
-                    if clear.argmax() <= _SHORT_WAIT_S:
-                        return best
-                is_barred = is_barred and not around.hazards.open_delays(stopped, rest.points, radius, patience).any()
+        for rest in self._rests(stop, goal):
+            waits = math.floor(min(longest_wait, (best.end - 1 if best else last_landing) - rest.end)) + 1
+            clear = around.clear_delays(stopped, rest.points, waits)
+            if clear.any():
+                best = _spliced(stop, int(clear.argmax()), rest)
+                if clear.argmax() <= _SHORT_WAIT_S:
+                    return best
+            is_barred = is_barred and not around.hazards.open_delays(stopped, rest.points, radius, patience).any()
         if is_barred:
             self._barred[goal, patience] += 1
         return best
 
     def regardless(self, stop: Stop) -> Reference:
         """The whole reference that comes straight down from a stop at once, whatever is there."""
-        goal = place_of(stop)
-        return _spliced(stop, 0, self._rest(stop, Course(np.array([goal])), self._turning_height(stop), goal))
+        return _spliced(stop, 0, self._straight_down(stop, place_of(stop)))
 
     def course(self, guide: NDArray, level: Level) -> Course | None:
         """A flyable course along a guide that clears a level, or None. Its start may lie in the level's slack."""
@@ -95,18 +93,37 @@ class Onward:
             self._courses[key] = self._draw(guide, level)
         return self._courses[key]
 
-    def _altitudes(self, stop: Stop, goal: Point) -> list[float]:
-        """The altitudes to try, nearest first."""
-        height = float(stop.position[Z])
+    def _rests(self, stop: Stop, goal: Point) -> Iterator[Reference]:
+        """References from a stop to a pad with no wait. Those at the nearest altitudes come first."""
+        around = self._around
+        obstacles = around.obstacles()
         if math.dist(place_of(stop), goal) < _SAME_PLACE_M:
-            return [self._turning_height(stop)]
-        if stop.stage == Mode.DESCENT:
-            in_the_open = height >= stop.reference.shelters.destination + _IN_THE_OPEN_M
-            column = stop.reference.points[stop.reference.phases.descent :]
-            if not in_the_open or not self._around.clears_map(column):
-                return []
-        altitudes = sorted(self._around.policy.altitudes_m, key=lambda altitude: abs(altitude - height))
-        return list(dict.fromkeys([*altitudes[:_MOST_ALTITUDES], max(altitudes)]))
+            turn = self._turning_height(stop)
+            if turn < obstacles.pad(goal).ceiling and self._can_move_to(stop, turn):
+                yield self._straight_down(stop, goal)
+            return
+        if stop.stage == Mode.DESCENT and not self._can_climb_again(stop):
+            return
+        height = (stop.position[Z] - obstacles.airspace.ground_at(stop.position[None])).item()
+        altitudes = sorted(around.policy.altitudes_m, key=lambda altitude: abs(altitude - height))
+        for altitude in dict.fromkeys([*altitudes[:_MOST_ALTITUDES], max(altitudes)]):
+            yield from self._rests_at(stop, goal, altitude, changes_level=False)
+        if obstacles.changing_level(altitudes):
+            yield from self._rests_at(stop, goal, altitudes[0], changes_level=True)
+
+    def _can_climb_again(self, stop: Stop) -> bool:
+        """Whether a descent has stopped in the open, with all of it so far fit to count as cruise."""
+        reference = stop.reference
+        in_the_open = stop.position[Z] >= reference.shelters.destination + _IN_THE_OPEN_M
+        return in_the_open and self._around.clears_map(reference.points[reference.phases.descent :])
+
+    def _can_move_to(self, stop: Stop, height: float) -> bool:
+        """Whether no lasting zone lies between a stop and a height straight above or below it."""
+        return self._around.obstacles().clears_zones(np.array([stop.position, [*place_of(stop), height]]))
+
+    def _straight_down(self, stop: Stop, goal: Point) -> Reference:
+        turn = Cruise(Course(np.array([goal])), np.full(2, self._turning_height(stop)))
+        return self._rest(stop, turn, goal, aim=None)
 
     def _turning_height(self, stop: Stop) -> float:
         """The height from which a stop comes straight down. A climb first goes on into the open."""
@@ -116,36 +133,43 @@ class Onward:
         in_the_open = stop.reference.shelters.origin + _IN_THE_OPEN_M
         return max(height, in_the_open)
 
-    def _rests(self, stop: Stop, goal: Point, altitude: float) -> Iterator[Reference]:
-        """References from a stop to a pad with no wait: the plain one, then ones round the closures met."""
+    def _rests_at(self, stop: Stop, goal: Point, altitude: float, changes_level: bool) -> Iterator[Reference]:
+        """Those for one altitude: the plain one, then ones round the closures met."""
         around = self._around
-        if not around.clears_zones(np.array([stop.position, [*place_of(stop), altitude]])):
-            return
         guide = _guide(stop, goal)
-        in_the_way = Hazards(around.policy, around.hazards.closures + around.holds)
+        in_the_way = replace(around.hazards, closures=around.hazards.closures + around.holds)
         avoided: tuple[Closure, ...] = ()
         for _ in range(_MOST_DETOURS + 1):
-            course = self._course_round(guide, altitude, avoided)
-            if course is None:
+            aim = self._aim(goal, altitude, avoided, changes_level)
+            if aim is None or self._ends_are_shut(guide, aim, avoided):
                 return
-            rest = self._rest(stop, course, altitude, goal)
+            cruise = aim.find(lambda level: self.course(guide, level))
+            if cruise is None or not self._can_move_to(stop, cruise.heights[0]):
+                return
+            rest = self._rest(stop, cruise, goal, aim)
             yield rest
             more = in_the_way.closures_to_avoid(rest, self._tracker.radius_m, avoided)
-            if more == avoided or len(guide) == 1:
+            if more == avoided:
                 return
             avoided = more
 
-    def _course_round(self, guide: NDArray, altitude: float, closures: tuple[Closure, ...]) -> Course | None:
-        x, y = guide[-1].tolist()
-        if altitude >= self._around.obstacles().pad((x, y)).ceiling:
+    def _aim(self, goal: Point, altitude: float, closures: tuple[Closure, ...], changes_level: bool) -> Aim | None:
+        """The aim of a way round some closures, or None if the zones over the pad rule the altitude out."""
+        obstacles = self._around.obstacles(closures)
+        if changes_level:
+            obstacles = obstacles.changing_level(self._around.policy.altitudes_m) or obstacles
+        # A closure over the pad is left to the check in time, as it may have ended by the landing.
+        ceiling = self._around.obstacles().pad(goal).ceiling
+        if obstacles.band is None and altitude >= ceiling:
             return None
-        if len(guide) == 1:
-            return Course(guide)
+        return Aim(altitude, obstacles, self._tracker, (math.inf, ceiling))
+
+    def _ends_are_shut(self, guide: NDArray, aim: Aim, closures: tuple[Closure, ...]) -> bool:
+        """Whether a closure lies over either end, at every height that the aim could take. That spares a drawing."""
+        lowest, highest = (aim.altitude, aim.altitude) if aim.is_level else (-math.inf, math.inf)
         ends = shapely.multipoints(guide[[0, -1]])
-        at_this_height = (each for each in closures if each.lower <= altitude <= each.upper)
-        if any(each.shape.dwithin(ends, self._tracker.radius_m) for each in at_this_height):
-            return None  # which spares drawing the level
-        return self.course(guide, self._around.obstacles(closures).at(altitude))
+        in_the_way = (each for each in closures if each.lower <= lowest and highest <= each.upper)
+        return any(each.shape.dwithin(ends, self._tracker.radius_m) for each in in_the_way)
 
     def _draw(self, guide: NDArray, level: Level) -> Course | None:
         if level.covers(*guide[-1]) or not level.clears(guide[[0, 0]]):
@@ -159,16 +183,11 @@ class Onward:
         course = build_course(without_repeats(np.vstack([start, waypoints])), level, self._tracker)
         return course if level.clears(course.points) and is_trackable(course, self._tracker) else None
 
-    def _rest(self, stop: Stop, course: Course, altitude: float, goal: Point) -> Reference:
+    def _rest(self, stop: Stop, cruise: Cruise, goal: Point, aim: Aim | None) -> Reference:
         mid_air = Pad(float(stop.position[Z]), shelter=0.0, ceiling=math.inf, trouble="")
         pad = self._around.obstacles().pad(goal)
-        rest = build_reference(
-            stop.reference.end,
-            course,
-            altitude,
-            (mid_air, replace(pad, shelter=min(pad.shelter, altitude))),
-            self._tracker,
-        )
+        below_cruise = replace(pad, shelter=min(pad.shelter, cruise.heights[-1]))
+        rest = build_reference(stop.reference.end, cruise, (mid_air, below_cruise), self._tracker, aim)
         return replace(rest, shelters=Shelters(0.0, pad.shelter))
 
 
@@ -181,8 +200,6 @@ def place_of(stop: Stop) -> Point:
 def _guide(stop: Stop, goal: Point) -> NDArray:
     """A rough way from a stop to a pad: back on to the old route if that leads there, and otherwise straight."""
     place = stop.position[XY]
-    if math.dist(place, goal) < _SAME_PLACE_M:
-        return np.array([goal])
     route = stop.route
     if math.dist(route[-1], goal) >= _SAME_PLACE_M:
         return np.array([place, goal])
@@ -208,4 +225,5 @@ def _spliced(stop: Stop, wait: int, rest: Reference) -> Reference:
         velocities=np.vstack([old.velocities, np.zeros((wait, 2)), rest.velocities[1:]]),
         phases=Phases(cruise, descent, hold, landing),
         shelters=Shelters(old.shelters.origin, rest.shelters.destination),
+        aim=rest.aim if stop.stage == Mode.CLIMB and rest.aim is not None else old.aim,
     )

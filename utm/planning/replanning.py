@@ -41,14 +41,14 @@ class Replanner:
         self._make_way(threatened)
         for event in events:
             if isinstance(event, Urgent):
-                self._put_first(event.flight)
+                self._put_first(replace(event.flight, urgent=True))
         for event in events:
             if isinstance(event, Fault):
                 self._fail(event.flight)
 
         intruders = [event for event in events if isinstance(event, Intruder)]
         tracks = self._meet_intruders(intruders, plans_changed=bool(self._changed_since(before)))
-        threatened += self._threatened_by(Hazards(hazards.policy, traffic=tracks))
+        threatened += self._threatened_by(replace(hazards, closures=(), traffic=tracks))
         changed = self._changed_since(before)
 
         review(state, [*threatened, *changed], [*hazards.closures, *hazards.traffic, *tracks])
@@ -71,7 +71,7 @@ class Replanner:
         heeded = tuple(each for each in traffic if each.announced and policy.reservations)
         for aircraft in heeded:
             state.reservations.keep_clear_of(aircraft)
-        return Hazards(policy, closures, heeded)
+        return Hazards(policy, airspace.terrain, closures, heeded)
 
     def _threatened_by(self, hazards: Hazards) -> list[str]:
         """The flights whose plans meet some hazards. If the news is late, that may have happened already."""
@@ -113,7 +113,7 @@ class Replanner:
             return ()
         taking_off = {each.flight.id for each in state.waiting()}
         grounded = taking_off.intersection(
-            self._threatened_by(Hazards(state.scenario.policy, traffic=encounter.tracks))
+            self._threatened_by(Hazards(state.scenario.policy, state.airspace.terrain, traffic=encounter.tracks))
         )
         for name in encounter.evaders:
             grounded |= taking_off.intersection(state.owners_met(state.plan_of(name)))

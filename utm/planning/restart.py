@@ -29,11 +29,12 @@ def restart(
     policy = state.scenario.policy
     closures = tuple(each for each in state.airspace.closures if each.known <= now <= each.closes)
     tracker = state.bare_trackers[planned.flight.vehicle]
-    around = Surroundings(planner.router, Reservations(policy), Hazards(policy, closures), tracker, now)
+    hazards = Hazards(policy, state.airspace.terrain, closures)
+    around = Surroundings(planner.router, Reservations(policy), hazards, tracker, now)
 
     position = np.array(place)
     *_, height = place
-    level = around.obstacles(tuple(each for each in closures if each.opens <= now + _SOON_S)).at(height)
+    level = around.obstacles(tuple(each for each in closures if each.opens <= now + _SOON_S)).to_go_round(height)
     if level.covers(*position[XY]):
         position[XY] = level.nearest_open(position[XY])
     old = planned.reference

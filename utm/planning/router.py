@@ -41,6 +41,7 @@ class Router:
         policy = scenario.policy
         self._policy = policy
         self._airspace = airspace
+        self._band = policy.band(has_terrain=airspace.terrain is not None)
         self.trackers = trackers
         self._expected = expected
         self.cost_map = cost_map
@@ -61,8 +62,8 @@ class Router:
     def _highway_level(self, closures: Closures) -> Level:
         """What centre lines must clear, with room for a lane on either side. Lower flights detour by themselves."""
         airspace = replace(self._airspace, zones=self._airspace.zones.plus(closures))
-        obstacles = Obstacles(airspace, self._radius + self._lane_offset, self._policy.clearance_m)
-        return obstacles.at(max(self._policy.altitudes_m))
+        obstacles = Obstacles(airspace, self._radius + self._lane_offset, self._policy.clearance_m, band=self._band)
+        return obstacles.to_go_round(max(self._policy.altitudes_m))
 
     def _on_highways(self, origin: Point, destination: Point, closures: Closures = ()) -> NDArray | None:
         """The guide from pad to pad by way of the highways, or None if the trip does not use them."""
@@ -85,11 +86,14 @@ class Router:
         if (radius, closures) not in self._obstacles:
             airspace = replace(self._airspace, zones=self._airspace.zones.plus(closures))
             base = self.obstacles_within(radius) if closures else None
-            self._obstacles[radius, closures] = Obstacles(airspace, radius, self._policy.clearance_m, base)
+            self._obstacles[radius, closures] = Obstacles(airspace, radius, self._policy.clearance_m, base, self._band)
         return self._obstacles[radius, closures]
 
     def options(self, flight: Flight, closures: Closures = ()) -> list[Option] | str:
-        """A flight's options, quickest first, or the reason why its pads allow none."""
+        """A flight's options, quickest first, or the reason why its pads allow none.
+
+        Without a band it keeps to one altitude if any leads through, and only otherwise changes between them.
+        """
 
         def guide_at(level: Level) -> NDArray:
             guide = self._on_highways(flight.origin, flight.destination, closures)
@@ -102,12 +106,19 @@ class Router:
 
         obstacles = self.obstacles(flight.vehicle, closures)
         tracker = self.trackers[flight.vehicle]
-        return list_options(flight, self._policy.altitudes_m, obstacles, guide_at, course_along, tracker)
+        altitudes = self._policy.altitudes_m
+        options = list_options(flight, altitudes, obstacles, guide_at, course_along, tracker)
+        changing = obstacles.changing_level(altitudes)
+        if changing is None or _lead_through(options):
+            return options
+        guide = guide_at(obstacles.at(min(altitudes)))
+        others = list_options(flight, altitudes, changing, lambda level: guide, course_along, tracker)
+        return others if _lead_through(others) else options
 
     def prepared(self) -> PreparedGuides:
         """The guides of the expected trips, solved now if they were not yet."""
         return {
-            (vehicle, altitude): self._guides_for(vehicle, (), self.obstacles(vehicle).at(altitude)).routes
+            (vehicle, altitude): self._guides_for(vehicle, (), self.obstacles(vehicle).to_go_round(altitude)).routes
             for vehicle in {each.vehicle for each in self._expected}
             for altitude in self._policy.altitudes_m
         }
@@ -115,7 +126,7 @@ class Router:
     def adopt(self, prepared: PreparedGuides) -> None:
         """Takes over another router's guides. A guide can depend on which others were solved with it."""
         for (vehicle, altitude), routes in prepared.items():
-            self._guides_for(vehicle, (), self.obstacles(vehicle).at(altitude)).routes.update(routes)
+            self._guides_for(vehicle, (), self.obstacles(vehicle).to_go_round(altitude)).routes.update(routes)
 
     def _find_course(self, guide: bytes, level: Level, vehicle: str) -> Course | None:
         """The guide comes as bytes, so that it can be the key of a cache."""
@@ -131,3 +142,7 @@ class Router:
                 trips = [(each.origin, each.destination) for each in self._expected if each.vehicle == vehicle]
                 self._guides[key].prepare(trip for trip in trips if self._on_highways(*trip) is None)
         return self._guides[key]
+
+
+def _lead_through(options: list[Option] | str) -> bool:
+    return not isinstance(options, str) and any(option.course for option in options)

@@ -113,7 +113,7 @@ class PlanState:
         policy = self.scenario.policy
         closures = tuple(each for each in self.airspace.closures if each.closes >= since)
         traffic = tuple(each for each in self.airspace.traffic if each.announced and each.end + 1 >= since)
-        return Hazards(policy, closures, traffic if policy.reservations else ())
+        return Hazards(policy, self.airspace.terrain, closures, traffic if policy.reservations else ())
 
     def owners_met(self, planned: FlightPlan) -> list[str]:
         """Everyone whose reservation the rest of a flight conflicts with."""

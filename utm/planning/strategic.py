@@ -149,16 +149,27 @@ class StrategicPlanner:
                 return replace(found, flight=flight)
 
             in_the_way |= dict.fromkeys(met)
-            radius = state.trackers[flight.vehicle].radius_m
             if leaves_late and met:
-                asked = replace(flight, arrival=max(_lands_before(each, way, radius) for each, way in met.items()))
+                asked = replace(flight, arrival=max(self._lands_before(flight, each, way) for each, way in met.items()))
                 if asked.arrival and asked.arrival > max(flight.departure, not_before):
                     continue
             elif met:
-                not_before = min(_leaves_after(each, way, radius) for each, way in met.items())
+                not_before = min(self._leaves_after(flight, each, way) for each, way in met.items())
                 if not_before <= flight.departure + policy.max_delay_s:
                     continue
             return Denial(flight, why_closed(flight, list(in_the_way), policy, found.reason))
+
+    def _leaves_after(self, flight: Flight, closure: Closure, way: Reference) -> float:
+        """The first take-off from which on a way comes to a closure only after that has ended."""
+        return max(last for _, last in self._closed_starts(flight, closure, way)) + 1
+
+    def _lands_before(self, flight: Flight, closure: Closure, way: Reference) -> float:
+        """The last landing at which a way is past a closure before that comes into force."""
+        return min(first for first, _ in self._closed_starts(flight, closure, way)) - 1 + way.duration
+
+    def _closed_starts(self, flight: Flight, closure: Closure, way: Reference) -> list[tuple[float, float]]:
+        radius = self.state.trackers[flight.vehicle].radius_m
+        return closed_starts(way.points, [closure], radius, self.state.airspace.terrain)
 
     def _find_round_those_met(
         self, flight: Flight, not_before: float
@@ -208,13 +219,3 @@ class StrategicPlanner:
             if all_on_highway and state.reservations.admits_follower(planned, ahead, state.trackers[flight.vehicle]):
                 return replace(planned, alone=alone.alone, causes=(ahead.flight.id,))
         return None
-
-
-def _leaves_after(closure: Closure, way: Reference, radius: float) -> float:
-    """The first take-off from which on a way comes to a closure only after that has ended."""
-    return max(last for _, last in closed_starts(way.points, [closure], radius)) + 1
-
-
-def _lands_before(closure: Closure, way: Reference, radius: float) -> float:
-    """The last landing at which a way is past a closure before that comes into force."""
-    return min(first for first, _ in closed_starts(way.points, [closure], radius)) - 1 + way.duration

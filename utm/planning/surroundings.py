@@ -3,18 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from utm.model import Closure, Policy, Reference, Tracker
-from utm.model.geometry import XY, Z
+from utm.model.geometry import Z
 from utm.planning.hazards import Hazards, Threat
 from utm.planning.router import Router
 from utm.planning.stopping import Stop
 from utm.reservations import Reservations
 from utm.routing import Obstacles
-from utm.routing.lines import runs
-from utm.routing.obstacles import ZONE_HEADROOM_M
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +63,8 @@ class Surroundings:
         )
 
     def clears_map(self, points: NDArray) -> bool:
-        """Whether a motion in cruise, which may change height, keeps clear of the buildings and the lasting zones."""
-        obstacles = self.obstacles()
-        heights = points[:, Z]
-        changing = heights[:-1] != heights[1:]
-        for first, end in (*runs(changing).tolist(), *runs(~changing).tolist()):
-            part = points[first : end + 1]
-            if not obstacles.at(float(part[:, Z].min())).clears(part) or not self.clears_zones(part):
-                return False
-        return True
+        """Whether a motion in cruise keeps to the band, and clear of the buildings and the lasting zones."""
+        return self.obstacles().clears(points)
 
     def stop_clears_map(self, stop: Stop) -> bool:
         """The same for the part of a stop that is in cruise, and off its old plan."""
@@ -82,14 +72,13 @@ class Surroundings:
         first = max(stop.leaves_plan - reference.start, reference.phases.cruise)
         return self.clears_map(reference.points[first : reference.phases.descent + 1])
 
-    def clears_zones(self, points: NDArray) -> bool:
-        """Whether no lasting zone lies near some points, at any height between their lowest and their highest."""
-        zones = self.obstacles().airspace.zones
-        places = points[:, XY]
-        way = shapely.linestrings(places) if np.ptp(places, axis=0).any() else shapely.points(places[0])
-        near = zones.tree.query(way, "dwithin", self.tracker.radius_m)
-        reaches_down = zones.lower[near] - ZONE_HEADROOM_M <= points[:, Z].max()
-        return not (reaches_down & (zones.upper[near] + ZONE_HEADROOM_M >= points[:, Z].min())).any()
+    def other_heights(self, position: NDArray) -> list[float]:
+        """The true heights of the altitudes over a position, but for its own. The nearest comes first."""
+        obstacles = self.obstacles()
+        same_within = self.policy.vertical_separation_m / 2 if obstacles.band else 0
+        heights = obstacles.true_heights(position, self.policy.altitudes_m)
+        others = [height for height in heights if abs(height - position[Z]) > same_within]
+        return sorted(others, key=lambda height: abs(height - position[Z]))
 
 
 def rest_of(reference: Reference, now: float) -> tuple[int, NDArray]:

@@ -141,8 +141,8 @@ class Formation:
             return None
 
         spliced = Course(np.vstack([own[: stretch.own_first], slots, own[stretch.own_last + 1 :]]))
-        reference = option.reference(abreast + gap, spliced)
-        if reference.duration > option.endurance_s or not option.admits(spliced):
+        reference = option.reference(abreast + gap, spliced) if option.admits(spliced) else None
+        if reference is None or reference.duration > option.endurance_s:
             return None
         joins = reference.start + unimpeded.phases.cruise + stretch.own_first
         follows = Following(ahead.flight.id, joins, leaves=joins + len(slots))

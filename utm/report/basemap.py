@@ -6,18 +6,16 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from numpy.typing import NDArray
 
-from utm.model import Airspace, CostMap, Scenario
+from utm.model import Airspace, CostMap, Policy, Scenario
+from utm.report.overlays import COST_COLORS, LAND, UNKNOWN_RGBA, CostPicture, cost_picture, hill_shading
 
-_LAND = "#f7f5f0"
 INK = "#22262b"
 RED = "#c62828"
-COST_COLORS = LinearSegmentedColormap.from_list("cost", [_LAND, "#f3e2bb", "#e2b07a"])
 _INCHES = (12.8, 7.2)
 PANEL = 0.665
 # Names are text, not TeX.
@@ -28,7 +26,7 @@ BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5}
 def slide() -> tuple[Figure, Axes]:
     """An empty slide and the axes of its map. What lies to the right of `PANEL` is left for text."""
     figure = Figure(figsize=_INCHES, dpi=150)
-    return figure, figure.add_axes((0.015, 0.065, 0.63, 0.915), facecolor=_LAND, xticks=[], yticks=[])
+    return figure, figure.add_axes((0.015, 0.065, 0.63, 0.915), facecolor=LAND, xticks=[], yticks=[])
 
 
 def fill(axes: Axes, shapes: NDArray, label: str, **style: Any) -> list[Any]:
@@ -43,18 +41,23 @@ def fill(axes: Axes, shapes: NDArray, label: str, **style: Any) -> list[Any]:
 
 
 def draw_ground(figure: Figure, axes: Axes, scenario: Scenario, airspace: Airspace, cost: CostMap) -> list[Any]:
-    """Draws the costs, water, buildings and zones, and returns the legend's entries."""
-    if len(airspace.population.shapes) + len(airspace.airports.shapes) + len(airspace.cost.shapes):
-        _draw_costs(figure, axes, scenario, cost)
+    """Draws the costs, hills, water, buildings and zones, and returns the legend's entries."""
+    costs = cost_picture(airspace, scenario, cost)
+    if costs:
+        _draw_costs(figure, axes, scenario, costs)
+    airport_color = costs.airport_color if costs else "none"
     buildings, zones = airspace.buildings, airspace.zones
     altitudes = scenario.policy.altitudes_m
-    overhead = zones.lower > max(altitudes)
+    overhead = zones_overhead(airspace, scenario.policy)
     tall = buildings.upper + scenario.policy.clearance_m > min(altitudes)
     # A zone with a schedule has a closure for each time in force, and is drawn once.
     temporary = np.fromiter({id(each.shape): each.shape for each in airspace.closures}.values(), object)
     return [
+        *_draw_hills(axes, airspace),
         *fill(axes, airspace.water.shapes, "Water", facecolor="#d3e6f2", edgecolor="#7fa6bf", linewidth=0.7),
-        *fill(axes, airspace.airports.shapes, "Airport area", fill=False, edgecolor="#9a6a2f", linestyle="--"),
+        *fill(
+            axes, airspace.airports.shapes, "Airport area", facecolor=airport_color, edgecolor="#9a6a2f", linestyle="--"
+        ),
         *fill(axes, buildings.shapes[~tall], "Building", facecolor="#cfccc6", linewidth=0),
         *fill(axes, buildings.shapes[tall], "Tall building", facecolor="#6b6760", linewidth=0),
         *fill(axes, zones.shapes[overhead], "Zone above", fill=False, edgecolor="#c6282866", linewidth=0.6),
@@ -63,21 +66,29 @@ def draw_ground(figure: Figure, axes: Axes, scenario: Scenario, airspace: Airspa
     ]
 
 
-def _draw_costs(figure: Figure, axes: Axes, scenario: Scenario, cost: CostMap) -> None:
-    west, south = np.subtract(cost.corner, cost.cell / 2)
-    width, height = np.multiply(cost.values.shape, cost.cell)
-    highest = cost.values.max()
-    lowest = min(scenario.cost.land, highest / 2)
-    image = axes.imshow(
-        cost.values.T,
-        COST_COLORS,
-        LogNorm(lowest, highest),
-        origin="lower",
-        extent=(west, west + width, south, south + height),
-        interpolation="bilinear",
-    )
+def zones_overhead(airspace: Airspace, policy: Policy) -> NDArray:
+    """Which zones lie above every cruise, wherever that is."""
+    band = policy.band(has_terrain=airspace.terrain is not None)
+    highest_ground = np.nanmax(airspace.terrain.elevations) if airspace.terrain else 0.0
+    return airspace.zones.bottoms(highest_ground) > highest_ground + (band.highest if band else max(policy.altitudes_m))
+
+
+def _draw_hills(axes: Axes, airspace: Airspace) -> list[Any]:
+    if airspace.terrain is None:
+        return []
+    west, south, east, north = airspace.bounds
+    picture = hill_shading(airspace.terrain, airspace.bounds)
+    axes.imshow(picture, extent=(west, east, south, north), interpolation="bilinear")
+    any_unknown = (picture == UNKNOWN_RGBA).all(axis=-1).any()
+    return [Patch(label="Unknown ground", color=tuple(np.divide(UNKNOWN_RGBA, 255)))] if any_unknown else []
+
+
+def _draw_costs(figure: Figure, axes: Axes, scenario: Scenario, picture: CostPicture) -> None:
+    west, south, east, north = picture.bounds
+    extent = west, east, south, north
+    image = axes.imshow(picture.costs, COST_COLORS, picture.scale, extent=extent, interpolation="bilinear")
     bar = figure.colorbar(image, figure.add_axes((PANEL, 0.135, 0.3, 0.018)), orientation="horizontal")
-    ticks = np.geomspace(lowest, highest, 4)
+    ticks = picture.scale.inverse(np.linspace(0, 1, 4))
     bar.set_ticks(ticks.tolist(), labels=[f"{tick:.2g}" for tick in ticks], fontsize=10)
     bar.ax.minorticks_off()
     bar.ax.set_title(f"Cost per metre over land (water {scenario.cost.water:g})", loc="left", fontsize=11)
@@ -109,7 +120,7 @@ def caption(figure: Figure, scenario: Scenario, airspace: Airspace, legend: list
         handles=legend, loc="upper left", bbox_to_anchor=corner, ncols=2, frameon=False, fontsize=11, columnspacing=1
     )
     credit = "; ".join(airspace.credits) or ", ".join(layer.path.name for layer in scenario.layers)
-    note = "Simulation over flat ground with sheltered pads. Not for navigation."
+    note = f"Simulation over {'mapped' if airspace.terrain else 'flat'} ground with sheltered pads. Not for navigation."
     if credit:
         note += f" Data: {credit}"
     figure.text(0.015, 0.05, textwrap.fill(note, 190, max_lines=2), size=8.5, va="top", color="#555")

@@ -51,7 +51,7 @@ def draw_verdict(figure: Figure, summary: dict[str, Any]) -> None:
     """Writes on the panel how many flights flew, and what the audit found."""
     figure.text(PANEL, 0.885, f"{summary['flown']:,} of {summary['requested']:,} flights flown", size=16, va="top")
     clean, sentence = verdict(summary)
-    wrapped = textwrap.fill(sentence, 40 if len(sentence) < 110 else 55)
+    wrapped = textwrap.fill(sentence, 40 if len(sentence) < 110 else 50)
     size = 12 if len(sentence) < 110 else 9
     figure.text(PANEL, 0.83, wrapped, color=_GREEN if clean else RED, size=size, weight="bold", va="top")
 
@@ -97,7 +97,7 @@ def _draw_routes(figure: Figure, axes: Axes, routes: Any, altitudes: tuple[float
     shown = range(0, len(altitudes), len(altitudes) // 11 + 1)
     bar.set_ticks(list(shown), labels=[f"{altitudes[k]:g}" for k in shown], fontsize=10)
     bar.ax.minorticks_off()
-    bar.ax.set_title("Route altitude, m", loc="left", fontsize=11)
+    bar.ax.set_title("Route altitude above the ground, m", loc="left", fontsize=11)
 
 
 def _ends(lines: Any) -> NDArray:

@@ -12,15 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from matplotlib.colors import LogNorm
 from numpy.typing import NDArray
 from PIL import Image
 
 from utm.audit.metrics import causes
-from utm.model import FlightPlan, Mode, Prisms, Tracks, Traffic
+from utm.model import Airspace, FlightPlan, Mode, Prisms, Tracks, Traffic
 from utm.model.geometry import XY, X, Y, Z
-from utm.report.basemap import COST_COLORS
+from utm.model.terrain import references
+from utm.report.basemap import zones_overhead
 from utm.report.finished_run import FinishedRun
+from utm.report.overlays import COST_COLORS, cost_picture, hill_shading
 
 # Tracks have a sample each second, or fewer if there would be more than this.
 _MOST_SAMPLES = 2_000_000
@@ -34,16 +35,23 @@ def pack(result: FinishedRun) -> str:
     airspace = result.airspace
     packer = _Packer(np.array(airspace.bounds.south_west))
     closures = Prisms().plus(airspace.closures)
+    policy = result.scenario.policy
+    buildings = airspace.buildings
+    bases = np.nan_to_num(airspace.ground_at(shapely.get_coordinates(shapely.centroid(buildings.shapes))))
+    heights = {"tops": packer.add(buildings.upper), "roofs": packer.add(buildings.tops(bases))}
+    overhead = {"overhead": zones_overhead(airspace, policy).tolist()}
     header = {
         "size": [airspace.bounds.width, airspace.bounds.height],
         "modes": [mode.name.lower() for mode in Mode],
-        "altitudes": result.scenario.policy.altitudes_m,
-        "clearance": result.scenario.policy.clearance_m,
+        "altitudes": policy.altitudes_m,
+        "band": policy.band(has_terrain=airspace.terrain is not None),
+        "clearance": policy.clearance_m,
+        "hills": _hill_picture(airspace),
         "cost": _cost_picture(result),
         "water": packer.outlines(airspace.water.shapes),
         "airports": packer.outlines(airspace.airports.shapes),
-        "buildings": packer.outlines(airspace.buildings.shapes) | {"tops": packer.add(airspace.buildings.upper)},
-        "zones": packer.outlines(airspace.zones.shapes) | _described(airspace.zones),
+        "buildings": packer.outlines(buildings.shapes) | heights,
+        "zones": packer.outlines(airspace.zones.shapes) | _described(airspace.zones) | overhead,
         "closures": packer.outlines(closures.shapes) | _described(closures),
         "times": [[each.opens, min(each.closes, 1e15)] for each in airspace.closures],
         "protected": packer.outlines(np.array([airspace.raid.area] if airspace.raid else [], object)),
@@ -85,22 +93,36 @@ class _Packer:
 
 def _described(prisms: Prisms) -> dict[str, Any]:
     tops = [round(top, 1) if math.isfinite(top) else None for top in prisms.upper.tolist()]
-    return {"names": prisms.names.tolist(), "lower": prisms.lower.clip(0).round(1).tolist(), "upper": tops}
+    return {
+        "names": prisms.names.tolist(),
+        "lower": prisms.lower.clip(0).round(1).tolist(),
+        "upper": tops,
+        "lower_ref": references(prisms.lower_datum),
+        "upper_ref": references(prisms.upper_datum),
+    }
+
+
+def _hill_picture(airspace: Airspace) -> dict[str, Any] | None:
+    if airspace.terrain is None:
+        return None
+    picture = Image.fromarray(hill_shading(airspace.terrain, airspace.bounds)).convert("LA")
+    return {"url": _as_url(picture), "box": [0, 0, airspace.bounds.width, airspace.bounds.height]}
+
+
+def _as_url(picture: Image.Image) -> str:
+    file = io.BytesIO()
+    picture.save(file, "png")
+    return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
 def _cost_picture(result: FinishedRun) -> dict[str, Any] | None:
-    cost = result.plan.cost_map
-    lowest = min(result.scenario.cost.land, cost.values.max() / 2)
-    if not sum(len(getattr(result.airspace, role).shapes) for role in ("population", "airports", "cost")):
+    costs = cost_picture(result.airspace, result.scenario, result.plan.cost_map)
+    if costs is None:
         return None
-    north_up = np.flipud(cost.values.T)
-    picture = Image.fromarray(COST_COLORS(LogNorm(lowest, cost.values.max())(north_up), bytes=True)).convert("RGB")
+    picture = Image.fromarray(COST_COLORS(costs.scale(costs.costs), bytes=True)).convert("RGB")
     picture.thumbnail((_MOST_COST_PIXELS, _MOST_COST_PIXELS))
-    file = io.BytesIO()
-    picture.save(file, "png")
-    corner = np.subtract(cost.corner, result.airspace.bounds.south_west) - cost.cell / 2
-    box = [*corner, *(corner + np.multiply(cost.values.shape, cost.cell))]
-    return {"url": f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}", "box": box}
+    box = np.subtract(costs.bounds, np.tile(result.airspace.bounds.south_west, 2))
+    return {"url": _as_url(picture), "box": box.tolist(), "airport": costs.airport_color}
 
 
 def _incidents(result: FinishedRun, corner: NDArray) -> list[dict[str, Any]]:
@@ -145,7 +167,9 @@ def _flights(result: FinishedRun, packer: _Packer) -> dict[str, Any]:
             {"id": each.name, "status": "other", "start": each.start, "end": each.times[-1], "count": len(motion.modes)}
         )
     joined = _Motion(*map(np.concatenate, zip(*motions, strict=True)))
-    flown = packer.places(joined.points) | {"z": packer.add(joined.points[:, Z]), "mode": packer.add(joined.modes)}
+    ground = np.nan_to_num(result.airspace.ground_at(joined.points))
+    heights = {"z": packer.add(joined.points[:, Z] - ground), "ground": packer.add(ground)}
+    flown = packer.places(joined.points) | heights | {"mode": packer.add(joined.modes)}
     return {"flights": rows, "step": step, "motion": flown, "planned": packer.places(joined.planned)}
 
 

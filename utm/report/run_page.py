@@ -9,6 +9,13 @@ from utm.report.html import inline_svg, render
 from utm.report.replay import pack
 from utm.report.verdict import has_no_data, raid_verdict, unresolved_lines, verdict
 
+# The kind of hazard that each count needs data on.
+_HAZARDS = {
+    "zone_violations": "zones",
+    "building_violations": "buildings",
+    "terrain_violations": "terrain",
+    "height_violations": "terrain",
+}
 # By group: the summary's key, its label and its unit.
 FIGURES = {
     "Safety": (
@@ -17,6 +24,8 @@ FIGURES = {
         ("min_separation_m", "Least separation", "m"),
         ("zone_violations", "Entered a zone", ""),
         ("building_violations", "Hit a building", ""),
+        ("terrain_violations", "Hit the ground", ""),
+        ("height_violations", "Left the height band", ""),
         ("unresolved", "Unresolved after events", ""),
         ("conformance", "Kept to their plan", "%"),
     ),
@@ -61,7 +70,7 @@ def run_page(result: FinishedRun, provenance: dict[str, Any]) -> str:
         raid=raid_verdict(summary["interception"]) if "interception" in summary else "",
         unresolved=unresolved_lines(result.plan.unresolved, most=200),
         figures=FIGURES,
-        without_data=[f"{kind}_violations" for kind in ("zone", "building") if has_no_data(summary, f"{kind}s")],
+        without_data=[key for key, hazard in _HAZARDS.items() if has_no_data(summary, hazard)],
         charts=map(inline_svg, run_charts(result)),
         warnings=warnings,
         **claim(result.scenario, summary),
@@ -87,7 +96,8 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
             f"Events left {summary['unresolved']:,} flights in danger. They are listed at the top.",
         ),
         (unannounced, "Some traffic was not announced, so nothing was planned round it."),
-        ("buildings" not in roles, "There is no building layer, so the run says nothing about towers or hills."),
+        ("buildings" not in roles, "There is no building layer, so the run says nothing about towers."),
+        ("terrain" not in roles, "There is no terrain layer, so the run says nothing about hills."),
         ("zones" not in roles, "There is no zone layer, so the run says nothing about closed airspace."),
         (partly_covered, f"Some flights left the area that the {' and '.join(partly_covered)} layers have data for."),
         (unproved, "The tracking bound of a Dubins vehicle or a 10D quadrotor is tried by simulation, not proved."),
@@ -100,7 +110,7 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
         f"The wind is horizontal and never above {wind.max_m_s:g} m/s. A vehicle then stays within "
         f"{summary['tracking_bound_m']:.1f} m of its plan.",
         "A vehicle is a point that knows its state exactly, responds without lag, and holds its planned height.",
-        "The ground is flat, and the layers show every obstacle at its true height.",
+        _ground_assumed(scenario),
         "The column over a pad is surveyed and sheltered: building clearance does not apply there, and the wind fades "
         "to nothing just above the neighbouring roofs.",
         "All traffic is announced, and a faulty vehicle still follows its plan. Every vehicle can hover.",
@@ -108,3 +118,14 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     if opened := policy.enter_zones:
         assumptions.append(f"Zones of these kinds may be entered: {', '.join(opened)}.")
     return {"assumptions": assumptions, "caveats": [words for applies, words in voided if applies]}
+
+
+def _ground_assumed(scenario: Scenario) -> str:
+    terrain = [layer for layer in scenario.layers if layer.role == "terrain"]
+    ground = "as the terrain layer shows it" if terrain else "flat"
+    words = f"The ground is {ground}, and the layers show every obstacle at its true height."
+    if band := scenario.policy.band(has_terrain=bool(terrain)):
+        words += f" A cruise stays from {band.lowest:g} to {band.highest:g} m above it."
+    if any(layer.surface for layer in terrain):
+        words += " That layer includes roofs and trees, so over those a flight is higher above the bare ground."
+    return words

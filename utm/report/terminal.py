@@ -52,6 +52,10 @@ def _figures(result: FinishedRun) -> Table:
     table.add_row("Denied", f"{denied:,} (reasons in flights.csv)" if denied else "0")
     table.add_row("Losses of separation", f"{summary['losses_of_separation']:,}")
     table.add_row("Entered a zone, a building", f"{entries('zone')}, {entries('building')}")
+    hit_the_ground = "no data" if has_no_data(summary, "terrain") else f"{summary['terrain_violations']:,}"
+    if band := policy.band(has_terrain=result.airspace.terrain is not None):
+        left_band = f"{summary['height_violations']:,} ({band.lowest:g} to {band.highest:g} m)"
+        table.add_row("Hit the ground, left the band", f"{hit_the_ground}, {left_band}")
     table.add_row("Least separation", f"{figure('min_separation_m', 'm')} (limit {policy.separation_m:g} m)")
     table.add_row("Largest tracking error", f"{error} (bound {bound})")
     table.add_row("Mean delay", figure("mean_delay_s", "s"))

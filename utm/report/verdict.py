@@ -14,6 +14,8 @@ _VIOLATIONS = {
     "losses_of_separation": ("loss of separation", "losses of separation"),
     "zone_violations": ("flight entered a zone", "flights entered a zone"),
     "building_violations": ("flight hit a building", "flights hit a building"),
+    "terrain_violations": ("flight hit the ground", "flights hit the ground"),
+    "height_violations": ("flight left the height band", "flights left the height band"),
     "clearance_violations": ("flight came too near a building", "flights came too near a building"),
     "reservation_departures": ("flight left its tracking bound", "flights left their tracking bound"),
     "aborted": ("flight was aborted", "flights were aborted"),
@@ -46,7 +48,13 @@ def has_no_data(summary: Mapping[str, Any], hazard: str) -> bool:
 def nothing_entered(summaries: Sequence[Mapping[str, Any]]) -> str:
     """The end of a sentence on clean runs, for the kinds of obstacle on which they all had some data."""
     kinds = [kind for kind in ("zone", "building") if not any(has_no_data(each, f"{kind}s") for each in summaries)]
-    return f", and no mapped {' or '.join(kinds)} entered" if kinds else ""
+    findings = [f"no mapped {' or '.join(kinds)} entered"] if kinds else []
+    if all(each.get("cover", {}).get("terrain") is not None for each in summaries):
+        findings.insert(0, "all within the height band")
+    if not findings:
+        return ""
+    *others, last = findings
+    return "".join(f", {each}" for each in others) + f", and {last}"
 
 
 def gaps_in_cover(summaries: Iterable[Mapping[str, Any]]) -> str:

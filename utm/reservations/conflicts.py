@@ -50,6 +50,28 @@ def seconds_too_close(points: NDArray, start: int, other: NDArray, other_start: 
     return first + np.flatnonzero(close)
 
 
+@compiled
+def crossings(index: IndexArrays, points: NDArray, start: int, gap: Gap) -> NDArray:
+    """Where a motion would conflict at some height.
+
+    Each row has its leg, the owner of the reservation, and the lowest and the highest such height.
+    """
+    at_any_height = Gap(gap.horizontal, np.inf)
+    found = []
+    for first in range(0, len(points) - 1, SPAN):
+        end = min(first + SPAN, len(points) - 1)
+        for number in near(index, box_around(points[first : end + 1]), at_any_height, start + first, start + end - 1):
+            chunk, tube = index.chunks[number], index.tubes[number]
+            from_centres = Gap(gap.horizontal + tube.radius, np.inf)
+            apart = gap.vertical + tube.vertical_radius
+            for leg in range(max(first, chunk.start - start), min(end, chunk.start + chunk.seconds - start)):
+                theirs = chunk.first_point + start + leg - chunk.start
+                if _meet(points, leg, index.points, theirs, from_centres):
+                    a, b = index.points[theirs, Z], index.points[theirs + 1, Z]
+                    found.append((float(leg), float(chunk.owner), min(a, b) - apart, max(a, b) + apart))
+    return np.array(found).reshape(-1, 4)
+
+
 @uncounted
 def _mark_delays(piece: NDArray, start: int, reserved: NDArray, chunk: Any, gap: Gap, owners: NDArray) -> None:
     """Notes in `owners` the delays at which a piece of the motion, which begins at `start`, meets one chunk."""
@@ -103,13 +125,16 @@ def carve(index: IndexArrays, nodes: NDArray, start: int, gap: Gap, room: NDArra
             for second in range(chunk.seconds):
                 a = index.points[chunk.first_point + second]
                 b = index.points[chunk.first_point + second + 1]
-                if max(min(a[Z], b[Z]) - box.bottom, box.bottom - max(a[Z], b[Z])) >= above_or_below:
+                bottom = min(a[Z], b[Z]) - above_or_below
+                top = max(a[Z], b[Z]) + above_or_below
+                if bottom >= box.top or top <= box.bottom:
                     continue
                 x = a[X] + phase * (b[X] - a[X])
                 y = a[Y] + phase * (b[Y] - a[Y])
                 undelayed = chunk.start + second - start
                 for k in range(max(first, undelayed - lags + 1), min(end, undelayed + 1)):
-                    _carve_lanes(nodes[k], (x, y), apart, most, room[k, undelayed - k])
+                    if bottom < nodes[k, 0, Z] < top:
+                        _carve_lanes(nodes[k], (x, y), apart, most, room[k, undelayed - k])
 
 
 @uncounted

@@ -16,9 +16,10 @@ from scipy import ndimage
 
 import reach
 from utm.model import Tracker
-from utm.model.geometry import X, Y
+from utm.model.geometry import X, Y, Z
 from utm.reservations.passages import DEPTH, may_pass, room_beside, trace_back
 from utm.routing import Course, Level
+from utm.routing.aim import Aim
 from utm.routing.lines import left_of
 
 _LANES_EACH_SIDE = 8
@@ -67,7 +68,7 @@ class Manoeuvre:
 
 
 class Corridor:
-    """The window along a course, whose control points are `controls`, and `width_m` to either side of it.
+    """The window along a course, whose control points are `controls` at `heights`, and `width_m` to either side of it.
 
     The flight may step aside at `side_speed`, and fall behind at `lag_rate` seconds a second. It keeps out of lanes
     that a turn would swing faster than `swing_m_s`. `nodes[k, lane]` is where it would be, and `static_room` how far it
@@ -77,7 +78,7 @@ class Corridor:
     def __init__(
         self,
         controls: NDArray,
-        altitude: float,
+        heights: float | NDArray,
         level: Level,
         *,
         width_m: float,
@@ -94,7 +95,8 @@ class Corridor:
 
         travel = ndimage.gaussian_filter1d(_slopes(controls), _HEADING_SMOOTHING_S, axis=0)
         self._left = left_of(travel / np.maximum(np.hypot(*travel.T), 1e-9)[:, None])
-        self.nodes = np.full((len(controls), len(self._sides), 3), float(altitude))
+        self.nodes = np.empty((len(controls), len(self._sides), 3))
+        self.nodes[..., Z] = np.reshape(heights, (-1, 1))
         for axis in X, Y:
             self.nodes[..., axis] = controls[:, axis, None] + self._left[:, axis, None] * self._sides
 
@@ -104,13 +106,15 @@ class Corridor:
         self.static_room = room_beside(shut, self._sides)
 
     @classmethod
-    def of(cls, course: Course, altitude: float, level: Level, tracker: Tracker, width_m: float, backend: str) -> Self:
-        """The corridor for a vehicle, with rates that keep its reference within the tracker's limits."""
+    def of(cls, course: Course, aim: Aim | float, level: Level, tracker: Tracker, width_m: float, backend: str) -> Self:
+        """The corridor for a vehicle that has an aim, or one true height. Its rates keep to the tracker's limits."""
         speed = tracker.cruise_speed_m_s
         side_speed = min(0.2 * speed, 2 * tracker.max_accel_m_s2)
+        heights = aim.heights(course) if isinstance(aim, Aim) else np.full(len(course.points), aim)
+        assert heights is not None
         return cls(
             course.controls,
-            altitude,
+            (heights[:-1] + heights[1:]) / 2,
             level,
             width_m=width_m,
             side_speed=side_speed,

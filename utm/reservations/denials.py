@@ -26,6 +26,11 @@ def why_denied(
     `in_the_way` names who rules out the first so many delays of a reference. `traffic` are those that are not ours.
     """
     ways = {option: option.reference(earliest, option.course) for option in options if option.course}
+    if not ways and any(option.aim for option in options):
+        return (
+            "No route within the height band leads round the zones, the buildings, and any steep or unknown ground. "
+            "Widen the band from policy.min_height_m to max_height_m, raise area.margin_m, or plan for less wind."
+        )
     if not ways:
         return (
             "No route leads round the zones and buildings at any altitude. "

@@ -26,8 +26,8 @@ _LOOK_AHEAD_S = 5
 _ANGLES = 2 * np.pi * np.arange(16) / 16
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
-# Whether a flight may make a motion, which has a point for each second from a start.
-IsClear = Callable[[FlightPlan, int, NDArray], bool]
+# A level motion of a flight, with a point for each second from a start, at heights that clear the map. Or None.
+Fit = Callable[[FlightPlan, int, NDArray], NDArray | None]
 
 
 def evasion_room(tracker: Tracker, seconds: float) -> float:
@@ -96,6 +96,8 @@ class _Prey:
         self._start = planned.reference.start
         self._points = planned.reference.points
         self._velocities = planned.reference.velocities
+        # Once it evades: the rows of a stop that it is known to be able to make from its last point.
+        self._stop = self._points[:0], self._velocities[:0]
 
     def is_exposed(self, hunter: _Hunter, t: int) -> bool:
         """Whether it is in the air, and at an intruder's height before that leaves."""
@@ -133,7 +135,7 @@ class _Prey:
         early = cell + evasion_room(self.tracker, 1) + self.tracker.max_accel_m_s2 * (hunter.leaves - t)
         return self.value(hunter, t) <= early
 
-    def evade(self, hunters: Sequence[_Hunter], t: int, others: Sequence["_Prey"], is_clear: IsClear) -> None:
+    def evade(self, hunters: Sequence[_Hunter], t: int, others: Sequence["_Prey"], fit: Fit) -> None:
         """Takes the best step against some intruders that leads into no other flight, and leaves a clear stop.
 
         With no such step it keeps to its plan or, once it has left that, brakes.
@@ -143,20 +145,20 @@ class _Prey:
         nearby = [each for each in others if each is not self and each.may_meet(self, t)]
         for following in self._steps(hunters, t):
             moved = place + np.append((velocity + following) / 2, 0)
-            braking, _ = self._braking(moved, following)
-            coasting = _coasting(moved, following)
-            if not any(each.meets(self, coasting, t + 1) for each in nearby) and is_clear(
-                self.planned, t, np.vstack([place, braking])
-            ):
+            if any(each.meets(self, _coasting(moved, following), t + 1) for each in nearby):
+                continue
+            braking, velocities = self._braking(moved, following)
+            motion = fit(self.planned, t, np.vstack([place, braking]))
+            if motion is not None:
+                points = motion[1:]
                 break
         else:
             if self.began is None:
                 return
-            points, velocities = self._braking(place, velocity)
-            step = min(1, len(points) - 1)
-            moved, following = points[step], velocities[step]
-        self._points = np.vstack([self._points[: row + 1], moved])
-        self._velocities = np.vstack([self._velocities[: row + 1], following])
+            points, velocities = (rows[min(1, len(rows) - 1) :] for rows in self._stop)
+        self._stop = points, velocities
+        self._points = np.vstack([self._points[: row + 1], points[0]])
+        self._velocities = np.vstack([self._velocities[: row + 1], velocities[0]])
         self.began = t if self.began is None else self.began
 
     def may_meet(self, other: "_Prey", t: int) -> bool:
@@ -181,7 +183,7 @@ class _Prey:
     def evasion(self) -> Evasion:
         """Its motion so far, and then a straight stop."""
         assert self.began is not None
-        points, velocities = self._braking(self._points[-1], self._velocities[-1])
+        points, velocities = self._stop
         return Evasion(
             np.vstack([self._points[:-1], points]), np.vstack([self._velocities[:-1], velocities]), self.began
         )
@@ -220,7 +222,7 @@ def play(
     flights: Sequence[tuple[FlightPlan, Tracker]],
     policy: Policy,
     now: int,
-    is_clear: IsClear,
+    fit: Fit,
 ) -> Chase:
     """Plays out intruders, each of which hunts the flight most exposed to it. No flight can react before `now`."""
     hunters = [_Hunter(each) for each in intruders]
@@ -238,7 +240,7 @@ def play(
             near = [each for each in present if prey.is_exposed(each, t) and math.isfinite(prey.value(each, t))]
             threatened = t >= now and prey.can_evade(t) and any(prey.must_evade(each, t) for each in near)
             if threatened or prey.began is not None:
-                prey.evade(near, t, preys, is_clear)
+                prey.evade(near, t, preys, fit)
         for hunter, move in zip(present, moves, strict=True):
             hunter.places.append(hunter.places[-1] + move)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import lru_cache
-from itertools import chain, pairwise
+from itertools import chain, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from utm.model.plan import Quickest
 from utm.reservations.conflicts import FREE, blockers, carve
 from utm.reservations.corridor import REFINEMENTS, SHORTEST_CRUISE_S, Corridor
 from utm.reservations.denials import why_denied
+from utm.reservations.hopping import hops
 from utm.reservations.index import Gap, ReservationIndex
 from utm.routing import Course, Option
 
@@ -185,9 +186,9 @@ class Reservations:
             if delay != 0:
                 crowded.append(way)
 
-        for way in crowded:
+        for get_through, way in product((self._change_level, self._manoeuvre), crowded):
             gain = max(_WORTHWHILE_S, round(_WORTHWHILE_SHARE * way.alone.duration)) if best else 0
-            reference = self._manoeuvre(way, most_lag(way.alone, gain))
+            reference = get_through(way, most_lag(way.alone, gain))
             if reference:
                 best = FlightPlan(flight, reference, way.alone.duration, manoeuvres=True)
         if best is None:
@@ -225,19 +226,32 @@ class Reservations:
         delays = math.floor(landing - earliest - option.least_s)
         return not self.free_delays(option.tracker, option.climb, earliest, delays).any()
 
+    def _change_level(self, way: _Way, most_lag: int) -> Reference | None:
+        """A reference that passes others above or below, waits at most `most_lag`, and has passed the exact checks."""
+        aim, tracker = way.option.aim, way.option.tracker
+        if aim is None or most_lag < 0:
+            return None
+        can_start, can_land = self._free_columns(way, way.alone.start, min(most_lag + 1, _WINDOW_S))
+        delays = np.flatnonzero(can_start & can_land)
+        found = hops(way.alone, way.course, aim, delays, self.index.arrays, self.gap(tracker))
+        return next((each for each in found if self.is_free(tracker, each.start, each.points)), None)
+
+    def _free_columns(self, way: _Way, start: int, delays: int) -> tuple[NDArray, NDArray]:
+        """For each delay of a take-off at `start`, whether the climb is free, and whether the descent is."""
+        tracker, points, phases = way.option.tracker, way.alone.points, way.alone.phases
+        can_start = self.free_delays(tracker, points[: phases.cruise + 1], start, delays)
+        can_land = self.free_delays(tracker, points[phases.descent :], start + phases.descent, delays)
+        return can_start, can_land
+
     def _manoeuvre(self, way: _Way, most_lag: int) -> Reference | None:
         """A reference that slows or steps aside, lags at most `most_lag`, and has passed the exact checks."""
         if way.course.duration < SHORTEST_CRUISE_S:
             return None
-        tracker, phases = way.option.tracker, way.alone.phases
-        climb = way.alone.points[: phases.cruise + 1]
-        descent = way.alone.points[phases.descent :]
         for first in range(0, most_lag + 1, _WINDOW_S * 3 // 4):
             start = way.alone.start + first
             allowed = most_lag + 1 - first
             lags = int(np.clip(allowed, 3, _WINDOW_S))
-            can_start = self.free_delays(tracker, climb, start, lags)
-            can_land = self.free_delays(tracker, descent, start + phases.descent, lags)
+            can_start, can_land = self._free_columns(way, start, lags)
             can_land[allowed:] = False
             if can_start.any() and can_land[can_start.argmax() :].any():
                 reference = self._solve_corridor(way, start, can_start, can_land)
@@ -250,7 +264,7 @@ class Reservations:
         option, tracker = way.option, way.option.tracker
         gap = self.gap(tracker)
         width = _CORRIDOR_WIDTH * (gap.horizontal + tracker.radius_m)
-        corridor = self._corridor(way.course, option.altitude, option.level, tracker, width, self.backend)
+        corridor = self._corridor(way.course, option.aim or option.altitude, option.level, tracker, width, self.backend)
         for accuracy, margin in REFINEMENTS:
             room = corridor.open_room(len(can_start))
             wider = Gap(gap.horizontal + margin, gap.vertical)
@@ -259,9 +273,10 @@ class Reservations:
             manoeuvre = corridor.solve(room, can_start, can_land, accuracy)
             if manoeuvre is None:
                 return None
+            if not option.admits(manoeuvre.course):
+                continue
             reference = option.reference(start + manoeuvre.ground_delay, manoeuvre.course)
-            free = self.is_free(tracker, reference.start, reference.points)
-            if free and reference.duration <= option.endurance_s and option.admits(manoeuvre.course):
+            if self.is_free(tracker, reference.start, reference.points) and reference.duration <= option.endurance_s:
                 return reference
         return None
 

@@ -22,10 +22,13 @@ import reach
 from reach.runtime.compiled import compiled
 from utm.model import Closure, Tracker, Traffic
 from utm.model.geometry import XY, X, Y, Z
+from utm.model.terrain import true_height
 from utm.reservations.index import SPAN, Box, Gap, IndexArrays, near
 from utm.reservations.search import Reservations
 from utm.routing import Obstacles
+from utm.routing.aim import climb_rate_of
 from utm.routing.lines import left_of
+from utm.routing.relief import boxes_round, relief_in
 
 SMOOTHING_S = 9
 _QUIET_S = SMOOTHING_S // 2 + 1
@@ -49,9 +52,13 @@ class Rows(NamedTuple):
 
 
 class _Window(NamedTuple):
-    """The nodes round a nominal motion: each second's centre and direction to the `left`, and three axes."""
+    """The nodes round a nominal motion: each second's centre and direction to the `left`, and three axes.
+
+    The `heights` count from each second's `base`: zero, or within a band the nominal height.
+    """
 
     centres: NDArray
+    base: NDArray
     left: NDArray
     aheads: NDArray
     lefts: NDArray
@@ -94,8 +101,9 @@ class Sidestep:
         window = self._window(nominal, width, from_rest)
         if window is None:
             return
-        first = np.array([len(window.aheads) // 2, _NODES_EACH_SIDE, _node_of(window.heights, nominal.points[0, Z])])
-        last = np.array([*first[XY], _node_of(window.heights, nominal.points[-1, Z])])
+        above_base = nominal.points[:, Z] - window.base
+        first = np.array([len(window.aheads) // 2, _NODES_EACH_SIDE, _node_of(window.heights, above_base[0])])
+        last = np.array([*first[XY], _node_of(window.heights, above_base[-1])])
         lanes_a_second = side_speed(self.tracker) * _NODES_EACH_SIDE / width
         rates = np.array([lanes_a_second if from_rest else 0.0, lanes_a_second, 1.0])
         target = self._anywhere(window) if from_rest else _close_to(last, window)
@@ -108,7 +116,12 @@ class Sidestep:
             yield _followed(path, window, nominal)
 
     def _window(self, nominal: Rows, width: float, from_rest: bool) -> _Window | None:
-        heights = self._heights(nominal.points[[0, -1], Z])
+        if self.obstacles.band:
+            base = np.ascontiguousarray(nominal.points[:, Z])
+            heights = self._offsets(base)
+        else:
+            base = np.zeros(len(nominal.points))
+            heights = self._heights(nominal.points[[0, -1], Z])
         if heights is None:
             return None
         travel = ndimage.gaussian_filter1d(nominal.velocities, _HEADING_SMOOTHING_S, axis=0, mode="nearest")
@@ -116,7 +129,12 @@ class Sidestep:
         lefts = np.linspace(-width, width, 2 * _NODES_EACH_SIDE + 1)
         aheads = lefts if from_rest else np.zeros(3)
         left = left_of(travel / np.hypot(*travel.T)[:, None])
-        return _Window(np.ascontiguousarray(nominal.points[:, XY]), left, aheads, lefts, heights)
+        return _Window(np.ascontiguousarray(nominal.points[:, XY]), base, left, aheads, lefts, heights)
+
+    def _offsets(self, nominal_heights: NDArray) -> NDArray | None:
+        """Offsets that lie as far apart as the nominal heights leave over of a second's climb."""
+        step = climb_rate_of(self.tracker) - np.abs(np.diff(nominal_heights)).max()
+        return max(step, 0.0) * np.arange(-_MOST_HEIGHTS_EACH_SIDE, _MOST_HEIGHTS_EACH_SIDE + 1)
 
     def _heights(self, ends: NDArray) -> NDArray | None:
         """Heights at most a second's climb apart, among them both ends and the altitudes nearby. At least three."""
@@ -147,22 +165,36 @@ class Sidestep:
 
         moves = np.ptp(window.centres, axis=0).any()
         x, y = _places(window, slice(seconds if moves else 1))
-        for node, height in enumerate(window.heights.tolist()):
-            level = self.obstacles.at(height)
-            (west, south), (east, north) = level.corners
-            shut = (x < west) | (x > east) | (y < south) | (y > north) | level.covers(x, y)
-            room[..., node] = np.where(shut, -_PLENTY - margin, room[..., node])
+        room[np.broadcast_to(self._shut_by_map(window, x, y), room.shape)] = -_PLENTY - margin
+
         times = start + np.arange(seconds)
+        heights = window.base[:-1, None] + window.heights
+        reach = window.lefts[-1] + self.tracker.radius_m
+        relief = relief_in(self.obstacles.airspace.terrain, boxes_round(window.centres[:-1], window.centres[1:], reach))
         for closure in self.closures:
             in_force = (times + 1 >= closure.opens) & (times <= closure.closes)
             if in_force.any() and closure.shape.dwithin(
                 shapely.box(x.min(), y.min(), x.max(), y.max()), gap.horizontal
             ):
                 spare = shapely.distance(closure.shape, shapely.points(x, y)) - self.tracker.radius_m - margin
-                at_its_height = (window.heights >= closure.lower - 1) & (window.heights <= closure.upper + 1)
-                counts = in_force[:, None, None, None] & at_its_height
+                bottoms = true_height(closure.lower, closure.lower_datum, relief.lowest)[:, None]
+                tops = true_height(closure.upper, closure.upper_datum, relief.highest)[:, None]
+                counts = (in_force[:, None] & (heights >= bottoms - 1) & (heights <= tops + 1))[:, None, None]
                 np.minimum(room, np.where(counts, spare[..., None], _PLENTY), out=room)
         return room.clip(min=-_PLENTY)
+
+    def _shut_by_map(self, window: _Window, x: NDArray, y: NDArray) -> NDArray:
+        """Which heights the lasting map closes over some nodes `[second, ahead, left]`."""
+        west, south, east, north = self.obstacles.airspace.bounds
+        outside = (x < west) | (x > east) | (y < south) | (y > north)
+        if self.obstacles.band is None:
+            shut = [self.obstacles.at(height).covers(x, y) for height in window.heights.tolist()]
+        else:
+            places = np.column_stack([x.ravel(), y.ravel()])
+            headroom = self.obstacles.headroom(places, places)
+            base = np.repeat(window.base[: len(x)], x[0].size)
+            shut = [~headroom.is_open(base + height, base + height).reshape(x.shape) for height in window.heights]
+        return np.stack(shut, axis=-1) | outside[..., None]
 
     def _solve(self, target: NDArray, room: NDArray, rates: NDArray) -> NDArray:
         """The value at each second and node: negative where the target can still be reached past the obstacles.
@@ -237,7 +269,7 @@ def _followed(path: NDArray, window: _Window, nominal: Rows) -> Rows:
     )
     controls = lefts[:, None] * window.left - aheads[:, None] * left_of(window.left)
     before = np.vstack([controls[:1], controls[:-1]])
-    heights = window.heights[np.rint(height_nodes).astype(int)]
+    heights = window.base + window.heights[np.rint(height_nodes).astype(int)]
     points = np.column_stack([nominal.points[:, XY] + (before + controls) / 2, heights])
     return Rows(points, nominal.velocities + controls - before)
 
@@ -251,7 +283,8 @@ def _carve_reservations(index: IndexArrays, window: _Window, start: int, gap: Ga
         centres = window.centres[first : end + 1]
         west, east = centres[:, X].min(), centres[:, X].max()
         south, north = centres[:, Y].min(), centres[:, Y].max()
-        box = Box(west, south, window.heights.min(), east, north, window.heights.max())
+        base = window.base[first : end + 1]
+        box = Box(west, south, base.min() + window.heights.min(), east, north, base.max() + window.heights.max())
         for number in near(index, box, Gap(gap.horizontal + reach, gap.vertical), start + first, start + end - 1):
             chunk = index.chunks[number]
             tube = index.tubes[number]
@@ -271,8 +304,9 @@ def _carve_track(points: NDArray, lag: int, window: _Window, gap: Gap, room: NDA
         y = a[Y] - window.centres[second, Y]
         dx = b[X] - window.centres[second + 1, X] - x
         dy = b[Y] - window.centres[second + 1, Y] - y
-        bottom = min(a[Z], b[Z]) - gap.vertical + 1e-6
-        top = max(a[Z], b[Z]) + gap.vertical - 1e-6
+        z, next_z = a[Z] - window.base[second], b[Z] - window.base[second + 1]
+        bottom = min(z, next_z) - gap.vertical + 1e-6
+        top = max(z, next_z) + gap.vertical - 1e-6
         left_x, left_y = window.left[second]
         for i, ahead in enumerate(window.aheads):
             for j, left in enumerate(window.lefts):

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from reach import Grid
 from utm.errors import InputError
-from utm.model import Airspace, CostMap, Scenario
+from utm.model import Airspace, CostMap, Scenario, Terrain
 from utm.reuse import reused
 from utm.routing.rasters import burn, cell_of, grid_over, polygons
 
@@ -20,7 +20,8 @@ _MOST_CELLS = 25_000_000
 def build_cost_map(airspace: Airspace, scenario: Scenario) -> CostMap:
     """The cost map of an airspace, at the scenario's prices.
 
-    Land costs more with every person living on it. Water and airports replace that, and `cost` layers scale it.
+    Land costs more with every person living on it. Water and airports replace that, and `cost` layers scale it. The
+    cost of climbing is added.
     """
     layers = (airspace.population, airspace.water, airspace.airports, airspace.cost)
     digest = hashlib.sha256()
@@ -28,7 +29,7 @@ def build_cost_map(airspace: Airspace, scenario: Scenario) -> CostMap:
         digest.update(str(len(layer.shapes)).encode())
         digest.update(b"".join(shapely.to_wkb(layer.shapes)))
         digest.update(layer.values.tobytes())
-    key = digest.digest(), airspace.bounds, scenario.cost, scenario.area.cell_m
+    key = digest.digest(), airspace.terrain, airspace.bounds, scenario.cost, scenario.area.cell_m
     return reused(key, lambda: _build(airspace, scenario))
 
 
@@ -48,7 +49,15 @@ def _build(airspace: Airspace, scenario: Scenario) -> CostMap:
     cost = np.where(burn(grid, airspace.airports.shapes, touched=True) > 0, np.maximum(cost, prices.airport), cost)
     dearest_last = np.argsort(airspace.cost.values, kind="stable")
     cost *= burn(grid, airspace.cost.shapes[dearest_last], airspace.cost.values[dearest_last], fill=1.0)
+    if airspace.terrain:
+        cost += prices.climb * _slopes(grid, airspace.terrain)
     return CostMap((west, south), cell, cost, people if len(airspace.population.shapes) else None)
+
+
+def _slopes(grid: Grid, terrain: Terrain) -> NDArray:
+    """The metres up or down for each metre straight up the slope. An Eikonal cost cannot depend on the direction."""
+    ground = terrain.elevation_at(grid.states.reshape(-1, 2)).reshape(grid.shape)
+    return np.nan_to_num(np.hypot(*np.gradient(ground, cell_of(grid))))
 
 
 def _people_per_km2(grid: Grid, airspace: Airspace, water: NDArray) -> NDArray:

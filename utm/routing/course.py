@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from reach.runtime.compiled import compiled
 from utm.model import Tracker
 from utm.model.geometry import X, Y
 from utm.routing.level import Level
-from utm.routing.lines import leg_lengths
+from utm.routing.lines import leg_lengths, stations
 
 # Of the reference's acceleration. The rest is left for stepping aside from traffic.
 _COURSE_SHARE = 0.7
@@ -22,11 +23,23 @@ _STEP_M = 5.0
 _TIGHTEST_CUT_M = 0.05
 
 
+class Line(NamedTuple):
+    """The way of a course, before it is timed: `points` a few metres apart, with the limits at each."""
+
+    points: NDArray
+    curvatures: NDArray
+    top_speeds: NDArray
+
+
 @dataclass(frozen=True, eq=False)
 class Course:
-    """A motion on the map, as a quadratic B-spline. `controls` has its control point for the middle of each second."""
+    """A motion on the map, as a quadratic B-spline. `controls` has its control point for the middle of each second.
+
+    One that was built from waypoints keeps its `line`, so that it can be timed again.
+    """
 
     controls: NDArray = field(repr=False)
+    line: Line | None = field(default=None, repr=False)
 
     @cached_property
     def _padded(self) -> NDArray:
@@ -74,8 +87,34 @@ def build_course(waypoints: NDArray, level: Level, tracker: Tracker) -> Course:
         pieces.append(arc)
         on_the_way += [0.0] + [curvature] * (len(arc) - 1)  # the leg that leads to an arc is straight
         at_points += [curvature] * len(arc)
-    line = np.vstack([*pieces, waypoints[-1]])
-    return Course(_timed(line, np.array([*on_the_way, 0.0]), np.array([*at_points, 0.0]), speed, accel))
+    rounded = np.vstack([*pieces, waypoints[-1]])
+    points, curvatures = _subdivided(rounded, np.array([*on_the_way, 0.0]), np.array([*at_points, 0.0]))
+    line = Line(points, curvatures, np.full(len(points), float(speed)))
+    return Course(_timed(line, accel), line)
+
+
+def slowed(course: Course, speeds: NDArray, tracker: Tracker) -> Course:
+    """A course that was built from waypoints, timed again to be no faster than `speeds` on each of its legs."""
+    assert course.line
+    along = stations(course.line.points)
+    rows = stations(course.points)
+    legs = np.searchsorted(rows * along[-1] / rows[-1], along).clip(1, len(speeds)) - 1
+    line = course.line._replace(top_speeds=np.minimum(course.line.top_speeds, speeds[legs]))
+    return Course(_timed(line, _COURSE_SHARE * tracker.max_accel_m_s2), line)
+
+
+def is_trackable(course: Course, tracker: Tracker) -> bool:
+    """Whether the course keeps to the speed and acceleration that the tracking bound assumes."""
+    speed, accel = _extremes(course.velocities)
+    return bool(speed <= tracker.max_speed_m_s and accel <= tracker.max_accel_m_s2)
+
+
+@compiled
+def _extremes(velocities: NDArray) -> tuple[float, float]:
+    """The greatest speed, and its greatest change in a second. NaN carries through, and so fails any limit."""
+    east, north = velocities[:, X], velocities[:, Y]
+    changes = (east[1:] - east[:-1]) ** 2 + (north[1:] - north[:-1]) ** 2
+    return np.sqrt((east**2 + north**2).max()), np.sqrt(changes.max())
 
 
 def _rounded(
@@ -112,8 +151,8 @@ def _arc(start: NDArray, heading: NDArray, turn: float, radius: float) -> NDArra
 
 
 @compiled
-def _timed(line: NDArray, on_the_way: NDArray, at_points: NDArray, top_speed: float, accel: float) -> NDArray:
-    """The fastest motion along a line with these curvatures, slowed to take whole seconds, and sampled at each."""
+def _subdivided(line: NDArray, on_the_way: NDArray, at_points: NDArray) -> tuple[NDArray, NDArray]:
+    """A polyline with these curvatures as points a few metres apart, and the curvature at each."""
     xs = [line[0, X]]
     ys = [line[0, Y]]
     curvatures = [0.0]
@@ -125,12 +164,18 @@ def _timed(line: NDArray, on_the_way: NDArray, at_points: NDArray, top_speed: fl
             xs.append(line[k - 1, X] + east * part / parts)
             ys.append(line[k - 1, Y] + north * part / parts)
             curvatures.append(at_points[k] if part == parts else on_the_way[k])
+    return np.column_stack((np.array(xs), np.array(ys))), np.array(curvatures)
 
+
+@compiled
+def _timed(line: Line, accel: float) -> NDArray:
+    """The fastest motion along a line, slowed to take whole seconds, and sampled at each."""
+    xs, ys = line.points[:, X], line.points[:, Y]
     count = len(xs)
     gaps, clock = np.zeros(count), np.zeros(count)
     for k in range(1, count):
         gaps[k] = math.hypot(xs[k] - xs[k - 1], ys[k] - ys[k - 1])
-    speeds = _fastest_speeds(gaps, curvatures, top_speed, accel)
+    speeds = _fastest_speeds(gaps, line.curvatures, line.top_speeds, accel)
     for k in range(1, count):
         clock[k] = clock[k - 1] + 2 * gaps[k] / (speeds[k] + speeds[k - 1])
 
@@ -146,17 +191,17 @@ def _timed(line: NDArray, on_the_way: NDArray, at_points: NDArray, top_speed: fl
         share = since * (speeds[k - 1] + reached) / 2 / gaps[k]
         samples[second, X] = xs[k - 1] + share * (xs[k] - xs[k - 1])
         samples[second, Y] = ys[k - 1] + share * (ys[k] - ys[k - 1])
-    samples[-1, X], samples[-1, Y] = line[-1, X], line[-1, Y]
+    samples[-1, X], samples[-1, Y] = xs[-1], ys[-1]
     return samples
 
 
 @compiled
-def _fastest_speeds(gaps: NDArray, curvatures: list[float], top_speed: float, accel: float) -> NDArray:
+def _fastest_speeds(gaps: NDArray, curvatures: NDArray, top_speeds: NDArray, accel: float) -> NDArray:
     """The speed at each point, from rest to rest. `gaps` are the distances from the point before."""
     count = len(gaps)
     speeds = np.zeros(count)
     for k in range(1, count - 1):
-        speeds[k] = min(top_speed, math.sqrt(_TURN_SHARE * accel / curvatures[k]))
+        speeds[k] = min(top_speeds[k], math.sqrt(_TURN_SHARE * accel / curvatures[k]))
     # A pass forward leaves room to speed up, and one backward room to brake.
     for way in 1, -1:
         for k in range(1, count) if way > 0 else range(count - 2, -1, -1):

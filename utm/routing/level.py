@@ -49,7 +49,8 @@ def _in_pieces(points: NDArray) -> tuple[NDArray, NDArray]:
 class Level:
     """What stands in the way at some altitudes. A reference must stay more than `distances` from `shapes`.
 
-    The buildings come first, and then the zones, whose places in the airspace are `zones`. `area` is what was mapped.
+    The buildings come first. Then come any ground that cannot be flown over and the zones, whose numbers are `zones`:
+    negative for the ground, and otherwise a zone's place in the airspace. `area` is what was mapped.
     A level with closures has the one without them as its `base`, and reuses all that has been drawn of that.
     """
 

@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 
 from utm.model import Flight, Reference, Tracker
 from utm.model.geometry import Point, Z
-from utm.routing.course import Course, least_duration
+from utm.routing.aim import Aim, Cruise
+from utm.routing.barriers import STEEP_GROUND, UNKNOWN_GROUND
+from utm.routing.course import Course, is_trackable, least_duration
 from utm.routing.level import Level
 from utm.routing.lines import leg_lengths
-from utm.routing.obstacles import Obstacles, Pad
-from utm.routing.profile import build_reference, is_trackable, vertical_seconds
+from utm.routing.obstacles import Obstacles
+from utm.routing.pads import Pad
+from utm.routing.profile import build_reference, vertical_seconds
 
 _SHORTEST_TRIP_M = 1.0
 # What a detour is expected to cost at least. It lets a clear altitude be tried before a blocked one is repaired.
@@ -24,10 +27,10 @@ _DETOUR_S = 6
 
 @dataclass(frozen=True, eq=False)
 class Option:
-    """One altitude at which a flight could cruise, with what stands in the way there.
+    """One altitude at which a flight could cruise, with what it must go round there.
 
     `least_s` is a hopeful duration. `find` gives the course, and is called only when that is asked for: most altitudes
-    are never needed.
+    are never needed. Without an `aim`, the cruise is level.
     """
 
     altitude: float
@@ -37,6 +40,7 @@ class Option:
     tracker: Tracker
     least_s: float
     find: Callable[[], Course | None] = field(repr=False)
+    aim: Aim | None = field(default=None, repr=False)
 
     @cached_property
     def course(self) -> Course | None:
@@ -50,20 +54,32 @@ class Option:
 
     @property
     def climb(self) -> NDArray:
-        """The first points of any of its references, which are known without the course."""
+        """The first points of any of its references, which are known without the course.
+
+        Within a band the top of the climb is not, so they end at the pad's shelter.
+        """
         pad, _ = self.pads
-        seconds = vertical_seconds(self.altitude, self.pads, self.tracker).climb
+        top = pad.shelter if self.aim else self.altitude
+        seconds = vertical_seconds(top, top, self.pads, self.tracker).climb
         points = np.full((seconds + 1, 3), (*self.origin, pad.height))
-        points[:, Z] += (self.altitude - pad.height) / max(seconds, 1) * np.arange(seconds + 1)
+        points[:, Z] += (top - pad.height) / max(seconds, 1) * np.arange(seconds + 1)
         return points
 
+    def heights(self, course: Course) -> NDArray | None:
+        """The true height at each second of a course, or None if the band and the map leave none that can be flown."""
+        return self.aim.heights(course) if self.aim else np.full(len(course.points), float(self.altitude))
+
     def reference(self, start: int, course: Course) -> Reference:
-        """The reference, pad to pad, that takes off at `start` and cruises along this course."""
-        return build_reference(start, course, self.altitude, self.pads, self.tracker)
+        """The reference, pad to pad, that takes off at `start` and cruises along a course that it `admits`."""
+        heights = self.heights(course)
+        if heights is None:
+            raise ValueError("This course cannot be flown within the band. Ask `admits` first.")
+        return build_reference(start, Cruise(course, heights), self.pads, self.tracker, self.aim)
 
     def admits(self, course: Course) -> bool:
         """The exact check of everything but other traffic."""
-        return is_trackable(course, self.tracker) and self.level.clears(course.points)
+        is_flyable = is_trackable(course, self.tracker) and self.level.clears(course.points)
+        return is_flyable and self.heights(course) is not None
 
 
 def list_options(
@@ -86,13 +102,19 @@ def list_options(
         return "The origin and the destination are the same place. Check the flight's coordinates."
     pads = start or obstacles.pad(flight.origin), obstacles.pad(flight.destination)
     found: list[tuple[Level, Course]] = []
-    met = cache(lambda level: level.in_the_way(guide_at(level)))
+    origin, destination = pads
+
+    @cache
+    def guide_for(level: Level) -> NDArray:
+        return guide_at(obstacles.to_go_round(altitudes[0]) if obstacles.band else level)
+
+    met = cache(lambda level: level.in_the_way(guide_for(level)))
 
     @cache
     def course_at(level: Level) -> Course | None:
         # A course made for another altitude serves here too, if it goes round the same things and is clear.
-        guide = guide_at(level)
-        alike = (course for other, course in reversed(found) if guide_at(other) is guide and met(other) == met(level))
+        guide = guide_for(level)
+        alike = (course for other, course in reversed(found) if guide_for(other) is guide and met(other) == met(level))
         course = next(alike, None)
         if course is None or not level.clears(course.points):
             course = find_course(guide, level)
@@ -101,20 +123,27 @@ def list_options(
             found.append((level, course))
         return course
 
+    def course_for(aim: Aim) -> Course | None:
+        cruise = aim.find(course_at)
+        return cruise.course if cruise else None
+
     options, objections = [], []
     measured: dict[int, tuple[float, shapely.LineString]] = {}
     for altitude in altitudes:
-        level = obstacles.at(altitude)
+        level = obstacles.to_go_round(altitude)
         if objection := pad_objection(flight, altitude, obstacles, start):
             objections.append(objection)
             continue
-        guide = guide_at(level)
+        guide = guide_for(level)
         if id(guide) not in measured:
             measured[id(guide)] = least_duration(leg_lengths(guide).sum(), tracker), shapely.linestrings(guide)
         least, line = measured[id(guide)]
         detour = _DETOUR_S if level.meets(line) else 0
-        least += sum(vertical_seconds(altitude, pads, tracker)) + detour
-        options.append(Option(altitude, level, flight.origin, pads, tracker, least, partial(course_at, level)))
+        first, last = (min(max(pad.ground + altitude, pad.shelter), pad.ceiling) for pad in pads)
+        least += sum(vertical_seconds(first, last, pads, tracker)) + detour
+        aim = Aim(altitude, obstacles, tracker, (origin.ceiling, destination.ceiling)) if obstacles.band else None
+        find = partial(course_for, aim) if aim else partial(course_at, level)
+        options.append(Option(altitude, level, flight.origin, pads, tracker, least, find, aim))
     if not options:
         return objections[-1]()
     return sorted(options, key=lambda option: option.least_s)
@@ -126,21 +155,31 @@ def pad_objection(
     """If a pad rules the altitude out, a function that words why."""
     pads = start or obstacles.pad(flight.origin), obstacles.pad(flight.destination)
     for end, point, pad in zip(("origin", "destination"), (flight.origin, flight.destination), pads, strict=True):
-        if altitude >= pad.ceiling:
+        if pad.ceiling < math.inf and obstacles.lowest_cruise(point, altitude) >= pad.ceiling:
             return partial("The {} pad {}".format, end, pad.trouble)
-        if obstacles.at(altitude).holds(point):
+        if obstacles.to_go_round(altitude).holds(point):
             return partial(_hemmed_in, end, point, altitude, obstacles)
     return None
 
 
 def _hemmed_in(end: str, point: tuple[float, float], altitude: float, obstacles: Obstacles) -> str:
-    name, gap, needed = obstacles.at(altitude).nearest(point)
+    name, gap, needed = obstacles.to_go_round(altitude).nearest(point)
+    if name == UNKNOWN_GROUND:
+        return f"The {end} pad is on or beside {name}. Add a terrain layer that covers it."
+    if name == STEEP_GROUND:
+        return (
+            f"The {end} pad is on or beside {name}. Move the pad, widen the band from policy.min_height_m to "
+            "max_height_m, or plan for less wind."
+        )
     place = f"{gap:.0f} m from" if gap else "on"
+    highest = obstacles.band.highest if obstacles.band else altitude
     reason = (
-        f"The {end} pad is {place} {name}, and a flight at {altitude:g} m must keep "
+        f"The {end} pad is {place} {name}, and a flight at {highest:g} m must keep "
         f"{math.ceil(1.02 * needed + 1)} m from it. Move the pad"
     )
     lowest = obstacles.lowest_altitude(point)
-    if lowest > altitude:
-        return f"{reason}, or add an altitude of at least {math.ceil(lowest)} m to policy.altitudes_m."
-    return f"{reason}, or plan for less wind."
+    if lowest <= highest:
+        return f"{reason}, or plan for less wind."
+    if obstacles.band:
+        return f"{reason}, or raise policy.max_height_m to {math.ceil(lowest)} m."
+    return f"{reason}, or add an altitude of at least {math.ceil(lowest)} m to policy.altitudes_m."

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from utm.control import bound_ceiling
 from utm.errors import InputError, Problems, Warn, suggest
 from utm.formats.common import limits
 from utm.formats.common.frame import Frame
+from utm.formats.common.geoid import GEOID_ERROR_M, geoid_offsets
 from utm.formats.flights.flight_list import read_flights
 from utm.formats.flights.pads import read_depots
 from utm.formats.layers import read_airspace, read_features
@@ -63,14 +65,15 @@ def read_what_can_be(scenario: Scenario, warn: Warn, problems: Problems) -> Inpu
     surround = _surround(scenario, problems)
     if demand is None:
         for layer in scenario.layers:
-            if not layer.is_raster:
+            if not layer.is_raster and layer.role != "terrain":
                 with problems.noted():
                     read_features(layer, warn)
         return None
 
     scenario = scenario.model_copy(update={"start_time": demand.start_time})
-    setting = _zone_setting(scenario, demand.departures)
+    setting = _zone_setting(scenario, demand)
     airspace = read_airspace(scenario.layers, demand.frame, demand.area, surround, warn, setting, problems)
+    _check_heights(scenario, airspace, warn)
     flights = demand.flights
     if demand.depots is not None and not problems.messages:
         with problems.noted():
@@ -114,17 +117,36 @@ def _generated_demand(scenario: Scenario, warn: Warn) -> _Demand:
     return _Demand(frame, area, [0, expected_seconds(keys)], scenario.start_time, flights=[], depots=depots)
 
 
-def _zone_setting(scenario: Scenario, departures: list[float]) -> Setting:
+def _zone_setting(scenario: Scenario, demand: _Demand) -> Setting:
     longest = scenario.policy.max_delay_s + max(each.endurance_s for each in scenario.vehicles.values())
-    first = min(departures)
-    last = min(max(departures) + longest, first + 2 * limits.DURATION_S)
+    first = min(demand.departures)
+    last = min(max(demand.departures) + longest, first + 2 * limits.DURATION_S)
+    geoid, geoid_error = scenario.geoid_offset_m, 0.0
+    if geoid is None:
+        west, south, east, north = demand.area
+        places = np.array(list(product(np.linspace(west, east, 9), np.linspace(south, north, 9))))
+        offsets = geoid_offsets(demand.frame.lonlat(places))
+        geoid, geoid_error = float(offsets.mean()), float(np.ptp(offsets)) + GEOID_ERROR_M
     return Setting(
         ground_m=scenario.ground_elevation_m,
-        geoid_m=scenario.geoid_offset_m,
+        geoid_m=geoid,
+        geoid_error_m=geoid_error,
         start=scenario.start_time,
         seconds=(first, last),
         open_kinds=scenario.policy.enter_zones,
     )
+
+
+def _check_heights(scenario: Scenario, airspace: Airspace, warn: Warn) -> None:
+    if airspace.terrain and scenario.ground_elevation_m is not None:
+        warn("ground_elevation_m is not used, since the terrain layer gives the ground's height.")
+    band = scenario.policy.band(has_terrain=airspace.terrain is not None)
+    outside = [each for each in scenario.policy.altitudes_m if band and not band.lowest <= each <= band.highest]
+    if band and outside:
+        warn(
+            f"policy.altitudes_m has {outside[0]:g} m, outside the band from {band.lowest:g} to {band.highest:g} m. "
+            "Flights that aim there keep to the band."
+        )
 
 
 def _given_highways(scenario: Scenario, airspace: Airspace, warn: Warn, problems: Problems) -> tuple[NDArray, ...]:

@@ -122,7 +122,7 @@ class Pipeline:
                 "seed": scenario.seed,
                 "crs": airspace.crs,
                 **totals(plan, tracks, found, scenario.policy),
-                **cover_figures(tracks, airspace),
+                **cover_figures(tracks, airspace, found),
                 **({"interception": raid.summary} if raid else {}),
                 "warnings": list(self._warnings),
                 "credits": list(airspace.credits),

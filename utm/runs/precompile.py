@@ -11,11 +11,11 @@ import numpy as np
 from reach.runtime.cores import THREADS
 from utm.audit import audit
 from utm.control import design_tracker
-from utm.model import Airspace, CostMap, Flight, FlightPlan, Plan, Reference, Scenario, Vehicle
+from utm.model import Airspace, CostMap, Flight, FlightPlan, Plan, Reference, Scenario, Terrain, Vehicle
 from utm.model.geometry import Bounds
 from utm.model.plan import Phases, Shelters
 from utm.model.scenario import Flights
-from utm.reservations.conflicts import blockers, carve
+from utm.reservations.conflicts import blockers, carve, crossings
 from utm.reservations.index import Gap, ReservationIndex
 from utm.reservations.passages import may_pass, room_beside, trace_back
 from utm.simulation import fly
@@ -49,6 +49,7 @@ def compile_later_stages() -> None:
     index = ReservationIndex()
     blockers(index.arrays, hover, 0, 1, Gap(1.0, 1.0))
     index.add("hover", 0, hover, 1.0)
+    crossings(index.arrays, hover, 0, Gap(1.0, 1.0))
 
     room = np.ones((3, 3, 3), np.float32)
     starts = np.ones((3, 3), bool)
@@ -62,7 +63,7 @@ def compile_later_stages() -> None:
     flights = tuple(FlightPlan(Flight(name, (50.0, 50.0), (50.0, 50.0), 0), reference, 8) for name in "ab")
     trackers = {"default": design_tracker(Vehicle(), scenario.wind.max_m_s)}
     plan = Plan(flights, trackers, CostMap((0, 0), 100, np.ones((2, 2))))
-    airspace = Airspace("", Bounds(0, 0, 100, 100))
+    airspace = Airspace("", Bounds(0, 0, 100, 100), terrain=Terrain.on_grid(np.zeros((3, 3)), (0.0, 0.0), 100))
     audit(fly(plan, scenario, airspace), airspace, scenario.policy)
 
 

@@ -17,6 +17,7 @@ from utm.formats.common.frame import Frame
 from utm.formats.outputs.run_folder import track_table
 from utm.model import Airspace, Denial, FlightPlan, Plan, Prisms, Scenario, Tracks, Transition
 from utm.model.geometry import XY
+from utm.model.terrain import references
 from utm.simulation.interception import Interception
 
 _ROUTE_TOLERANCE_M = 0.25
@@ -56,8 +57,9 @@ class Result:
     @cached_property
     def tracks(self) -> gpd.GeoDataFrame:
         """The rows of tracks.parquet, as points."""
-        table = track_table(self.flown, Frame(self.airspace.crs)).to_pandas()
-        return self._frame(table, shapely.points(self.flown.points))
+        sea_level = self.airspace.sea_level(self.scenario.ground_elevation_m)
+        table = track_table(self.flown, self.airspace, sea_level).to_pandas()
+        return self._frame(table, shapely.points(table.x, table.y, table.z))
 
     @cached_property
     def incidents(self) -> gpd.GeoDataFrame:
@@ -74,6 +76,8 @@ class Result:
         kinds = {
             "zone": found.zone_entries,
             "building": found.building_entries,
+            "terrain": found.terrain_entries,
+            "height": found.band_breaches,
             "clearance": found.clearance_breaches,
             "reservation_departure": found.departures,
         }
@@ -82,7 +86,11 @@ class Result:
                 *place, height = entry.position
                 rows.append((kind, entry.flight, entry.obstacle, entry.t, height, np.nan, np.nan))
                 places.append(place)
-        return self._frame(pd.DataFrame(rows, columns=_INCIDENT_COLUMNS), shapely.points(np.reshape(places, (-1, 2))))
+        table = pd.DataFrame(rows, columns=_INCIDENT_COLUMNS)
+        points = np.reshape(places, (-1, 2))
+        table["z_amsl"] = table.z - self.airspace.sea_level(self.scenario.ground_elevation_m)
+        table["z"] -= self.airspace.ground_at(points)
+        return self._frame(table, shapely.points(points))
 
     @cached_property
     def transitions(self) -> pd.DataFrame:
@@ -91,8 +99,8 @@ class Result:
 
     @cached_property
     def zones(self) -> gpd.GeoDataFrame:
-        """The zones that were closed throughout, with their limits in metres above the ground."""
-        return self._prisms(self.airspace.zones)
+        """The zones that were closed throughout, with their limits in metres above the ground or the sea."""
+        return self._zones(self.airspace.zones)
 
     @cached_property
     def buildings(self) -> gpd.GeoDataFrame:
@@ -124,7 +132,7 @@ class Result:
 
     def _closures(self) -> gpd.GeoDataFrame:
         closures = self.airspace.closures
-        return self._prisms(Prisms().plus(closures)).assign(
+        return self._zones(Prisms().plus(closures)).assign(
             opens_s=[each.opens for each in closures],
             closes_s=[each.closes if each.closes < np.inf else np.nan for each in closures],
         )
@@ -133,6 +141,11 @@ class Result:
         traffic = self.airspace.traffic
         columns = {"name": [each.name for each in traffic], "start_s": [each.start for each in traffic]}
         return self._frame(columns, [shapely.linestrings(each.points) for each in traffic])
+
+    def _zones(self, zones: Prisms) -> gpd.GeoDataFrame:
+        return self._prisms(zones).assign(
+            lower_ref=references(zones.lower_datum), upper_ref=references(zones.upper_datum)
+        )
 
     def _prisms(self, prisms: Prisms) -> gpd.GeoDataFrame:
         upper = np.where(np.isfinite(prisms.upper), prisms.upper, np.nan)

@@ -4,7 +4,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from utm.formats.common.frame import Frame
 from utm.formats.outputs import plan_file, run_folder
 from utm.formats.outputs.folders import write_json, write_table
 from utm.report.interception import draw_interception
@@ -16,8 +15,10 @@ from utm.runs.result import Result
 def write_results(folder: Path, result: Result, plan: plan_file.StoredPlan, provenance: dict[str, Any]) -> None:
     """Writes every file but the summary, which holds the time that this takes."""
     with ThreadPoolExecutor(1) as aside:
-        frame = Frame(result.airspace.crs)
-        tracks = aside.submit(run_folder.write_tracks, folder / "tracks.parquet", result.flown, frame)
+        sea_level = result.airspace.sea_level(result.scenario.ground_elevation_m)
+        tracks = aside.submit(
+            run_folder.write_tracks, folder / "tracks.parquet", result.flown, result.airspace, sea_level
+        )
 
         write_table(folder / "flights.csv", result.flights.drop(columns="geometry"))
         write_table(folder / "transitions.csv", result.transitions)

@@ -9,18 +9,19 @@ import shapely
 from numpy.typing import NDArray
 
 from utm.games import Arena, Defense, Duels, Outcome, PathDefense, play
-from utm.model import Airspace, Player, Raid, Traffic
+from utm.model import Airspace, Player, Raid, Terrain, Traffic
 from utm.model.interception_keys import InterceptionKeys
 
 
 @dataclass(frozen=True, eq=False)
 class Interception:
-    """A raid that has been played: its keys, its players, the defence that was used, and the outcome."""
+    """A raid that has been played: its keys, its players, the defence, the outcome, and the ground that all follow."""
 
     keys: InterceptionKeys = field(repr=False)
     raid: Raid = field(repr=False)
     defense: Defense = field(repr=False)
     outcome: Outcome
+    terrain: Terrain | None = field(default=None, repr=False)
 
     @property
     def traffic(self) -> tuple[Traffic, ...]:
@@ -32,6 +33,7 @@ class Interception:
             seconds = np.arange(max(math.ceil(outcome.times[last]), 1) + 1)
             x, y = (np.interp(seconds, outcome.times, axis) for axis in places.T)
             points = np.column_stack([x, y, np.full(len(x), self.keys.altitude_m)])
+            points = self.terrain.follow(points) if self.terrain else points
             return Traffic(player.name, known=start, start=start, points=points, radius=0.0, announced=False)
 
         return (
@@ -74,7 +76,8 @@ def intercept(keys: InterceptionKeys, raid: Raid, airspace: Airspace, seed: int,
     """Plays a raid. Only buildings are obstacles: a rogue obeys no zone, and a defender is excused from them."""
     buildings = airspace.buildings
     near = buildings.tree.query(shapely.box(*raid.bounds))
-    obstacles = shapely.union_all(buildings.shapes[near[buildings.upper[near] >= keys.altitude_m]])
+    obstacles = shapely.union_all(buildings.shapes[near[airspace.roof_heights[near] >= keys.altitude_m]])
     arena = Arena(raid.bounds, raid.area, obstacles, keys.capture_m, fine_detail=True)
     defense: Defense = Duels(arena, keys.nodes, backend) if keys.method == "game" else PathDefense(arena)
-    return Interception(keys, raid, defense, play(defense, raid.rogues, raid.defenders, keys.duration_s, seed))
+    outcome = play(defense, raid.rogues, raid.defenders, keys.duration_s, seed)
+    return Interception(keys, raid, defense, outcome, airspace.terrain)

@@ -131,7 +131,9 @@ def _furthest_from_line(flown: NDArray, first: int, last: int) -> int:
         share = (step - first) / (last - first)
         miss_x = flown[first, X] + share * (flown[last, X] - flown[first, X]) - flown[step, X]
         miss_y = flown[first, Y] + share * (flown[last, Y] - flown[first, Y]) - flown[step, Y]
-        if miss_x**2 + miss_y**2 > worst_square:
-            worst_square = miss_x**2 + miss_y**2
+        miss_z = flown[first, Z] + share * (flown[last, Z] - flown[first, Z]) - flown[step, Z]
+        square = max(miss_x**2 + miss_y**2, miss_z**2)
+        if square > worst_square:
+            worst_square = square
             furthest = step
     return furthest

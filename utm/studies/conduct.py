@@ -168,9 +168,9 @@ def _contents(runs: list[Run]) -> dict[str, bytes]:
     """The bytes of the runs' input files, by their names on a worker."""
     paths = {name: path for run in runs for name, path in run.files.items()}
     return {
-        PurePosixPath(name).with_name(each.name).as_posix(): each.read_bytes()
+        (PurePosixPath(name).parent / own_name).as_posix(): each.read_bytes()
         for name, path in paths.items()
-        for each in companions(path)
+        for own_name, each in companions(path).items()
     }
 
 

@@ -31,7 +31,15 @@ _NOT_FIGURES = (
     "cover",
     "unresolved_hazards",
 )
-_VIOLATIONS = ("losses_of_separation", "zone_violations", "building_violations", "reservation_departures", "unresolved")
+_VIOLATIONS = (
+    "losses_of_separation",
+    "zone_violations",
+    "building_violations",
+    "terrain_violations",
+    "height_violations",
+    "reservation_departures",
+    "unresolved",
+)
 _FILES = ("capacity.csv", "effects.png", "trade-offs.png")
 
 

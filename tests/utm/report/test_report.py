@@ -1,5 +1,6 @@
 """report.html in a real browser, the figures in it, and films."""
 
+import io
 import json
 import os
 import shutil
@@ -9,12 +10,14 @@ import pandas as pd
 import pytest
 from cities import Run, city, trip
 from PIL import Image
-from samples import HEADER, PADS
+from samples import HEADER, PADS, collection, ed269, volume
+from slopes import grid, run_over, write_tif
 
 import utm
 from utm.audit.metrics import flight_rows
 from utm.formats.scenarios.bundled import write_starter
 from utm.model import Features
+from utm.report.overlays import cost_picture
 
 SCRIPT, FORMULA = "</script><b>x", "=1+1"
 
@@ -167,3 +170,31 @@ def test_the_figures_against_a_case_worked_by_hand():
     head_on = [trip("a", (-900, 0), (900, 0)), trip("b", (900, 0), (-900, 0))]
     totals = Run(head_on, wind={"model": "none"}, reservations=False, routing="direct").totals
     assert totals["time_in_loss_s"] == pytest.approx(2 * 30 / 30, rel=0.01) and totals["reserved_km3_s"] == 0
+
+
+def test_the_profile_shows_what_a_flight_passes_and_the_overlays_lie_on_the_map(browser, tmp_path):
+    (tmp_path / "block.geojson").write_text(collection({"height": 20}))
+    (tmp_path / "lid.json").write_text(ed269(volume(90, 400)))
+    (tmp_path / "port.csv").write_text("lon,lat\n24.94,60.1745")
+    layers = [
+        {"path": write_tif(tmp_path / "a.tif", *grid())},
+        {"role": "buildings", "path": "block.geojson"},
+        {"role": "zones", "path": "lid.json"},
+        {"role": "airports", "path": "port.csv", "radius_m": 90},
+    ]
+    result = run_over(tmp_path, *layers, out=tmp_path / "out", **{"area.cell_m": 60})
+    page = browser.new_page()
+    page.goto((tmp_path / "out/report.html").as_uri())
+    page.wait_for_selector("body[data-ready]")
+    page.click("#tabs button[name=Flights]")
+    page.click("#list button")
+    profile = np.asarray(Image.open(io.BytesIO(page.locator("#profile").screenshot())).convert("RGB"))
+    ground, roofs, band, flight = (205, 187, 151), (107, 103, 96), (220, 236, 247), (230, 126, 0)
+    assert all((profile == colour).all(axis=-1).sum() > 40 for colour in (ground, roofs, band, flight))
+    assert (profile[..., 0].astype(int) - profile[..., 2] > 40)[:20].any(), "the zone is at the top"
+
+    bounds = result.airspace.bounds
+    assert page.evaluate("explorer.run.hills.box") == [0, 0, bounds.width, bounds.height]
+    costs = cost_picture(result.airspace, result.scenario, result.plan.cost_map)
+    assert costs.costs.max() < 1 < result.plan.cost_map.values.max(), "an airport is filled by its outline alone"
+    assert costs.bounds.west == bounds.west - 30 and page.evaluate("explorer.run.cost.box")[0] == -30

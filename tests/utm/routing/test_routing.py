@@ -8,9 +8,8 @@ from cities import Run, city, trip
 from utm.control import design_tracker
 from utm.model import Features, Scenario, Vehicle
 from utm.routing import Course, Obstacles, build_cost_map
-from utm.routing.course import build_course
+from utm.routing.course import build_course, is_trackable
 from utm.routing.lines import leg_lengths
-from utm.routing.profile import is_trackable
 from utm.routing.rasters import cost_at
 
 ACROSS = [trip("a", (-1000, 0), (1000, 0))]

@@ -87,7 +87,7 @@ def test_a_file_that_is_no_plan_is_refused(tmp_path):
     (tmp_path / "plan.npz").write_text("junk")
     with pytest.raises(utm.InputError, match="damaged"):
         utm.Planner.open(tmp_path)
-    np.savez(tmp_path / "plan.npz", header=np.frombuffer(b'{"format_version": 3}', np.uint8), numbers=[])
+    np.savez(tmp_path / "plan.npz", header=np.frombuffer(b'{"format_version": 99}', np.uint8), numbers=[])
     with pytest.raises(utm.InputError, match="Upgrade"):
         utm.Planner.open(tmp_path)
 
@@ -157,7 +157,10 @@ def test_missions_follow_the_route_and_say_what_they_lack(flown, tmp_path):
     assert "not the timing" in index["notes"][0] and index["files"]["../blood"] == "0005-___blood.plan"
     for name, file in index["files"].items():
         mission = json.loads((tmp_path / "missions" / file).read_text())["mission"]
-        commands, places = zip(*((item["command"], item["params"][4:]) for item in mission["items"]), strict=True)
+        take_off, speed, *rest = mission["items"]
+        assert (speed["command"], speed["params"][:3]) == (178, [1, 15, -1])
+        assert [item["doJumpId"] for item in mission["items"]] == list(range(1, len(rest) + 3))
+        commands, places = zip(*((item["command"], item["params"][4:]) for item in (take_off, *rest)), strict=True)
         assert commands == (22, *[16] * (len(commands) - 2), 21) and mission["plannedHomePosition"] == [
             *places[0][:2],
             12,
@@ -170,7 +173,7 @@ def test_missions_follow_the_route_and_say_what_they_lack(flown, tmp_path):
 
 def test_export_refuses_without_the_ground_or_into_a_used_folder(flown, tmp_path):
     for format, overrides, out, message in (
-        ("f3548", {"ground_elevation_m": 12}, "new", "needs geoid_offset_m.*start_time"),
+        ("f3548", {"ground_elevation_m": 12}, "new", "needs start_time"),
         ("f3548", GROUND | {"start_time": "2030-05-01T08:00:00"}, "new", "timezone"),
         ("qgc", {}, "new", "needs ground_elevation_m"),
         ("qgc", {"wind.max_m_s": 1}, "new", "already made"),

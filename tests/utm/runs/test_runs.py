@@ -42,7 +42,7 @@ def test_init_then_run_writes_every_file(command, tmp_path):
     flights, tracks = pd.read_csv(out / "flights.csv", index_col="id"), pd.read_parquet(out / "tracks.parquet")
     requested = pd.read_csv(tmp_path / "flights.csv", index_col="id")
     assert list(flights.index) == list(requested.index) and set(flights.status) == {"arrived"}
-    assert list(tracks.columns) == ["flight", "t", "x", "y", "z", "lon", "lat", "mode", "platoon"]
+    assert list(tracks.columns) == ["flight", "t", "x", "y", "z", "lon", "lat", "mode", "platoon", "z_amsl"]
     for name, track in tracks.groupby("flight"):
         ends = track.iloc[[0, -1]]
         np.testing.assert_allclose(ends[["lon", "lat"]].to_numpy().ravel(), requested.loc[name].iloc[:4], atol=5e-6)

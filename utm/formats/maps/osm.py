@@ -20,6 +20,7 @@ _ROLES = {
     "airports": "aeroway = 'aerodrome' OR aeroway = 'heliport'",
 }
 _HEIGHT_TAGS = ("height", "building:levels", "roof:levels", "building:part")
+_MASTS = "man_made IN ('mast', 'tower', 'crane', 'chimney', 'communications_tower', 'antenna')"
 _TAG = re.compile(r'"((?:[^"\\]|\\.)*)"=>"((?:[^"\\]|\\.)*)"')
 # In WKB, what stands before the points of a multipolygon's first ring.
 _RING_START = 22
@@ -30,7 +31,8 @@ _SLIVER_DEG = 1e-6
 def read_osm(file: Path, source: Source, warn: Warn) -> gpd.GeoDataFrame:
     """Reads the features of the source's role from an extract, which is in `file`.
 
-    Buildings come with those of their parts that state a height, since a tower is often only a part.
+    Buildings come with those of their parts that state a height, since a tower is often only a part. So do
+    the masts, cranes and chimneys that are mapped as points, with a height.
     """
     role = source.role
     if source.layer is None and not source.columns and role not in _ROLES:
@@ -47,7 +49,9 @@ def read_osm(file: Path, source: Source, warn: Warn) -> gpd.GeoDataFrame:
         shapely.Polygon(way.coords) if len(way.coords) > 2 else way.buffer(_SLIVER_DEG) for way in ways.geometry
     ]
     features = pd.concat([features, ways.set_geometry(gpd.GeoSeries(outlines, ways.index, LONLAT))])
-    return features[features["building"].notna() | features["height"].notna() | features["building:levels"].notna()]
+    is_solid = features["building"].notna() | features["height"].notna() | features["building:levels"].notna()
+    masts = _read(file, "points", f"({_MASTS}) AND other_tags LIKE '%\"height\"%'", source, warn)
+    return pd.concat([features[is_solid], masts])
 
 
 def _read(file: Path, layer: str, where: str | None, source: Source, warn: Warn) -> gpd.GeoDataFrame:

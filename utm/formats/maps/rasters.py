@@ -1,31 +1,24 @@
 """GeoTIFF, turned into features with a `value` each, so that the rest treats it like any other layer."""
 
 import math
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import rasterio
 import shapely
 from affine import Affine
 from numpy.typing import NDArray
-from pyproj import CRS, Transformer
-from rasterio import features, warp, windows
-from rasterio.errors import RasterioError
+from rasterio import features, windows
 from scipy import ndimage
 from skimage import measure
 
 from utm.errors import InputError, Warn
-from utm.formats.common import limits
-from utm.formats.common.frame import EQUAL_AREA, Frame, checked_crs
+from utm.formats.common.frame import EQUAL_AREA, Frame
 from utm.formats.common.lengths import metres
+from utm.formats.maps.raster_files import Raster, chosen_band, crs_of, matrix, opened, part_within, read_part, regridded
 from utm.model import Layer
-from utm.model.geometry import XY, Bounds
+from utm.model.geometry import Bounds
 
 # Larger rasters are pooled to about this many cells: by the greatest value, or for people by the sum.
 _CELLS = {"buildings": 1_000_000, "population": 60_000}
@@ -33,16 +26,6 @@ _OTHER_CELLS = 500_000
 # Lower things are not buildings. Neighbouring cells within one step of height become one, as tall as the tallest.
 _LOWEST_M = 2.0
 _STEP_M = 4.0
-# No height or count is this low, so it marks a gap even if the file does not say so.
-_GAP_BELOW = -9000
-
-
-class _Band(NamedTuple):
-    """Part of one band of a raster, with NaN in its gaps. `transform` takes a column and a row to the `crs`."""
-
-    values: NDArray
-    transform: Affine
-    crs: CRS
 
 
 def read_raster(layer: Layer, area: tuple[Frame, Bounds] | None, warn: Warn) -> gpd.GeoDataFrame:
@@ -53,7 +36,7 @@ def read_raster(layer: Layer, area: tuple[Frame, Bounds] | None, warn: Warn) -> 
     pool_side = math.ceil(math.sqrt(values.size / _CELLS.get(layer.role, _OTHER_CELLS)))
     pool = np.sum if layer.role == "population" else np.max
     pooled = measure.block_reduce(np.nan_to_num(values), pool_side, pool)
-    pooled_transform = Affine(*(_matrix(band.transform) * (pool_side, pool_side, 1)).ravel())
+    pooled_transform = regridded(band.transform, 0, 0, pool_side)
     shapes, numbers = _patches(pooled, pooled_transform, layer.role)
     if layer.density:
         numbers *= gpd.GeoSeries(shapes, crs=band.crs).to_crs(EQUAL_AREA).area.to_numpy() / 1e6 / pool_side**2
@@ -67,24 +50,19 @@ def read_raster(layer: Layer, area: tuple[Frame, Bounds] | None, warn: Warn) -> 
 
 def raster_extent(layer: Layer) -> gpd.GeoDataFrame:
     """The outline of a raster layer, as one feature."""
-    with _opened(layer.path) as file:
-        corners = _matrix(file.transform) @ [[0, file.width, file.width, 0], [0, 0, file.height, file.height], [1] * 4]
-        return gpd.GeoDataFrame(geometry=[shapely.Polygon(corners.T)], crs=_crs_of(file, layer, layer.path))
+    with opened(layer.path) as file:
+        corners = matrix(file.transform) @ [[0, file.width, file.width, 0], [0, 0, file.height, file.height], [1] * 4]
+        return gpd.GeoDataFrame(geometry=[shapely.Polygon(corners.T)], crs=crs_of(file, layer, layer.path))
 
 
-def _read_layer_band(layer: Layer, area: tuple[Frame, Bounds] | None) -> _Band:
-    with _opened(layer.path) as file:
-        crs = _crs_of(file, layer, layer.path)
-        number = layer.band or 1
-        if not 1 <= number <= file.count or (file.count > 1 and layer.band is None):
-            raise InputError(f"{layer.path}: it has {file.count} bands. Choose one, from 1, in the band key.")
-        window = windows.Window(0, 0, file.width, file.height)
-        if area:
-            window = _part_within(file, crs, *area) or windows.Window(0, 0, 1, 1)
-        return _Band(_read_band(file, number, window, layer.path), file.window_transform(window), crs)
+def _read_layer_band(layer: Layer, area: tuple[Frame, Bounds] | None) -> Raster:
+    with opened(layer.path) as file:
+        crs = crs_of(file, layer, layer.path)
+        window = (part_within(file, crs, *area) or windows.Window(0, 0, 1, 1)) if area else None
+        return read_part(file, chosen_band(file, layer, layer.path), window, crs, layer.path)
 
 
-def _meaning(band: _Band, layer: Layer, warn: Warn) -> NDArray:
+def _meaning(band: Raster, layer: Layer, warn: Warn) -> NDArray:
     """What the cells mean for the layer's role: heights, people, factors of cost, or ones where the thing is."""
     if layer.role == "buildings":
         return _heights(band, layer, warn)
@@ -96,50 +74,7 @@ def _meaning(band: _Band, layer: Layer, warn: Warn) -> NDArray:
     return values
 
 
-def _crs_of(file: Any, layer: Layer, path: Path) -> CRS:
-    stated = CRS.from_wkt(file.crs.to_wkt()) if file.crs else None
-    return checked_crs(stated, layer.crs, np.array(file.bounds), path)
-
-
-def _matrix(transform: Affine) -> NDArray:
-    """The two rows of an affine map, which act on (x, y, 1)."""
-    return np.array(transform).reshape(3, 3)[XY]
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """Opens a GeoTIFF without the files beside it, which could point anywhere."""
-    limits.require_file(path)
-    try:
-        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            with rasterio.open(path.resolve(), driver="GTiff") as file:
-                if file.transform.is_identity:
-                    raise InputError(f"{path}: it does not say where it lies. Export it as GeoTIFF with its crs.")
-                yield file
-    except RasterioError as error:
-        raise InputError(f"{path}: not a GeoTIFF that can be opened ({error}). Export it again.") from error
-
-
-def _part_within(file: Any, crs: CRS, frame: Frame, bounds: Bounds) -> windows.Window | None:
-    """The columns and rows of a raster that cover a rectangle of some frame, if any do."""
-    west, south, east, north = Transformer.from_crs(frame.crs, crs, always_xy=True).transform_bounds(*bounds)
-    corners = _matrix(~file.transform) @ [[west, west, east, east], [south, north, south, north], [1, 1, 1, 1]]
-    if not np.isfinite(corners).all():
-        return None
-    low = np.floor(corners.min(axis=1)).clip(0)
-    high = np.minimum(np.ceil(corners.max(axis=1)), (file.width, file.height))
-    return windows.Window(*map(int, low), *map(int, high - low)) if (high > low).all() else None
-
-
-def _read_band(file: Any, band: int, window: windows.Window, path: Path) -> NDArray:
-    limits.require_count(path, window.width * window.height, limits.RASTER_CELLS, "cells")
-    values = file.read(band, window=window, masked=True).astype(np.float32).filled(np.nan)
-    values[~(values > _GAP_BELOW) | np.isinf(values)] = np.nan
-    return values * file.scales[band - 1] + file.offsets[band - 1]
-
-
-def _heights(band: _Band, layer: Layer, warn: Warn) -> NDArray:
+def _heights(band: Raster, layer: Layer, warn: Warn) -> NDArray:
     """Metres above the ground. What is too low for a building is zero, and a gap has the default height."""
     surface = band.values
     if layer.terrain:
@@ -153,24 +88,14 @@ def _heights(band: _Band, layer: Layer, warn: Warn) -> NDArray:
     return np.where(gaps, layer.default_height_m, np.where(heights >= _LOWEST_M, heights, 0))
 
 
-def _ground_under(surface: _Band, layer: Layer, terrain: Path) -> NDArray:
+def _ground_under(surface: Raster, layer: Layer, terrain: Path) -> NDArray:
     """The terrain file's elevation at each cell of a surface, or NaN."""
-    ground = np.full_like(surface.values, np.nan)
-    with _opened(terrain) as file:
-        crs = _crs_of(file, layer, terrain)
-        bounds = rasterio.transform.array_bounds(*surface.values.shape, surface.transform)
-        if window := _part_within(file, crs, Frame(surface.crs.to_wkt()), bounds):
-            warp.reproject(
-                _read_band(file, 1, window, terrain),
-                ground,
-                src_transform=file.window_transform(window),
-                src_crs=crs.to_wkt(),
-                src_nodata=np.nan,
-                dst_transform=surface.transform,
-                dst_crs=surface.crs.to_wkt(),
-                dst_nodata=np.nan,
-            )
-    return ground
+    with opened(terrain) as file:
+        crs = crs_of(file, layer, terrain)
+        window = part_within(file, crs, Frame(surface.crs.to_wkt()), surface.bounds)
+        if window is None:
+            return np.full_like(surface.values, np.nan)
+        return read_part(file, 1, window, crs, terrain).on_cells_of(surface)
 
 
 def _factors(codes: NDArray, layer: Layer, warn: Warn) -> NDArray:

@@ -1,5 +1,6 @@
 """Opens one vector file, in any CRS, and brings the part near the flights into the local frame."""
 
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,8 +18,9 @@ from reach.runtime.cores import THREADS
 from utm.errors import InputError, Warn, suggest
 from utm.formats.common import limits
 from utm.formats.common.frame import Frame, checked_crs
+from utm.formats.common.lengths import is_blank
 from utm.formats.common.tables import WORKBOOKS
-from utm.formats.common.text import column_key, read_text
+from utm.formats.common.text import column_key, read_text, trimmed
 from utm.formats.maps import gis
 from utm.formats.maps.geojson import read_geojson
 from utm.formats.maps.kml import read_kml
@@ -99,6 +101,23 @@ def find_column(features: gpd.GeoDataFrame, name: str, path: Path, key: str) -> 
         columns = [str(column) for column in features.columns if column != features.geometry.name]
         raise InputError(f"{path}: {key} names the column {name!r}, which is not there. {suggest(name, columns)}")
     return cells.where(features[name].isna().to_numpy(), features[name].to_numpy()) if name in features else cells
+
+
+def selected(features: gpd.GeoDataFrame, where: Mapping[str, str | list[str]], path: Path) -> gpd.GeoDataFrame:
+    """The features that match a layer's `where` key."""
+    for name, wanted in where.items():
+        features = features[_matching(find_column(features, name, path, "where"), wanted)]
+    return features
+
+
+def _matching(cells: pd.Series, wanted: str | list[str]) -> NDArray:
+    """Which cells have a wanted value, as text or as a number. "*" stands for any that is not blank."""
+    if wanted == "*":
+        return np.array([not is_blank(cell) for cell in cells], bool)
+    allowed = [each.casefold() for each in ([wanted] if isinstance(wanted, str) else wanted)]
+    texts = pd.Series([trimmed(str(cell)).casefold() for cell in cells], dtype=object)
+    numbers = pd.to_numeric(pd.Series(allowed), errors="coerce").dropna()
+    return (texts.isin(allowed) | pd.to_numeric(texts, errors="coerce").isin(numbers)).to_numpy()
 
 
 class LocalShapes(NamedTuple):

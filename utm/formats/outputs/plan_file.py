@@ -5,6 +5,8 @@ It is a NumPy archive of numbers and JSON. Opening one runs no code.
 
 import json
 import zipfile
+import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -29,13 +31,15 @@ from utm.model import (
     Raid,
     Reference,
     Scenario,
+    Terrain,
     Traffic,
     Unresolved,
 )
 from utm.model.airspace import Cover
 
 # Version 2 adds what is unresolved, the layers' cover, the vertical size of traffic, and `FlightPlan.keeps_room`.
-FORMAT_VERSION = 2
+# Version 3 adds the terrain, whose raster is a member of its own, the datums of limits, masts, aims and urgency.
+FORMAT_VERSION = 3
 FILE_NAME = "plan.npz"
 # Names and fields of these types are part of the format.
 _TYPES = {
@@ -52,6 +56,7 @@ _TYPES = {
         Prisms,
         Raid,
         Reference,
+        Terrain,
         Traffic,
         Unresolved,
     )
@@ -102,13 +107,22 @@ def write_plan(path: Path, plan: StoredPlan) -> None:
             npy.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (encoder.count,)})
             for array in encoder.arrays:
                 file.write(array.astype("<f8").tobytes())
+        for name, raster in encoder.rasters.items():
+            member = zipfile.ZipInfo(f"{name}.npy")
+            member.compress_type = zipfile.ZIP_DEFLATED
+            with archive.open(member, "w", force_zip64=True) as file:
+                npy.write_array(file, raster)
 
 
 class _Encoder:
-    """Turns the model's types into JSON. Arrays of numbers are set aside, to be stored end to end."""
+    """Turns the model's types into JSON. Arrays of numbers are set aside, to be stored end to end.
+
+    The `rasters` are too large for that, and are packed each by itself.
+    """
 
     def __init__(self) -> None:
         self.arrays: list[np.ndarray] = []
+        self.rasters: dict[str, np.ndarray] = {}
         self.count = 0
 
     def encode(self, item: Any) -> Any:
@@ -119,6 +133,10 @@ class _Encoder:
             return {"wkb": item.wkb_hex}
         if isinstance(item, np.ndarray) and item.dtype == object:
             return {"objects": [self.encode(each) for each in item]}
+        if isinstance(item, np.ndarray) and item.dtype == np.float32:
+            name = f"raster{len(self.rasters)}"
+            self.rasters[name] = item
+            return {"member": name}
         if isinstance(item, np.ndarray):
             start = self.count
             self.arrays.append(item)
@@ -129,19 +147,21 @@ class _Encoder:
         return item.item() if isinstance(item, np.generic) else item
 
 
-def _decode(item: Any, numbers: np.ndarray) -> Any:
-    """The inverse of `_Encoder.encode`, given the arrays end to end."""
+def _decode(item: Any, members: Mapping[str, np.ndarray]) -> Any:
+    """The inverse of `_Encoder.encode`, given the archive's arrays by their names."""
     if isinstance(item, list):
-        return tuple(_decode(each, numbers) for each in item)
+        return tuple(_decode(each, members) for each in item)
     if not isinstance(item, dict):
         return item
     if "type" in item:
-        return _TYPES[item["type"]](**{name: _decode(value, numbers) for name, value in item["fields"].items()})
+        return _TYPES[item["type"]](**{name: _decode(value, members) for name, value in item["fields"].items()})
     if "wkb" in item:
         return shapely.from_wkb(item["wkb"])
     if "objects" in item:
-        return np.fromiter((_decode(each, numbers) for each in item["objects"]), object)
-    return numbers[item["start"] : item["start"] + int(np.prod(item["shape"]))].reshape(item["shape"])
+        return np.fromiter((_decode(each, members) for each in item["objects"]), object)
+    if "member" in item:
+        return members[item["member"]]
+    return members["numbers"][item["start"] : item["start"] + int(np.prod(item["shape"]))].reshape(item["shape"])
 
 
 def read_plan(path: Path) -> StoredPlan:
@@ -151,15 +171,15 @@ def read_plan(path: Path) -> StoredPlan:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
-            numbers = archive["numbers"]
+            members = dict(archive)
         if header["format_version"] <= FORMAT_VERSION:
-            parts = {name: _decode(header[name], numbers) for name in _ENCODED if name in header}
+            parts = {name: _decode(header[name], members) for name in _ENCODED if name in header}
             if header["format_version"] > 1 and "unresolved" not in parts:
                 raise KeyError("unresolved")
             return StoredPlan(Scenario(**header["scenario"]), radii=header["radii"], now=header["now"], **parts)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give a run's folder or a saved plan.") from error
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{path}: this is not a plan, or it is damaged. Give a run's folder or a saved plan."
         ) from error

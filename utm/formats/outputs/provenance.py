@@ -11,22 +11,28 @@ from utm.model import Scenario
 from utm.reuse import code_hash
 
 FORMAT_VERSION = 1
+_READ_TOGETHER = {".shp": (".shp", ".shx", ".dbf", ".prj", ".cpg"), ".asc": (".asc", ".prj")}
 
 
-def companions(path: Path) -> list[Path]:
-    """The file, and those that are read with it."""
-    if path.suffix.lower() != ".shp":
-        return [path]
-    parts = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-    return sorted(each for each in path.parent.iterdir() if each.stem == path.stem and each.suffix.lower() in parts)
+def companions(path: Path) -> dict[str, Path]:
+    """The file and those that are read with it, or all in a folder, by their names as seen from beside it."""
+    suffixes = _READ_TOGETHER.get(path.suffix.lower())
+    if path.is_dir():
+        files = [each for each in path.rglob("*") if each.is_file()]
+    elif suffixes:
+        files = [each for each in path.parent.iterdir() if each.stem == path.stem and each.suffix.lower() in suffixes]
+    else:
+        files = [path]
+    return {each.relative_to(path.parent).as_posix(): each for each in sorted(files)}
 
 
 def file_hashes(path: Path) -> dict[str, str]:
     """The SHA-256 of a file and of those that are read with it, by their names."""
     hashes = {}
-    for each in filter(Path.is_file, companions(path)):
-        with each.open("rb") as file:
-            hashes[each.name] = hashlib.file_digest(file, "sha256").hexdigest()
+    for name, each in companions(path).items():
+        if each.is_file():
+            with each.open("rb") as file:
+                hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
     return hashes
 
 

@@ -14,7 +14,7 @@ import pyogrio
 
 from utm.errors import InputError
 from utm.formats.common.frame import Frame
-from utm.model import Mode, Tracks
+from utm.model import Airspace, Mode, Tracks
 from utm.model.geometry import X, Y, Z
 
 FORMAT_VERSION = 1
@@ -32,11 +32,15 @@ FILES = (
     "interception.png",
 )
 _ROWS_AT_ONCE = 250_000
+# A pad is level though the terrain slopes, so a vehicle that has landed a little off its centre would show as off it.
+_ON_THE_GROUND_M = 0.01
 
 
-def track_table(tracks: Tracks, frame: Frame, rows: slice = slice(None)) -> pa.Table:
-    """Some rows of tracks.parquet: by default, all."""
+def track_table(tracks: Tracks, airspace: Airspace, sea_level: float, rows: slice = slice(None)) -> pa.Table:
+    """Some rows of tracks.parquet: by default, all. `sea_level` is the true height of the sea."""
+    frame = Frame(airspace.crs)
     points = tracks.points[rows]
+    heights = points[:, Z] - airspace.ground_at(points)
     lon, lat = frame.lonlat(points).T
     flights = tracks.flight_of(np.arange(*rows.indices(len(tracks.times))))
     platoons = tracks.platoon_numbers[rows]
@@ -45,21 +49,22 @@ def track_table(tracks: Tracks, frame: Frame, rows: slice = slice(None)) -> pa.T
         "t": tracks.times[rows],
         "x": points[:, X],
         "y": points[:, Y],
-        "z": points[:, Z],
+        "z": np.where(np.abs(heights) < _ON_THE_GROUND_M, 0.0, heights),
         "lon": lon,
         "lat": lat,
         "mode": pa.array([mode.name.lower() for mode in Mode]).take(tracks.modes[rows]),
         "platoon": pa.array(platoons, mask=platoons == 0),
+        "z_amsl": points[:, Z] - sea_level,
     }
     return pa.table(columns, metadata={"format_version": str(FORMAT_VERSION), "crs": frame.crs})
 
 
-def write_tracks(path: Path, tracks: Tracks, frame: Frame) -> None:
+def write_tracks(path: Path, tracks: Tracks, airspace: Airspace, sea_level: float) -> None:
     """Writes tracks.parquet, a part at a time."""
-    schema = track_table(tracks, frame, slice(0)).schema
+    schema = track_table(tracks, airspace, sea_level, slice(0)).schema
     with pq.ParquetWriter(path, schema, compression="zstd", use_dictionary=["flight", "mode"]) as writer:
         for first in range(0, len(tracks.times), _ROWS_AT_ONCE):
-            writer.write_table(track_table(tracks, frame, slice(first, first + _ROWS_AT_ONCE)))
+            writer.write_table(track_table(tracks, airspace, sea_level, slice(first, first + _ROWS_AT_ONCE)))
 
 
 def write_layers(path: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None:

@@ -4,10 +4,7 @@ import shutil
 from pathlib import Path
 
 from utm.errors import InputError, suggest
-
-_PACKAGE = Path(__file__).resolve().parents[2]
-# Inside the package once installed, and beside it in a checkout.
-SCENARIOS = next((path for path in (_PACKAGE / "scenarios", _PACKAGE.parent / "scenarios") if path.is_dir()), _PACKAGE)
+from utm.formats.common.shipped import SCENARIOS
 
 
 def bundled_names() -> list[str]:

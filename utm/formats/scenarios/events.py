@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from utm.errors import InputError, Warn, suggest
 from utm.formats.common.frame import Frame
+from utm.formats.common.lengths import UNLIMITED, Limit
 from utm.formats.layers import CIRCLE_ALLOWANCE, read_airspace
+from utm.formats.zones.placing import Setting, place_limits
 from utm.model import Airspace, Closure, Event, Fault, Flight, Intruder, Layer, Scenario, Traffic, Urgent
 from utm.model.event_keys import EventTable, FaultEvent, IntruderEvent, TrafficEvent, ZoneEvent
-from utm.model.geometry import XY, Point
+from utm.model.geometry import XY, Point, Z
 from utm.model.interception_keys import InterceptionKeys
 
 _FASTEST_TRAFFIC_M_S = 350
@@ -26,21 +28,22 @@ _SURROUND_M = 3000
 def read_event(table: EventTable, place: str, scenario: Scenario, airspace: Airspace, warn: Warn) -> Event:
     """The event that one `[[events]]` table describes. `place` names the table in messages."""
     if isinstance(table, ZoneEvent):
-        return _closure(table, place, airspace, warn)
+        return _closure(table, place, scenario, airspace, warn)
     if isinstance(table, TrafficEvent):
-        return _traffic(table, place, airspace)
+        return _traffic(table, place, scenario, airspace)
     if isinstance(table, FaultEvent):
         return Fault(table.at_s, table.flight)
     if isinstance(table, IntruderEvent):
         if table.duration_s > scenario.policy.intruder_s:
             warn(f"{place} lasts longer than policy.intruder_s, so flights that evade it may meet others or obstacles.")
         position = locate(table.position, f"{place}.position", airspace)
+        ((*_, altitude),) = airspace.following_ground(np.array([[*position, table.altitude_m]])).tolist()
         return Intruder(
             name=table.name,
             known=table.at_s,
             duration=table.duration_s,
             position=position,
-            altitude=table.altitude_m,
+            altitude=altitude,
             speed=table.speed_m_s,
             radius=table.radius_m,
             vertical_radius=_vertical_radius(table),
@@ -88,19 +91,23 @@ def local_flight(asked: Flight, place: str, scenario: Scenario, airspace: Airspa
     return replace(asked, origin=tuple(origin), destination=tuple(destination), vehicle=vehicle)
 
 
-def _closure(table: ZoneEvent, place: str, airspace: Airspace, warn: Warn) -> Closure:
+def _closure(table: ZoneEvent, place: str, scenario: Scenario, airspace: Airspace, warn: Warn) -> Closure:
+    shape = read_area(table, place, airspace, warn)
+    floor = Limit(table.floor_m, table.reference)
+    top = Limit(table.height_m, table.reference) if table.height_m else UNLIMITED
+    setting = Setting(ground_m=scenario.ground_elevation_m, terrain=airspace.terrain)
+    heights = place_limits(shape, floor, top, setting, lambda doubt: warn(f"{place}: {doubt}."))
     return Closure(
         name=f'zone "{table.name}"',
-        shape=read_area(table, place, airspace, warn),
+        shape=shape,
         known=table.at_s - table.notice_s,
         opens=table.at_s,
         closes=math.inf if table.until_s is None else table.until_s,
-        lower=table.floor_m or -math.inf,
-        upper=table.height_m or math.inf,
+        **heights._asdict(),
     )
 
 
-def _traffic(table: TrafficEvent, place: str, airspace: Airspace) -> Traffic:
+def _traffic(table: TrafficEvent, place: str, scenario: Scenario, airspace: Airspace) -> Traffic:
     times, lon, lat, heights = np.array(table.track, float).T
     corners = np.column_stack([_project(np.column_stack([lon, lat]), f"{place}.track", airspace), heights])
     durations = np.diff(times)
@@ -117,6 +124,12 @@ def _traffic(table: TrafficEvent, place: str, airspace: Airspace) -> Traffic:
     start = times[0]
     seconds = np.arange(start, times[-1] + 1)
     points = np.column_stack([np.interp(seconds, times, axis) for axis in corners.T])
+    if table.reference == "AGL":
+        points = airspace.following_ground(points)
+    elif airspace.terrain is None:
+        if scenario.ground_elevation_m is None:
+            raise InputError(f"{place}: heights above the sea need a terrain layer, or ground_elevation_m. Add either.")
+        points[:, Z] -= scenario.ground_elevation_m
     known = -math.inf if table.notice_s is None or not table.announced else start - table.notice_s
     return Traffic(
         table.name, float(known), int(start), points, table.radius_m, table.announced, _vertical_radius(table)

@@ -69,7 +69,7 @@ def _team(team: str, keys: InterceptionKeys, airspace: Airspace) -> tuple[Player
         place = f"interception.{team}[{number}].position"
         position = locate(each.position, place, airspace)
         for building in buildings.tree.query(shapely.Point(position), "intersects"):
-            if buildings.upper[building] >= keys.altitude_m:
+            if airspace.roof_heights[building] >= keys.altitude_m:
                 raise InputError(f"{place} is inside {buildings.names[building]}. Move it, or raise altitude_m.")
         players.append(Player(each.name, position, each.speed_m_s, getattr(each, "play", "optimal")))
     return tuple(players)

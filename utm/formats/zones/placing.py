@@ -1,4 +1,4 @@
-"""From zones as published to what the planner keeps out of: heights above this ground, and seconds of this run."""
+"""From zones as published to what the planner keeps out of: heights that suit this ground, and seconds of this run."""
 
 import math
 from collections import defaultdict
@@ -6,16 +6,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
+
+import shapely
 
 from utm.errors import Warn
 from utm.formats.common.lengths import Limit
+from utm.formats.terrain.placing import is_buried
 from utm.formats.zones.schedules import Span, spans
 from utm.formats.zones.volumes import Outlined, Volume
-from utm.model import Closure, Prisms
+from utm.model import Closure, Prisms, Terrain
+from utm.model.terrain import ABOVE_GROUND, ABOVE_SEA
 
-# How far the weather can move a flight level, the geoid lie from the ellipsoid, and dry land lie below the sea.
+# How far the weather can move a flight level, and dry land lie below the sea.
 _WEATHER_M = 300.0
-_GEOID_M = 110.0
 _LOWEST_LAND_M = -430.0
 # Stands in for the start of a closure that has always been in force.
 _LONG_AGO_S = -(10**11)
@@ -27,15 +31,27 @@ _DOWN, _UP = -1, 1
 class Setting:
     """Where and when a run takes place, as far as that is known.
 
-    `ground_m` is the ground's height above the sea, and `geoid_m` the sea's above the ellipsoid. `start` is the moment
-    of second zero, and flights may be up between the two `seconds`. Zones of the `open_kinds` may be entered.
+    Without `terrain`, `ground_m` is the flat ground's height above the sea. `geoid_m` is the sea's above the
+    ellipsoid, to within `geoid_error_m`. `start` is the moment of second zero, and flights may be up between the two
+    `seconds`. Zones of the `open_kinds` may be entered.
     """
 
     ground_m: float | None = None
-    geoid_m: float | None = None
+    geoid_m: float = 0.0
     start: datetime | None = None
     seconds: tuple[float, float] = (0, 0)
     open_kinds: tuple[str, ...] = ()
+    geoid_error_m: float = 110.0
+    terrain: Terrain | None = None
+
+
+class Heights(NamedTuple):
+    """A zone's limits, each with the datum that it counts from."""
+
+    lower: float
+    upper: float
+    lower_datum: float = ABOVE_GROUND
+    upper_datum: float = ABOVE_GROUND
 
 
 def place_zones(
@@ -53,17 +69,17 @@ def place_zones(
         if zone.volume.kind in setting.open_kinds:
             continue
         doubts = [zone.volume.doubt] if zone.volume.doubt else []
-        lower, upper = _heights(zone.volume, setting, doubts.append)
+        heights = place_limits(zone.shape, zone.volume.lower, zone.volume.upper, setting, doubts.append)
         times = _times(zone.volume, setting, doubts.append)
         if any(span.start <= first and last <= span.end for span in times):
-            lasting.append(Closure(name, zone.shape, _LONG_AGO_S, _LONG_AGO_S, math.inf, lower, upper))
+            lasting.append(Closure(name, zone.shape, _LONG_AGO_S, _LONG_AGO_S, math.inf, *heights))
         else:
             if not any(span.start < last and first < span.end for span in times):
                 doubts.append("it is not in force during this run. Check start_time, and that the file is current")
             for span in times:
                 opens = math.floor(max(span.start, _LONG_AGO_S))
                 closes = span.end if span.end == math.inf else math.ceil(span.end)
-                closures.append(Closure(name, zone.shape, _LONG_AGO_S, opens, closes, lower, upper))
+                closures.append(Closure(name, zone.shape, _LONG_AGO_S, opens, closes, *heights))
         for doubt in doubts:
             places_of_doubt[doubt].append(zone.place)
     for doubt, places in places_of_doubt.items():
@@ -71,30 +87,49 @@ def place_zones(
     return Prisms().plus(lasting), closures
 
 
-def _heights(volume: Volume, setting: Setting, doubt: Warn) -> tuple[float, float]:
-    """A volume's floor and top, in metres above the ground."""
-    if setting.ground_m is None and volume.lower.reference != "AGL" and volume.lower.metres > 0:
-        doubt("its floor is above the sea, so without ground_elevation_m it is closed down to the ground")
-    lower = _above_ground(volume.lower, setting, _DOWN)
-    upper = _above_ground(volume.upper, setting, _UP)
+def place_limits(shape: shapely.Geometry, floor: Limit, top: Limit, setting: Setting, doubt: Warn) -> Heights:
+    """A zone's limits as the planner takes them. Over flat ground, both count from that."""
+    if setting.terrain:
+        lower, lower_datum = _over_terrain(floor, setting, _DOWN)
+        upper, upper_datum = _over_terrain(top, setting, _UP)
+        if upper_datum == ABOVE_SEA and is_buried(shape, upper, setting.terrain):
+            doubt("its top is below the ground, which cannot be right, so it is closed at all heights")
+            return Heights(-math.inf, math.inf)
+        return Heights(-math.inf if floor.metres <= 0 else lower, upper, lower_datum, upper_datum)
+
+    if setting.ground_m is None and floor.reference != "AGL" and floor.metres > 0:
+        doubt("its floor is above the sea, so without terrain or ground_elevation_m it is closed down to the ground")
+    lower = _above_flat_ground(floor, setting, _DOWN)
+    upper = _above_flat_ground(top, setting, _UP)
     if upper <= 0:
         doubt("its top is below ground_elevation_m, which cannot be right, so it is closed at all heights")
         upper = math.inf
-    return lower if 0 < lower < upper else -math.inf, upper
+    return Heights(lower if 0 < lower < upper else -math.inf, upper)
 
 
-def _above_ground(limit: Limit, setting: Setting, outward: int) -> float:
-    """A limit in metres above the ground. What is not known moves it `outward`: a floor down and a top up."""
+def _over_terrain(limit: Limit, setting: Setting, outward: int) -> tuple[float, float]:
+    """A limit, and its datum."""
+    if limit.reference == "AGL":
+        return limit.metres, ABOVE_GROUND
+    return _above_sea(limit, setting, outward), ABOVE_SEA
+
+
+def _above_flat_ground(limit: Limit, setting: Setting, outward: int) -> float:
     if limit.reference == "AGL":
         return limit.metres
-    above_sea = limit.metres
-    if limit.reference == "FL":
-        above_sea += outward * _WEATHER_M
-    if limit.reference == "WGS84":
-        above_sea += outward * _GEOID_M if setting.geoid_m is None else -setting.geoid_m
+    above_sea = _above_sea(limit, setting, outward)
     if setting.ground_m is None:
         return above_sea - _LOWEST_LAND_M if outward == _UP else -math.inf
     return above_sea - setting.ground_m
+
+
+def _above_sea(limit: Limit, setting: Setting, outward: int) -> float:
+    """A limit that is not above the ground. What is not known moves it `outward`: a floor down and a top up."""
+    if limit.reference == "FL":
+        return limit.metres + outward * _WEATHER_M
+    if limit.reference == "WGS84":
+        return limit.metres - setting.geoid_m + outward * setting.geoid_error_m
+    return limit.metres
 
 
 def _times(volume: Volume, setting: Setting, doubt: Warn) -> list[Span]:

@@ -26,7 +26,7 @@ async function loadRun() {
     });
     layer.shapes = [...shapes.values()].map(boxed);
   }
-  run.buildings.tops = column(run.buildings.tops);
+  for (const name of ["tops", "roofs"]) run.buildings[name] = column(run.buildings[name]);
   run.highways = run.highways.map((line) => boxed({ x: line.map((p) => p[0]), y: line.map((p) => p[1]), runs: [[0, line.length]] }));
 
   run.moving = run.flights.filter((flight) => flight.count);

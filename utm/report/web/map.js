@@ -10,7 +10,7 @@ const TRAIL_S = 12, RESERVED_AHEAD_S = 15, CLICK_PX = 12;
 
 function heightColour(run, z) {
   const low = run.altitudes[0], high = run.altitudes.at(-1);
-  if (z < low - 1) return "#7d838b";
+  if (z < (run.band?.[0] ?? low) - 1) return "#7d838b";
   const place = Math.min(Math.max((z - low) / (high - low || 1), 0), 0.999) * (HEIGHT_RAMP.length - 1), k = Math.floor(place);
   return `rgb(${HEIGHT_RAMP[k].map((value, c) => Math.round(value + (place - k) * (HEIGHT_RAMP[k + 1][c] - value)))})`;
 }
@@ -62,16 +62,22 @@ function tiled(shapes, styleOf, zIndex) {
   return shapes.length ? new Layer({ tileSize: 512, minZoom: -12, maxZoom: 4, zIndex }) : null;
 }
 
+function pictured(picture, zIndex) {
+  if (!picture) return null;
+  const [west, south, east, north] = picture.box;
+  return L.imageOverlay(picture.url, [[south, west], [north, east]], { pane: "tilePane", zIndex });
+}
+
 function stillLayers(run) {
   const routes = run.moving.filter((flight) => flight.status !== "other").map((flight) => flight.route);
   const faint = Math.min(Math.max(3 / Math.sqrt(routes.length), 0.04), 0.45);
   const isTall = (shape) => run.buildings.tops[shape.number] + run.clearance > run.altitudes[0];
-  const isOverhead = (shape) => run.zones.lower[shape.number] > run.altitudes.at(-1);
-  const [west, south, east, north] = run.cost?.box ?? [];
+  const isOverhead = (shape) => run.zones.overhead[shape.number];
   return {
-    Cost: run.cost && L.imageOverlay(run.cost.url, [[south, west], [north, east]], { pane: "tilePane", zIndex: 0 }),
+    Cost: pictured(run.cost, -1),
+    Hills: pictured(run.hills, 0),
     Water: tiled(run.water.shapes, () => ({ fill: "#d3e6f2", stroke: "#7fa6bf" }), 1),
-    Airports: tiled(run.airports.shapes, () => ({ stroke: "#9a6a2f", dash: [5, 4] }), 2),
+    Airports: tiled(run.airports.shapes, () => ({ fill: run.cost?.airport, stroke: "#9a6a2f", dash: [5, 4] }), 2),
     Buildings: tiled(run.buildings.shapes, (shape) => ({ fill: isTall(shape) ? "#6b6760" : "#cfccc6" }), 3),
     Zones: tiled(run.zones.shapes, (shape) => (isOverhead(shape) ? { stroke: "#c6282866" } : { fill: "#e5393540", stroke: RED }), 4),
     "Protected area": tiled(run.protected.shapes, () => ({ fill: "#8fd6a4", stroke: "#1b7a43" }), 5),
@@ -123,7 +129,7 @@ class TrafficMap {
     const flight =
       nearest(this.airborne, (each) => { const at = stateAt(run, each, state.t); return Math.hypot(at.x - x, at.y - y); }, reach) ??
       (state.shown.Routes ? nearest(run.moving.filter(near), (each) => distanceToLine(each.route, x, y), reach / 2) : undefined);
-    const within = (layer, shapes) => shapes.filter((shape) => isInside(shape, x, y)).map(({ number }) => [layer.names[number], layer.lower[number], layer.upper[number]]);
+    const within = (layer, shapes) => shapes.filter((shape) => isInside(shape, x, y)).map(({ number }) => [layer.names[number], limitsText(layer, number)]);
     return { flight, zones: [...within(run.zones, run.zones.shapes), ...within(run.closures, this.closuresInForce)] };
   }
 
@@ -165,6 +171,11 @@ class TrafficMap {
     }
     return airborne.length;
   }
+}
+
+function limitsText(layer, number) {
+  const limit = (side) => `${layer[side][number]} m${layer[`${side}_ref`][number] === "AMSL" ? " above the sea" : ""}`;
+  return layer.upper[number] === null ? `from ${limit("lower")} up` : `${limit("lower")} to ${limit("upper")}`;
 }
 
 function corners({ box }) {

@@ -3,6 +3,7 @@
 const ROWS_AT_ONCE = 100;
 const INCIDENT_WORDS = {
   loss_of_separation: "lost separation from", zone: "entered", building: "hit", clearance: "came too near", reservation_departure: "was",
+  terrain: "hit", height: "was",
 };
 const $ = (id) => document.getElementById(id);
 
@@ -10,6 +11,10 @@ function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
+}
+
+function swatch([label, fill]) {
+  return element("span", { className: "swatch" }, element("i", { style: `background: ${fill}` }), label);
 }
 
 function clockText(t) {
@@ -69,7 +74,7 @@ class Explorer {
       ? run.modes.filter((mode, k) => used.has(k) && mode !== "hold" && mode !== "landing").map((mode) => [mode, MODE_COLOURS[mode]])
       : [["lower", heightColour(run, -9)], ...run.altitudes.filter((_, k) => k % every === 0).map((z) => [`${z} m`, heightColour(run, z)])];
     if (run.flights.some((flight) => flight.status === "other")) entries.push(["other aircraft", "#000"]);
-    $("legend").replaceChildren(...entries.map(([label, fill]) => element("span", {}, element("i", { style: `background: ${fill}` }), label)));
+    $("legend").replaceChildren(...entries.map(swatch));
     this.state.colour = colour;
     this.view.draw();
   }
@@ -142,11 +147,15 @@ class Explorer {
       "Losses of separation": flight.losses_of_separation ? String(flight.losses_of_separation) : null,
     };
     this.describe(flight.id, flight.reason ?? "", Object.entries(facts).filter(([, value]) => value !== null));
+    if (flight.route && flight.status !== "other") {
+      const key = element("figcaption", {}, ...profileKey(this.run).map(swatch));
+      $("details").querySelector("table").before(element("figure", {}, drawProfile(this.run, flight), key));
+    }
   }
 
   describeZones(zones) {
     this.select(null);
-    this.describe("Closed here", "", zones.map(([name, lower, upper]) => [name, upper === null ? `from ${lower} m up` : `${lower} to ${upper} m`]));
+    this.describe("Closed here", "", zones);
   }
 
   describe(title, note, facts) {

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from utm.avoidance import Coordinator, Uncoordinated
@@ -13,8 +12,9 @@ from utm.model.geometry import Z
 from utm.simulation.dynamics import airframe_of
 from utm.simulation.flight import PATIENCE_S, VehicleType
 from utm.simulation.recorder import Recorder
-from utm.simulation.tactical.closures import Meeting, first_closure_met
+from utm.simulation.tactical.closures import ClosureWatch
 from utm.simulation.tactical.conflicts import Rules, conflicts, neighbours
+from utm.simulation.tactical.heights import HeightWatch
 from utm.simulation.tactical.motion import end_second, move_leads, move_vehicles
 from utm.simulation.tactical.sequencing import begin_second
 from utm.simulation.tactical.state import (
@@ -23,7 +23,7 @@ from utm.simulation.tactical.state import (
     FLYING,
     GAVE_UP,
     LANDED,
-    READY,
+    STALLED_S,
     TICKS_PER_SECOND,
     TRAFFIC,
     empty_state,
@@ -39,15 +39,8 @@ from utm.simulation.wind import adversary_of, wind_series
 # A new reference from a point in the air, at a time, or None.
 Replan = Callable[[FlightPlan, tuple[float, float, float], int], Reference | None]
 
-# A vehicle that gets no further along its route for this long asks for another.
-_STALLED_S = 20
 # Other traffic is taken in this many seconds at a time, as its track may be a day long.
 _TRAFFIC_S = 300
-# A late vehicle asks for another way this long before it would enter a closure. It looks out once in so many seconds.
-_CLOSURE_AHEAD_S = 90
-_LOOK_EVERY_S = 5
-# It takes off only if it would have this long in cruise before it came to one.
-_ROOM_TO_TURN_S = 20
 _NOBODY = np.empty(0, np.int64)
 
 
@@ -76,7 +69,9 @@ class _Loop:
         self.flown = flown
         self.flights = plan.accepted
         self.traffic = airspace.traffic
-        self.closures = airspace.closures
+        self.closures = ClosureWatch(self.flights, airspace, policy)
+        all_level = all(each.reference.aim is None for each in self.flights)
+        self.heights = None if all_level else HeightWatch(airspace, policy)
         reported = {each.flight: each.reported_s for each in sorted(plan.unresolved, key=lambda each: -each.reported_s)}
 
         self.names = [each.flight.id for each in self.flights] + [each.name for each in self.traffic]
@@ -87,7 +82,7 @@ class _Loop:
 
         threshold = 0.25 * policy.separation_m + 2
         self.rules = Rules(float(policy.separation_m), policy.vertical_separation_m - 1e-6, threshold)
-        self.walls = build_walls(airspace, policy.clearance_m, min(policy.altitudes_m))
+        self.walls = build_walls(airspace, policy)
         self.baseline = Uncoordinated(len(self.names), threshold)
         self.coordinator = None
         if policy.avoidance == "mip":
@@ -104,7 +99,9 @@ class _Loop:
                 second, _ = due[0]
             self._admit(due, second)
             self._end_reservations(second)
-            ended += self._mind_closures(second)
+            given_up = self.closures.mind(self.state, second)
+            self.flown.grounded |= given_up
+            ended += len(given_up)
             self._fly_second(second)
             self.flown.add(end_second(self.state, second))
             self._note_who_gave_way(second)
@@ -159,45 +156,10 @@ class _Loop:
             if since <= second:
                 aircraft["reserved"][aircraft["number"] == number] = False
 
-    def _mind_closures(self, second: int) -> int:
-        """Keeps late vehicles out of closures. Returns how many have just given up waiting on the ground."""
-        if not self.closures:
-            return 0
-        aircraft = self.state.aircraft
-        late = ~aircraft["on_time"]
-        if second % _LOOK_EVERY_S == 0:
-            for slot in np.flatnonzero(late & (aircraft["status"] == FLYING) & ~aircraft["fixed"]).tolist():
-                met = self._closure_ahead(slot, second)
-                if met and met.t < second + _CLOSURE_AHEAD_S:
-                    aircraft[slot]["stalled"] = _STALLED_S
-                    aircraft[slot]["off_reference"] = True
-        waiting = np.flatnonzero(late & (aircraft["status"] == READY)).tolist()
-        return sum(self._gives_up_waiting(slot, second) for slot in waiting)
-
-    def _closure_ahead(self, slot: int, second: int) -> Meeting | None:
-        craft = self.state.aircraft[slot]
-        rest = self.state.points[slot, craft["row"] : craft["last_row"] + 1]
-        return first_closure_met(self.closures, rest, craft["least_margin"], second)
-
-    def _gives_up_waiting(self, slot: int, second: int) -> bool:
-        """Bars a late take-off into a closure that the vehicle could not fly round, for up to the longest delay."""
-        craft = self.state.aircraft[slot]
-        planned = self.flights[craft["number"]]
-        met = self._closure_ahead(slot, second)
-        craft["barred"] = False
-        if met is None:
-            return False
-        too_soon = met.t < second + craft["cruise_row"] + _ROOM_TO_TURN_S
-        over_its_pad = met.closure.shape.dwithin(shapely.Point(planned.flight.destination), craft["least_margin"])
-        craft["barred"] = too_soon or over_its_pad
-        if not craft["barred"] or second - planned.flight.departure <= self.scenario.policy.max_delay_s:
-            return False
-        craft["status"] = EMPTY
-        self.flown.grounded[planned.flight.id] = met.closure.name
-        return True
-
     def _fly_second(self, second: int) -> None:
         state = self.state
+        if self.heights:
+            self.heights.mind(state)
         begin_second(state, self.rules)
         pairs = neighbours(state.aircraft, self.rules)
         for tick in range(TICKS_PER_SECOND):
@@ -233,7 +195,7 @@ class _Loop:
 
     def _reroute_stalled(self, second: int) -> None:
         aircraft = self.state.aircraft
-        for slot in np.flatnonzero((aircraft["status"] == FLYING) & (aircraft["stalled"] >= _STALLED_S)).tolist():
+        for slot in np.flatnonzero((aircraft["status"] == FLYING) & (aircraft["stalled"] >= STALLED_S)).tolist():
             craft = self.state.aircraft[slot]
             craft["stalled"] = 0
             place = float(craft["x"]), float(craft["y"]), float(self.state.states[slot, Z])

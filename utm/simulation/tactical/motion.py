@@ -6,10 +6,12 @@ from numpy.typing import NDArray
 from reach.runtime.compiled import compiled, uncounted
 from utm.control.limits import STEPS_PER_SECOND
 from utm.model import Mode
+from utm.model.geometry import Z
 from utm.model.plan import Shelters
 from utm.simulation.dynamics import Lead
 from utm.simulation.flight import (
     PATIENCE_S,
+    Heights,
     Second,
     VehicleType,
     fly_steps,
@@ -26,6 +28,7 @@ from utm.simulation.tactical.state import (
     TICKS_PER_SECOND,
     TRAFFIC,
     TrafficState,
+    allowed_height,
     phases_of,
 )
 
@@ -49,9 +52,12 @@ def move_vehicles(state: TrafficState, kind: int, model: VehicleType, tick: int)
             lead = Lead(craft.x, craft.y, craft.vx, craft.vy, craft.ax, craft.ay)
             moment = tick * TICK_S
         shelters = Shelters(craft.origin_shelter, craft.destination_shelter)
-        heights = heights_between(points, craft.row, craft.next_row, phases_of(craft), shelters)
+        planned = heights_between(points, craft.row, craft.next_row, phases_of(craft), shelters)
+        start, end = allowed_height(craft, planned.start), allowed_height(craft, planned.end)
+        heights = Heights(start, end, planned.shelter, planned.fade)
         second = Second(lead, moment, heights, state.winds[slot, craft.second % craft.wind_rows])
         fly_steps(model, state.states[slot], second, first_step, first_step + _STEPS_PER_TICK, state.flown[slot])
+        craft.z = state.states[slot, Z]
 
 
 @compiled

@@ -15,7 +15,7 @@ from utm.avoidance.holonomic import coasting_miss
 from utm.model.geometry import X, Y, Z
 from utm.simulation.flight import must_wait
 from utm.simulation.tactical.conflicts import Rules, distance_needed, level_at, must_mind
-from utm.simulation.tactical.state import DOWN, FLYING, READY, TRAFFIC, TrafficState, phases_of
+from utm.simulation.tactical.state import DOWN, FLYING, READY, TRAFFIC, TrafficState, allowed_height, phases_of
 
 # Changes of height are minded this many seconds ahead.
 _LOOK_AHEAD_S = 15
@@ -103,14 +103,15 @@ def _update_envelope(craft: Any, points: NDArray, velocities: NDArray, vehicle: 
     craft.reserved &= craft.on_time and error <= craft.bound
     craft.fixed = on_reference and not craft.cruise_row <= row < craft.descent_row
 
-    craft.low = craft.high = vehicle[Z]
+    craft.z = craft.low = craft.high = vehicle[Z]
     if on_reference and row >= craft.descent_row:
         craft.low = points[craft.last_row, Z]
         return
     last_minded = min(max(row + _LOOK_AHEAD_S, craft.cruise_row), craft.descent_row)
     for ahead in range(row, last_minded + 1):
-        craft.low = min(craft.low, points[ahead, Z])
-        craft.high = max(craft.high, points[ahead, Z])
+        height = allowed_height(craft, points[ahead, Z])
+        craft.low = min(craft.low, height)
+        craft.high = max(craft.high, height)
 
 
 @uncounted

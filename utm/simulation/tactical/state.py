@@ -18,6 +18,8 @@ TICKS_PER_SECOND = 5
 TICK_S = 1 / TICKS_PER_SECOND
 # The status of a slot. A vehicle is `DOWN` for a second, so that none lifts off beside it at the instant that it lands.
 EMPTY, READY, FLYING, DOWN, LANDED, GAVE_UP = range(6)
+# A vehicle that gets no further along its route for this long asks for another.
+STALLED_S = 20
 # The `kind` of an aircraft that is not ours.
 TRAFFIC = -1
 # In still air a multirotor needs little for correcting, and may evade with this share of its acceleration and speed.
@@ -62,6 +64,10 @@ AIRCRAFT = np.dtype(
         ("low", np.float64),
         ("high", np.float64),
         ("vertical_radius", np.float64),
+        ("z", np.float64),  # the vehicle's own
+        # Off its reference, it keeps between these true heights.
+        ("floor", np.float64),
+        ("ceiling", np.float64),
         # The pad whose column it has the use of, or NaN.
         ("pad_x", np.float64),
         ("pad_y", np.float64),
@@ -135,6 +141,12 @@ def phases_of(craft: Any) -> Phases:
     return Phases(craft.cruise_row, craft.descent_row, craft.hold_row, craft.landing_row)
 
 
+@uncounted
+def allowed_height(craft: Any, planned: float) -> float:
+    """The height nearest to a planned one that an aircraft may take. On its reference, that is the planned one."""
+    return min(max(planned, craft.floor), craft.ceiling) if craft.off_reference else planned
+
+
 def set_reference(state: TrafficState, slot: int, reference: Reference) -> None:
     """Gives the vehicle in a slot a reference, and puts it at the first row."""
     rows = len(reference.points)
@@ -193,5 +205,6 @@ def _cleared(state: TrafficState, slot: int, status: int) -> np.void:
     craft["status"] = status
     craft["on_time"] = True
     craft["avoids"] = -1
+    craft["floor"], craft["ceiling"] = -np.inf, np.inf
     craft["pad_x"] = craft["pad_y"] = np.nan
     return craft

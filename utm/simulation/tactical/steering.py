@@ -17,7 +17,7 @@ from utm.simulation.dynamics import Lead, limited
 from utm.simulation.flight import lead_between
 from utm.simulation.tactical.conflicts import Rules, distance_needed, level_at
 from utm.simulation.tactical.state import FLYING, TICK_S, TICKS_PER_SECOND, TRAFFIC, TrafficState
-from utm.simulation.tactical.walls import Segment, Walls, gather, room
+from utm.simulation.tactical.walls import Gathered, Segment, Walls, gather, room
 
 _DIRECTIONS = 16
 # The options before those directions.
@@ -128,12 +128,12 @@ def _after_tick(craft: Any, ax: float, ay: float) -> Lead:
 
 
 @uncounted
-def _room_after(craft: Any, ax: float, ay: float, walls: Walls, gathered: int) -> float:
-    """Zero if, after a tick of this acceleration, it can still stop clear of the walls. Otherwise negative."""
+def _room_after(craft: Any, ax: float, ay: float, walls: Walls, gathered: Gathered) -> float:
+    """Zero if, after a tick of this acceleration, it can still stop clear of the walls and the ground. Or negative."""
     lead = _after_tick(craft, ax, ay)
     seconds = math.hypot(lead.vx, lead.vy) / (2 * craft.accel) + TICK_S / 2
     stopping = Segment(lead.x, lead.y, lead.x + lead.vx * seconds, lead.y + lead.vy * seconds)
-    return min(room(walls, gathered, stopping, craft.margin), 0.0)
+    return min(room(walls, gathered, stopping, craft), 0.0)
 
 
 @uncounted
