@@ -21,6 +21,7 @@ def test_with_nowhere_to_keep_caches_it_runs_and_says_so_once(starter, tmp_path)
     site = tmp_path / "site"
     for package in reach, utm:
         shutil.copytree(*package.__path__, site / package.__name__, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(Path(reach.__file__).parents[1] / "data" / "geoid", site / "data" / "geoid")
     for module in list(site.rglob("__init__.py")):
         module.with_name("__pycache__").touch()
     home = tmp_path / "home"
