@@ -6,7 +6,7 @@ import numpy as np
 
 from utm.audit import audit
 from utm.audit.metrics import totals
-from utm.control import design_tracker
+from utm.control import trackers_for
 from utm.model import Airspace, Flight, Mode, Prisms, Scenario, Terrain, Tracks
 from utm.model.tracks import IN_COLUMN
 from utm.planning import Dispatcher
@@ -58,7 +58,7 @@ class Run:
         wind = {"model": "worst", "max_m_s": 6} | (wind or {})
         self.scenario = scenario = Scenario(flights={"path": "unused"}, policy=policy, wind=wind, **(tables or {}))
         self.airspace = airspace or city()
-        trackers = {name: design_tracker(each, scenario.wind.max_m_s) for name, each in scenario.vehicles.items()}
+        trackers = trackers_for(scenario, self.airspace)
         self.dispatcher = Dispatcher(scenario, self.airspace, trackers, flights, highways=highways)
         self.dispatcher.serve(flights, events)
         self.plan, self.airspace = self.dispatcher.plan, self.dispatcher.airspace

@@ -64,12 +64,14 @@ def reserved_volume(plan: Plan, policy: Policy) -> float:
     if not policy.reservations:
         return 0.0
     radii = {name: policy.separation_m / 2 + each.radius_m for name, each in plan.trackers.items()}
-    discs = sum(math.pi * radii[each.flight.vehicle] ** 2 * each.reference.duration for each in plan.accepted)
-    return round((discs - _shared_in_platoons(plan, radii, policy)) * policy.vertical_separation_m / 1e9, 6)
+    heights = {name: policy.vertical_separation_m + 2 * each.vertical_radius_m for name, each in plan.trackers.items()}
+    volumes = {name: math.pi * radii[name] ** 2 * heights[name] for name in plan.trackers}
+    cylinders = sum(volumes[each.flight.vehicle] * each.reference.duration for each in plan.accepted)
+    return round((cylinders - _shared_in_platoons(plan, radii, heights)) / 1e9, 6)
 
 
-def _shared_in_platoons(plan: Plan, radii: dict[str, float], policy: Policy) -> float:
-    """In m^2 s: the lenses in which followers' discs overlap the discs ahead. Members are of one vehicle type."""
+def _shared_in_platoons(plan: Plan, radii: dict[str, float], heights: dict[str, float]) -> float:
+    """In m^3 s: the lenses in which followers' cylinders overlap those ahead. Members are of one vehicle type."""
     references = {each.flight.id: each.reference for each in plan.accepted}
     shared = 0.0
     for each in plan.accepted:
@@ -79,9 +81,9 @@ def _shared_in_platoons(plan: Plan, radii: dict[str, float], policy: Policy) -> 
         times = np.arange(joins, leaves) + 0.5
         radius = radii[each.flight.vehicle]
         apart = references[ahead].at(times) - each.reference.at(times)
-        share_of_height = np.maximum(1 - np.abs(apart[:, Z]) / policy.vertical_separation_m, 0)
+        shared_height = np.maximum(heights[each.flight.vehicle] - np.abs(apart[:, Z]), 0)
         gaps = np.minimum(np.hypot(apart[:, X], apart[:, Y]) / (2 * radius), 1)
-        shared += 2 * radius**2 * float(share_of_height @ (np.arccos(gaps) - gaps * np.sqrt(1 - gaps**2)))
+        shared += 2 * radius**2 * float(shared_height @ (np.arccos(gaps) - gaps * np.sqrt(1 - gaps**2)))
     return shared
 
 

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from utm.audit.energy import energy_used
 from utm.audit.entries import intrusions
 from utm.audit.ground import below_ground, heights_above_ground, outside_band
 from utm.audit.separation import Encounter, encounters
@@ -56,8 +57,9 @@ class Audit:
         marginal_pairs: How many pairs kept their separation by less than the tracks can resolve.
         min_separation_m: The least horizontal distance of any pair while vertically close, if any ever was.
         clearance_breaches: Flights that cruised within the clearance of a building.
-        tracking_errors_m: Each flight's largest distance from its reference.
-        departures: Flights that left their tracking bound or their planned height.
+        tracking_errors_m, vertical_errors_m: Each flight's largest distance from its reference, by direction.
+        departures: Flights that left either tracking bound.
+        energy_wh: What each physical vehicle drew from its battery.
         terrain_entries, band_breaches: Flights that got below the ground, and those that cruised outside the band.
         over_unknown_ground: The ids of the flights for which neither could be checked all the way.
     """
@@ -73,13 +75,21 @@ class Audit:
     terrain_entries: tuple[Entry, ...] = ()
     band_breaches: tuple[Entry, ...] = ()
     over_unknown_ground: frozenset[str] = frozenset()
+    vertical_errors_m: Mapping[str, float] = field(default_factory=dict)
+    energy_wh: Mapping[str, float] = field(default_factory=dict)
+
+
+class _Conformance(NamedTuple):
+    errors: dict[str, float]
+    vertical_errors: dict[str, float]
+    departures: tuple[Entry, ...]
 
 
 def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None = None) -> Audit:
     """Measures the tracks against each other and the map. With a `plan`, also how closely each flight kept to it."""
     with ThreadPoolExecutor(1) as aside:
         near_buildings = aside.submit(_near_buildings, tracks, airspace, policy.clearance_m)
-        errors, departures = _conformance(tracks, plan) if plan else ({}, ())
+        conformance = _conformance(tracks, plan) if plan else _Conformance({}, {}, ())
         losses, marginal, least = _losses(tracks, airspace.traffic, policy)
         zone_entries = _entries(tracks, airspace.zones, airspace)
         for closure in airspace.closures:
@@ -94,11 +104,13 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
         zone_entries=zone_entries,
         building_entries=building_entries,
         clearance_breaches=clearance_breaches,
-        tracking_errors_m=errors,
-        departures=departures,
+        tracking_errors_m=conformance.errors,
+        departures=conformance.departures,
         terrain_entries=terrain_entries,
         band_breaches=band_breaches,
         over_unknown_ground=over_unknown_ground,
+        vertical_errors_m=conformance.vertical_errors,
+        energy_wh=energy_used(tracks, airspace, plan) if plan else {},
     )
 
 
@@ -145,10 +157,11 @@ def _near_buildings(tracks: Tracks, airspace: Airspace, clearance_m: float) -> t
     return entries, _entries(tracks, buildings, airspace, headroom=clearance, distance=clearance, counted=cruising)
 
 
-def _conformance(tracks: Tracks, plan: Plan) -> tuple[dict[str, float], tuple[Entry, ...]]:
-    """Each flight's largest distance from its reference, and where any left its bound or its height."""
+def _conformance(tracks: Tracks, plan: Plan) -> _Conformance:
+    """Each flight's largest distances from its reference, and where any left a bound."""
     planned_as = {planned.flight.id: planned for planned in plan.accepted}
     errors = {}
+    vertical_errors = {}
     departures = []
     for flight, name in enumerate(tracks.ids):
         if name not in planned_as:
@@ -160,10 +173,13 @@ def _conformance(tracks: Tracks, plan: Plan) -> tuple[dict[str, float], tuple[En
         offsets = tracks.points[rows] - planned.reference.at(tracks.times[rows])
         sideways = np.hypot(offsets[:, X], offsets[:, Y])
         errors[name] = float(sideways.max(initial=0))
-        outside = (sideways > plan.trackers[planned.flight.vehicle].bound_m) | (np.abs(offsets[:, Z]) > 1e-3)
+        off_height = np.abs(offsets[:, Z])
+        vertical_errors[name] = float(off_height.max(initial=0))
+        tracker = plan.trackers[planned.flight.vehicle]
+        outside = (sideways > tracker.bound_m) | (off_height > max(tracker.vertical_bound_m, 1e-3))
         if outside.any():
             departures.append(_entry(tracks, flight, "outside its tracking bound", rows.start + int(outside.argmax())))
-    return errors, tuple(departures)
+    return _Conformance(errors, vertical_errors, tuple(departures))
 
 
 def _losses(flown: Tracks, traffic: tuple[Traffic, ...], policy: Policy) -> tuple[tuple[Loss, ...], int, float]:

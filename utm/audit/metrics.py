@@ -10,9 +10,10 @@ import numpy as np
 
 from utm.audit.exposure import reserved_volume, route_figures
 from utm.audit.findings import Audit, Entry
-from utm.model import Denial, FlightPlan, Plan, Policy, Tracks
+from utm.model import Airspace, Denial, FlightPlan, Plan, Policy, Tracks, Wind
 from utm.model.geometry import XY
 from utm.model.plan import Quickest
+from utm.model.power import usable_wh
 
 Row = dict[str, Any]
 _AT_THE_PAD_M = 1.0
@@ -74,6 +75,7 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[Row]:
             if reason:
                 flown = flown._replace(delay_s=math.nan)  # there is no arrival to compare
         due = flight.arrival if status == "arrived" else None
+        energy = found.energy_wh.get(flight.id, math.nan)
         row = {
             "id": flight.id,
             "status": status,
@@ -89,6 +91,9 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[Row]:
             "history": history,
             "late_s": math.nan if due is None else round(max(float(flown.arrival_s) - due, 0.0), 3),
             "unresolved": "; ".join(hazards[flight.id]),
+            "max_vertical_error_m": round(found.vertical_errors_m.get(flight.id, math.nan), 3),
+            "energy_wh": round(energy, 3),
+            "battery_left": round(1 - energy / plan.trackers[flight.vehicle].vehicle.battery_wh, 4),
         }
         table.append(row)
     return table
@@ -152,6 +157,7 @@ def totals(plan: Plan, tracks: Tracks, found: Audit, policy: Policy) -> dict[str
         "unresolved_hazards": [asdict(danger) for danger in plan.unresolved],
         "late": sum(row["late_s"] > 0 for row in rows),
         **_efficiency(arrived),
+        **_energy(plan, rows),
         "delay_by_operator": _delay_by(rows, "operator"),
         "delay_by_priority": _delay_by(rows, "priority"),
         **route_figures(plan, tracks, {row["id"] for row in arrived}),
@@ -189,6 +195,32 @@ def _safety(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
         "min_separation_m": None if least is None else math.floor(least * 1000) / 1000,
         "max_tracking_error_m": round(max(found.tracking_errors_m.values(), default=0.0), 3),
         "tracking_bound_m": round(max(plan.trackers[each.flight.vehicle].bound_m for each in plan.outcomes), 3),
+        "max_vertical_error_m": round(max(found.vertical_errors_m.values(), default=0.0), 3),
+        "vertical_bound_m": round(
+            max(plan.trackers[each.flight.vehicle].vertical_bound_m for each in plan.outcomes), 3
+        ),
+    }
+
+
+def _energy(plan: Plan, rows: list[Row]) -> dict[str, Any]:
+    measured = [row for row in rows if not math.isnan(row["energy_wh"])]
+    return {
+        "mean_energy_wh": _over(measured, np.mean, "energy_wh"),
+        "least_battery_left": _over(measured, np.min, "battery_left"),
+        "reserve_violations": sum(
+            row["energy_wh"] > usable_wh(plan.trackers[row["vehicle"]].vehicle) for row in measured
+        ),
+    }
+
+
+def wind_figures(keys: Wind, airspace: Airspace) -> dict[str, Any]:
+    """The strongest known wind and its source, and the gusts about it: as planned for, and as flown."""
+    gusts = keys.gusts(airspace.known_wind_m_s)
+    return {
+        "source": airspace.wind.source if airspace.wind else None,
+        "known_m_s": round(airspace.known_wind_m_s, 3),
+        "gust_m_s": round(gusts.planned, 3),
+        "flown_gust_m_s": round(gusts.flown, 3),
     }
 
 

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.runtime.storage import replacing
-from utm.control import design_tracker
+from utm.control import tracker_for
 from utm.errors import Problems, Warn
 from utm.formats.outputs.folders import prepare_folder
 from utm.formats.scenarios.scenario_file import load_what_can_be
@@ -80,6 +80,8 @@ def _counts(inputs: Inputs) -> dict[str, int]:
         counts[role] = len(getattr(inputs.airspace, role).shapes)
     if terrain := inputs.airspace.terrain:
         counts["cells of terrain"] = int(np.isfinite(terrain.elevations).sum())
+    if wind := inputs.airspace.wind:
+        counts["vectors of wind"] = wind.vectors.size // 2
     return counts
 
 
@@ -87,13 +89,12 @@ def _unusable_pads(inputs: Inputs, warn: Warn) -> NDArray:
     """The pads at fault, of the flights that would be denied whatever the traffic."""
     scenario = inputs.scenario
     policy = inputs.scenario.policy
-    band = policy.band(has_terrain=inputs.airspace.terrain is not None)
     obstacles = {}
-    for name, vehicle in scenario.vehicles.items():
+    for name in scenario.vehicles:
         with Problems().noted():  # a vehicle that cannot hold the wind is already reported
-            tracker = design_tracker(vehicle, scenario.wind.max_m_s, name)
-            radius = tracker.radius_m + evasion_room(tracker, policy.intruder_s)
-            obstacles[name] = Obstacles(inputs.airspace, radius, policy.clearance_m, band=band)
+            tracker = tracker_for(name, scenario, inputs.airspace)
+            tracker = replace(tracker, room_m=evasion_room(tracker, policy.intruder_s))
+            obstacles[name] = Obstacles.of(inputs.airspace, tracker.margin, policy)
     reasons = Counter[str]()
     pads = []
     for flight in (each for each in inputs.flights if each.vehicle in obstacles):

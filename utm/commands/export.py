@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from utm.control import design_tracker
+from utm.control import trackers_for
 from utm.errors import InputError, suggest
 from utm.formats.common.frame import Frame
 from utm.formats.outputs import f3548, folders, qgroundcontrol, run_folder
@@ -106,7 +106,7 @@ def _file_names(outcomes: Sequence[FlightPlan | Denial], suffix: str) -> dict[st
 def _missions(flights: Sequence[FlightPlan], airspace: Airspace, scenario: Scenario) -> list[dict[str, Any]]:
     frame = Frame(airspace.crs)
     sea_level = airspace.sea_level(scenario.ground_elevation_m)
-    trackers = {name: design_tracker(each, scenario.wind.max_m_s, name) for name, each in scenario.vehicles.items()}
+    trackers = trackers_for(scenario, airspace)
     return [qgroundcontrol.mission(each, frame, trackers[each.flight.vehicle], sea_level) for each in flights]
 
 

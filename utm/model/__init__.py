@@ -4,12 +4,16 @@ from utm.model.airspace import Airspace, Features, Prisms
 from utm.model.events import Closure, Event, Fault, Intruder, Traffic, Urgent
 from utm.model.flight import Flight
 from utm.model.layer_keys import Layer
-from utm.model.plan import CostMap, Denial, FlightPlan, Plan, Reference, Tracker, Unresolved
+from utm.model.plan import CostMap, Denial, FlightPlan, Plan, Reference, Unresolved
 from utm.model.platoons import Role, Transition
 from utm.model.raid import Player, Raid
-from utm.model.scenario import Policy, Scenario, Vehicle, Wind
+from utm.model.scenario import Policy, Scenario
 from utm.model.terrain import Band, Terrain
+from utm.model.tracker import Margin, Tracker
 from utm.model.tracks import TRACK_TOLERANCE_M, Mode, Tracks
+from utm.model.vehicle_keys import Vehicle
+from utm.model.wind import WindField
+from utm.model.wind_keys import Wind
 
 __all__ = [
     "TRACK_TOLERANCE_M",
@@ -25,6 +29,7 @@ __all__ = [
     "FlightPlan",
     "Intruder",
     "Layer",
+    "Margin",
     "Mode",
     "Plan",
     "Player",
@@ -43,4 +48,5 @@ __all__ = [
     "Urgent",
     "Vehicle",
     "Wind",
+    "WindField",
 ]

@@ -13,6 +13,7 @@ from utm.model.events import Closure, Traffic
 from utm.model.geometry import Bounds
 from utm.model.raid import Raid
 from utm.model.terrain import ABOVE_GROUND, Terrain, true_height
+from utm.model.wind import KnownWind, WindField
 
 
 def _no_objects() -> NDArray:
@@ -93,7 +94,7 @@ class Airspace:
     Routes keep within `bounds`, and the layers reach somewhat beyond them. `zones` are closed throughout, and
     `closures` for a time. `traffic` is the aircraft that are not ours, and `raid` an interception game.
     `cover` says where the layers have data. It is None if that is not known, as in a plan of the first release.
-    Without `terrain` the ground is flat, at a true height of zero.
+    Without `terrain` the ground is flat, at a true height of zero. `wind` is the part of the wind that is known.
     """
 
     crs: str
@@ -110,6 +111,7 @@ class Airspace:
     raid: Raid | None = None
     cover: tuple[Cover, ...] | None = None
     terrain: Terrain | None = None
+    wind: WindField | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bounds", Bounds(*self.bounds))
@@ -117,6 +119,15 @@ class Airspace:
     def ground_at(self, points: NDArray) -> NDArray:
         """The ground's true height under each point, or NaN where that is unknown."""
         return self.terrain.elevation_at(points) if self.terrain else np.zeros(len(points))
+
+    def wind_at(self, times: Any, points: NDArray) -> NDArray:
+        """The known wind at some points, each at its time."""
+        return KnownWind(self.wind, self.terrain).at(times, points) if self.wind else np.zeros((len(points), 2))
+
+    @property
+    def known_wind_m_s(self) -> float:
+        """The strongest known wind."""
+        return self.wind.strongest if self.wind else 0.0
 
     def sea_level(self, ground_elevation_m: float | None) -> float:
         """The true height of the sea: zero with terrain, and else so far below the flat ground as that is above it."""

@@ -10,37 +10,11 @@ from numpy.typing import NDArray
 from utm.model.flight import Flight
 from utm.model.geometry import XY, X, Y, Z
 from utm.model.platoons import Transition
-from utm.model.scenario import Vehicle
-from utm.model.tracks import TRACK_TOLERANCE_M
+from utm.model.tracker import Tracker
 
 # What an event last did to a flight's plan. One that `returned` has gone back to its origin, one that was `redirected`
 # to another pad, and one that was `put_down` has landed where there is none.
 History = Literal["", "replanned", "diverted", "evaded", "returned", "redirected", "put_down", "faulty", "urgent"]
-
-
-@dataclass(frozen=True, eq=False)
-class Tracker:
-    """A vehicle's feedback law for a stated wind, and what it is good for.
-
-    The vehicle stays within `bound_m` of any reference that keeps to `max_speed_m_s` and `max_accel_m_s2`. In still
-    air it is over its reference within `settle_s`. `law` is the compiled law's argument. `room_m` is reserved
-    besides, for evading an intruder.
-    """
-
-    vehicle: Vehicle
-    wind_m_s: float
-    bound_m: float
-    cruise_speed_m_s: float
-    max_speed_m_s: float
-    max_accel_m_s2: float
-    settle_s: int
-    law: Any = field(repr=False)
-    room_m: float = 0.0
-
-    @property
-    def radius_m(self) -> float:
-        """How far a recorded track can be from the straight lines between its reference's points, and any room."""
-        return self.bound_m + self.max_accel_m_s2 / 8 + TRACK_TOLERANCE_M + self.room_m
 
 
 class Phases(NamedTuple):

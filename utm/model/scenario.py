@@ -10,6 +10,8 @@ from utm.model.interception_keys import InterceptionKeys
 from utm.model.keys import NotNegative, Number, Positive, Second, Table
 from utm.model.layer_keys import Layer, ZoneKind
 from utm.model.terrain import Band
+from utm.model.vehicle_keys import Vehicle
+from utm.model.wind_keys import Wind
 
 MOST_FLIGHTS = 1_000_000
 # The limit for drones in the EU's open category, and just under that of the US.
@@ -44,26 +46,6 @@ class Flights(Table):
             raise ValueError("give either path (a flight list), or count and per_hour (generated demand)")
         if generated and not self.depots:
             raise ValueError("generated demand needs depots: a file of points, or a list of [longitude, latitude]")
-        return self
-
-
-class Vehicle(Table):
-    """A table `[vehicles.NAME]`: one type's model of motion, and its limits."""
-
-    model: Literal["multirotor", "dubins", "quadrotor10d"] = "multirotor"
-    cruise_speed_m_s: Annotated[Number, Field(ge=1)] = 15
-    max_speed_m_s: Annotated[Number, Field(gt=0, le=150)] = 25
-    max_accel_m_s2: Annotated[Number, Field(ge=0.1, le=50)] = 6
-    climb_rate_m_s: Annotated[Number, Field(ge=0.1)] = 5
-    turn_rate_rad_s: Annotated[Number, Field(ge=0.2, le=3)] = 2
-    endurance_s: Positive = 3600
-    faults_per_hour: NotNegative = 0
-    planning_share: Annotated[Number, Field(ge=0.05, le=0.95)] = 0.25
-
-    @model_validator(mode="after")
-    def _can_cruise(self) -> Self:
-        if self.cruise_speed_m_s > self.max_speed_m_s:
-            raise ValueError(f"cruise_speed_m_s is above max_speed_m_s ({self.max_speed_m_s:g}); lower it")
         return self
 
 
@@ -122,22 +104,6 @@ class Policy(Table):
     @classmethod
     def _ascending(cls, value: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(value)))
-
-
-class Wind(Table):
-    """The table `[wind]`: the strongest wind that is planned for, and the `model` of what is flown."""
-
-    model: Literal["none", "steady", "gusts", "switching", "worst"] = "gusts"
-    max_m_s: NotNegative = 5
-    from_deg: Annotated[Number, Field(ge=0, le=360)] = 270
-    flown_m_s: Annotated[Number, Field(ge=0, le=150)] | None = None
-
-    @property
-    def blowing_m_s(self) -> float:
-        """The strongest wind in the simulation, which a stress test may set above what was planned for."""
-        if self.model == "none":
-            return 0.0
-        return self.max_m_s if self.flown_m_s is None else self.flown_m_s
 
 
 class Cost(Table):
@@ -201,7 +167,8 @@ class Scenario(Table):
 
     def paths(self) -> dict[KeyPath, Path]:
         """Every input file, by the way to its key."""
-        tables: dict[KeyPath, Any] = {(name,): getattr(self, name) for name in ("flights", "highways", "interception")}
+        single = "flights", "highways", "interception", "wind"
+        tables: dict[KeyPath, Any] = {(name,): getattr(self, name) for name in single}
         for name in "layers", "events":
             tables |= {(name, number): table for number, table in enumerate(getattr(self, name))}
 

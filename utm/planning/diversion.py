@@ -15,8 +15,11 @@ from utm.model.geometry import XY, Point, Z
 from utm.model.plan import History, OnHighway
 from utm.planning.escapes import LONGEST_WAIT_S, Escapes
 from utm.planning.onward import Onward, place_of
-from utm.planning.stopping import Stop, in_mid_air, ramp, route_from, stop_together
+from utm.planning.stopping import Stop, climb_before, in_mid_air, route_from, stop_together
 from utm.planning.surroundings import Surroundings
+from utm.routing.airspeed import fastest_cruise
+from utm.routing.envelope import can_fly
+from utm.routing.ramps import ramp
 
 _MOST_STOPS = 16
 # Besides its own two, a flight considers so many of the nearest pads.
@@ -62,10 +65,10 @@ class Diverter:
         lowest = around.obstacles().lowest_cruise(pad, min(around.policy.altitudes_m))
         column = np.array([[*pad, lowest], [*pad, survey.height]])
         (here,) = self._planned.reference.at(np.array([around.now]))[:, XY]
-        arrives = around.now + int(math.dist(here, pad) / around.tracker.cruise_speed_m_s)
+        arrives = around.now + int(math.dist(here, pad) / fastest_cruise(around.tracker))
 
         delays = max(self._planned.reference.end - arrives, 0) + LONGEST_WAIT_S
-        is_open = around.hazards.open_delays(arrives, column, around.tracker.radius_m, delays)
+        is_open = around.hazards.open_delays(arrives, column, around.tracker.margin, delays)
         return lowest < survey.ceiling and bool(is_open.any())
 
     @property
@@ -167,7 +170,7 @@ class Diverter:
         old = self._planned.reference
         height = old.points[row, Z]
         for other in sorted(around.other_heights(old.points[row]), key=lambda each: each > height):
-            heights = ramp(height, other, around.tracker.vehicle.climb_rate_m_s)
+            heights = ramp(height, other, around.tracker, climb_before(old, row))
             end = row + len(heights) - 1
             if end >= old.phases.descent:
                 continue
@@ -175,9 +178,13 @@ class Diverter:
             points[row:, Z] = other
             points[row : end + 1, Z] = heights
             moved = in_mid_air(old, points, old.velocities[: len(points)])
-            (stop,) = stop_together([moved], [around.tracker.max_accel_m_s2], old.start + end)
+            (stop,) = stop_together([moved], [around.tracker], old.start + end)
             stop = replace(stop, stage=Mode.CRUISE, route=route_from(old, end), leaves_plan=old.start + row)
-            if around.stop_clears_map(stop) and around.is_clear(stop.reference):
+            if (
+                can_fly(stop.reference, around.tracker)
+                and around.stop_clears_map(stop)
+                and around.is_clear(stop.reference)
+            ):
                 yield stop
 
 

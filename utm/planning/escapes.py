@@ -11,10 +11,12 @@ from utm.model import Closure, Mode, Reference, Traffic
 from utm.model.geometry import XY, Z
 from utm.planning.hazards import Threat, gap_to
 from utm.planning.onward import Onward
-from utm.planning.stopping import Stop, stop_together
+from utm.planning.stopping import Stop, climb_before, stop_together
 from utm.planning.surroundings import Surroundings
 from utm.reservations.sidestep import SMOOTHING_S, Rows, Sidestep, side_speed
 from utm.routing.aim import fitted
+from utm.routing.course import at_altitude
+from utm.routing.envelope import can_fly, is_flyable, lasts
 from utm.routing.level import grow
 
 # Seconds after the news at which to try braking.
@@ -57,7 +59,8 @@ class Escapes:
             if self._is_flyable(way):
                 new = replace(old, points=old.points.copy(), velocities=old.velocities.copy())
                 new.points[rows], new.velocities[rows] = way
-                yield new
+                if can_fly(new, self._tracker) and lasts(new, self._tracker):
+                    yield new
 
     def stops(self, old: Reference, held: Stop | None = None) -> Iterator[Stop]:
         """Stops of a reference, the likeliest first. `held` is one that it is known to be able to make."""
@@ -67,20 +70,20 @@ class Escapes:
         plain = [held] if held else []
         for t in times:
             if t < old.end:
-                plain += stop_together([old], [self._tracker.max_accel_m_s2], t)
+                plain += stop_together([old], [self._tracker], t)
         plain = [stop for stop in plain if stop is held or self._around.stop_clears_map(stop)]
         yield from plain
         soonest = [stop for stop in plain if stop.stage == Mode.CRUISE][:2]
         for way_off in self._at_other_heights, self._out_of_closures, self._away_from_aircraft:
             for stop in soonest:
-                yield from way_off(stop)
+                yield from (moved for moved in way_off(stop) if can_fly(moved.reference, self._tracker))
 
     def _at_other_heights(self, stop: Stop) -> Iterator[Stop]:
         """The stop with a change of altitude while it brakes, which takes it out of the way of those behind."""
         if stop.leaves_plan < stop.reference.start + stop.reference.phases.cruise:
             return
         for other in self._around.other_heights(stop.position)[:4]:
-            moved = stop.at_height(other, self._tracker.vehicle.climb_rate_m_s)
+            moved = stop.at_height(other, self._tracker)
             if self._around.stop_clears_map(moved):
                 yield moved
 
@@ -93,11 +96,15 @@ class Escapes:
         closed = grow(np.array(shapes), np.full(len(shapes), self._tracker.radius_m + _WAY_OUT_M))
         obstacles = self._around.obstacles()
         level = obstacles.to_go_round(float(stop.position[Z]))
+        above_ground = (stop.position[Z] - obstacles.airspace.ground_at(stop.position[None])).item()
+        climb = climb_before(stop.reference, stop.reference.duration)
         for exit_ in _exits(closed, place):
             course = self._onward.course(np.array([place, exit_]), level)
             if course is None:
                 continue
-            dash = fitted(np.insert(course.points, Z, stop.position[Z], axis=1), obstacles, self._tracker)
+            course = at_altitude(course, above_ground, self._tracker)
+            points = np.insert(course.points, Z, stop.position[Z], axis=1)
+            dash = fitted(points, course.velocities, climb, obstacles, self._tracker)
             if dash is not None:
                 yield stop.then(dash, course.velocities)
 
@@ -116,20 +123,17 @@ class Escapes:
                 yield stop.then(*way)
 
     def _threats_at(self, stop: Stop) -> list[Threat]:
-        return self._around.hazards.threats(stop.reference.end, stop.hover(LONGEST_WAIT_S), self._tracker.radius_m)
+        return self._around.hazards.threats(stop.reference.end, stop.hover(LONGEST_WAIT_S), self._tracker.margin)
 
     def _window_for(self, threats: list[Threat]) -> tuple[float, int]:
         """The half-width of a window in which to pass some aircraft, and the seconds that crossing it takes."""
         aircraft = [threat.hazard for threat in threats if isinstance(threat.hazard, Traffic)]
-        widest = max(gap_to(each, self._around.policy, self._tracker.radius_m).horizontal for each in aircraft)
+        widest = max(gap_to(each, self._around.policy, self._tracker.margin).horizontal for each in aircraft)
         width = _WINDOW_WIDTH * widest
         return width, int(width / side_speed(self._tracker)) + 2 * SMOOTHING_S
 
     def _is_flyable(self, way: Rows) -> bool:
-        speeds = np.hypot(*way.velocities.T)
-        accels = np.hypot(*np.diff(way.velocities, axis=0).T)
-        within_limits = speeds.max() <= self._tracker.max_speed_m_s and accels.max() <= self._tracker.max_accel_m_s2
-        return bool(within_limits) and self._around.clears_map(way.points)
+        return is_flyable(way.points, way.velocities, self._tracker) and self._around.clears_map(way.points)
 
 
 def _exits(region: shapely.Geometry, place: NDArray) -> list[NDArray]:

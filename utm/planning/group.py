@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from utm.model import Closure, FlightPlan, Mode, Reference
+from utm.model import Closure, FlightPlan, Margin, Mode, Reference
 from utm.model.geometry import XY, Point, Z
 from utm.model.terrain import ABOVE_SEA
 from utm.planning.diversion import Diverter
@@ -54,7 +54,7 @@ class Group:
             stop = self._held[name] = stops[name]
             tracker = self._state.tracker_of(planned)
             self._reservations.reserve_motion(name, stop.reference.start, stop.held(_HOLD_S), tracker)
-            self._discs[name] = self._disc(name, stop, tracker.radius_m)
+            self._discs[name] = self._disc(name, stop, tracker.margin)
         return True
 
     def release(self, finds: Sequence[Find]) -> None:
@@ -76,7 +76,7 @@ class Group:
         while True:
             plans = [state.plan_of(name) for name in members]
             trackers = [state.tracker_of(each) for each in plans]
-            stops = stop_together([each.reference for each in plans], [each.max_accel_m_s2 for each in trackers], t)
+            stops = stop_together([each.reference for each in plans], trackers, t)
             met: set[str] = set()
             with self._reservations.without_all(members):
                 for stop, tracker in zip(stops, trackers, strict=True):
@@ -87,13 +87,13 @@ class Group:
                 return dict(zip(members, stops, strict=True))
             members += sorted(met & in_the_air)
 
-    def _disc(self, name: str, stop: Stop, radius: float) -> Closure:
+    def _disc(self, name: str, stop: Stop, margin: Margin) -> Closure:
         """What other references' vehicles must keep out of while a flight hovers."""
         policy = self._state.scenario.policy
-        shape = shapely.Point(stop.position[XY]).buffer(1.01 * (policy.separation_m + radius))
+        shape = shapely.Point(stop.position[XY]).buffer(1.01 * (policy.separation_m + margin.beside))
         # A level cruise must find open an altitude that is just the separation away. One in a band keeps what is asked.
         has_band = policy.band(has_terrain=self._state.airspace.terrain is not None)
-        half_height = policy.vertical_separation_m * (1 if has_band else 0.9)
+        half_height = (policy.vertical_separation_m + margin.vertical) * (1 if has_band else 0.9)
         t = stop.reference.end
         lower, upper = stop.position[Z] - half_height, stop.position[Z] + half_height
         return Closure(name, shape, t, t, t + _HOLD_S, lower, upper, lower_datum=ABOVE_SEA, upper_datum=ABOVE_SEA)

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from utm.model import Closure, Policy, Reference, Terrain, Traffic
+from utm.model import Closure, Margin, Policy, Reference, Terrain, Traffic
 from utm.model.geometry import XY, X, Y
 from utm.reservations.conflicts import seconds_too_close
 from utm.reservations.index import Gap
@@ -34,7 +34,7 @@ class Threat(NamedTuple):
 class Hazards:
     """Some closures and some aircraft, over some `terrain`.
 
-    Each method takes the `radius` within which a vehicle keeps to its motion.
+    Each method takes the `margin` within which a vehicle keeps to its motion.
     """
 
     policy: Policy
@@ -42,11 +42,11 @@ class Hazards:
     closures: tuple[Closure, ...] = ()
     traffic: tuple[Traffic, ...] = ()
 
-    def threats(self, start: int, points: NDArray, radius: float) -> list[Threat]:
+    def threats(self, start: int, points: NDArray, margin: Margin) -> list[Threat]:
         """Each hazard that a motion may meet."""
         found = []
-        for closure in self._near(start, start + len(points), points, radius):
-            seconds = seconds_in_closure(start, points, closure, radius, self.terrain)
+        for closure in self._near(start, start + len(points), points, margin):
+            seconds = seconds_in_closure(start, points, closure, margin, self.terrain)
             if len(seconds):
                 found.append(Threat(closure, seconds, float(len(seconds))))
         for aircraft in self.traffic:
@@ -55,7 +55,7 @@ class Hazards:
             if len(times) < 2:
                 continue
             track = aircraft.points.take(times - aircraft.start, axis=0, mode="clip")
-            gap = gap_to(aircraft, self.policy, radius)
+            gap = gap_to(aircraft, self.policy, margin)
             seconds = seconds_too_close(points, start, track, int(times[0]), gap)
             if len(seconds):
                 offsets = points[seconds - start, XY] - track[seconds - times[0], XY]
@@ -63,27 +63,29 @@ class Hazards:
                 found.append(Threat(aircraft, seconds, _AIRCRAFT_WEIGHT * float((1 + depths).sum())))
         return found
 
-    def closures_to_avoid(self, way: Reference, radius: float, avoided: Container[Closure] = ()) -> tuple[Closure, ...]:
+    def closures_to_avoid(
+        self, way: Reference, margin: Margin, avoided: Container[Closure] = ()
+    ) -> tuple[Closure, ...]:
         """The closures that a way meets, and those that are `avoided` already. Their order is always the same."""
-        near = self._near(way.start, way.end + 1, way.points, radius)
-        met = [each for each in near if len(seconds_in_closure(way.start, way.points, each, radius, self.terrain))]
+        near = self._near(way.start, way.end + 1, way.points, margin)
+        met = [each for each in near if len(seconds_in_closure(way.start, way.points, each, margin, self.terrain))]
         return tuple(each for each in self.closures if each in avoided or each in met)
 
-    def open_delays(self, start: int, points: NDArray, radius: float, delays: int) -> NDArray:
+    def open_delays(self, start: int, points: NDArray, margin: Margin, delays: int) -> NDArray:
         """For each delay from 0, whether the motion keeps out of every closure while that is in force."""
         is_open = np.ones(max(delays, 0), bool)
-        near = self._near(start, start + len(points) + delays, points, radius)
-        for closed_from, closed_until in closed_starts(points, near, radius, self.terrain):
+        near = self._near(start, start + len(points) + delays, points, margin)
+        for closed_from, closed_until in closed_starts(points, near, margin, self.terrain):
             first, end = np.clip([closed_from - start, closed_until + 1 - start], 0, len(is_open)).astype(int)
             is_open[first:end] = False
         return is_open
 
-    def _near(self, start: int, end: int, points: NDArray, radius: float) -> list[Closure]:
+    def _near(self, start: int, end: int, points: NDArray, margin: Margin) -> list[Closure]:
         """The closures that are in force between two times, and whose boxes some points come into."""
         in_force = [k for k, each in enumerate(self.closures) if each.opens <= end and each.closes >= start]
         if not in_force:
             return []
-        reach = radius + np.abs(np.diff(points[:, XY], axis=0)).max(initial=0)
+        reach = margin.beside + np.abs(np.diff(points[:, XY], axis=0)).max(initial=0)
         west, south, east, north = self._boxes[in_force].T[..., None]
         x, y = points[:, X], points[:, Y]
         inside = (x >= west - reach) & (x <= east + reach) & (y >= south - reach) & (y <= north + reach)
@@ -94,7 +96,7 @@ class Hazards:
         return shapely.bounds([each.shape for each in self.closures])
 
 
-def gap_to(aircraft: Traffic, policy: Policy, radius: float) -> Gap:
+def gap_to(aircraft: Traffic, policy: Policy, margin: Margin) -> Gap:
     """How far a reference must keep from an aircraft's centre."""
-    horizontal = policy.separation_m + radius + aircraft.radius
-    return Gap(float(horizontal), float(policy.vertical_separation_m + aircraft.vertical_radius))
+    horizontal = policy.separation_m + margin.beside + aircraft.radius
+    return Gap(float(horizontal), float(policy.vertical_separation_m + margin.vertical + aircraft.vertical_radius))

@@ -61,14 +61,14 @@ class Intrusion:
         flights = [(each, state.bare_trackers[each.flight.vehicle]) for each in state.accepted()]
         return evasion.play(intruders, flights, state.scenario.policy, int(state.now), self._fit)
 
-    def _fit(self, planned: FlightPlan, start: int, points: NDArray) -> NDArray | None:
+    def _fit(self, planned: FlightPlan, level: evasion.Motion) -> NDArray | None:
         """A motion that ends at rest, at heights that clear the map and the closures that its plan clears. Or None."""
         around = self._planner.surroundings(replace(planned, keeps_room=False))
-        motion = fitted(points, around.obstacles(), around.tracker)
+        motion = fitted(level.points, level.velocities, level.climb, around.obstacles(), around.tracker)
         if motion is None:
             return None
         met_anyway = [threat.hazard for threat in around.threats(planned.reference)]
-        threats = replace(around.hazards, traffic=()).threats(start, motion, around.tracker.radius_m)
+        threats = replace(around.hazards, traffic=()).threats(level.start, motion, around.tracker.margin)
         return motion if all(threat.hazard in met_anyway for threat in threats) else None
 
     def _record(self, intruder: Intruder, rest: NDArray) -> Traffic:

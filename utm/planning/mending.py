@@ -10,6 +10,7 @@ from utm.planning.onward import ROUTE_TOLERANCE_M
 from utm.planning.surroundings import Surroundings
 from utm.routing.aim import Aim
 from utm.routing.detours import find_course
+from utm.routing.envelope import can_fly, lasts
 from utm.routing.lines import simplified, without_repeats
 from utm.routing.options import pad_objection
 from utm.routing.profile import build_reference
@@ -29,12 +30,12 @@ def mended(planned: FlightPlan, around: Surroundings) -> FlightPlan | None:
     way: Reference | None = old
     avoided: tuple[Closure, ...] = ()
     while way:
-        more = around.hazards.closures_to_avoid(way, around.tracker.radius_m, avoided)
+        more = around.hazards.closures_to_avoid(way, around.tracker.margin, avoided)
         if more == avoided:
             break
         avoided = more
         way = _round(planned, avoided, around)
-    if way is None or not avoided or way.duration > around.tracker.vehicle.endurance_s:
+    if way is None or not avoided or not (can_fly(way, around.tracker) and lasts(way, around.tracker)):
         return None
 
     patience = min(_MOST_DELAY_S, math.ceil(flight.departure) + around.policy.max_delay_s - old.start)

@@ -7,7 +7,9 @@ import shapely
 from utm.model import Closure, Policy, Tracker, Traffic
 from utm.planning.hazards import gap_to
 from utm.reservations.sidestep import SMOOTHING_S, side_speed
+from utm.routing.airspeed import fastest_cruise, slowest_cruise
 from utm.routing.course import least_duration
+from utm.routing.ramps import ramp
 
 
 def stated_notice(hazard: Closure | Traffic, tracker: Tracker, policy: Policy) -> int:
@@ -16,12 +18,14 @@ def stated_notice(hazard: Closure | Traffic, tracker: Tracker, policy: Policy) -
     The way out is taken as twice its least length, since buildings or other flights may bar the straight one.
     """
     climb = max(*policy.altitudes_m, policy.max_height_m or 0) / tracker.vehicle.climb_rate_m_s
-    stop = 2 * tracker.cruise_speed_m_s / tracker.max_accel_m_s2
+    if tracker.climbs_smoothly:
+        climb = len(ramp(0, climb * tracker.vehicle.climb_rate_m_s, tracker))
+    stop = 2 * fastest_cruise(tracker) / tracker.max_accel_m_s2
     if isinstance(hazard, Closure):
         depth = shapely.maximum_inscribed_circle(hazard.shape).length + tracker.radius_m
-        leave = least_duration(2 * depth, tracker)
+        leave = least_duration(2 * depth, slowest_cruise(tracker), tracker)
     else:
-        leave = 2 * gap_to(hazard, policy, tracker.radius_m).horizontal / side_speed(tracker) + SMOOTHING_S
+        leave = 2 * gap_to(hazard, policy, tracker.margin).horizontal / side_speed(tracker) + SMOOTHING_S
     return math.ceil(climb + stop + leave)
 
 

@@ -21,6 +21,7 @@ from utm.routing import Course, Level
 from utm.routing.aim import Aim, Cruise
 from utm.routing.course import build_course, is_trackable
 from utm.routing.detours import clear_path
+from utm.routing.envelope import can_fly, seconds_to_spare
 from utm.routing.lines import simplified, stations, without_repeats
 from utm.routing.pads import Pad
 from utm.routing.profile import build_reference
@@ -61,23 +62,26 @@ class Onward:
             return None
         around = self._around
         stopped = stop.reference.end
-        radius = self._tracker.radius_m
-        last_landing = stop.reference.start + self._tracker.vehicle.endurance_s
+        margin = self._tracker.margin
         can_hover = around.clear_delays(stopped, stop.hover(1), patience)
         longest_wait = len(can_hover) if can_hover.all() else int(can_hover.argmin())
         is_barred = bool(
-            stop.stage == Mode.CRUISE and around.hazards.open_delays(stopped, stop.hover(1), radius, patience).all()
+            stop.stage == Mode.CRUISE and around.hazards.open_delays(stopped, stop.hover(1), margin, patience).all()
         )
 
         best: Reference | None = None
         for rest in self._rests(stop, goal):
-            waits = math.floor(min(longest_wait, (best.end - 1 if best else last_landing) - rest.end)) + 1
+            if not can_fly(rest, self._tracker):
+                continue
+            to_spare = seconds_to_spare(_spliced(stop, 0, rest), self._tracker)
+            to_beat = best.end - 1 - rest.end if best else math.inf
+            waits = math.floor(min(longest_wait, to_spare, to_beat)) + 1
             clear = around.clear_delays(stopped, rest.points, waits)
             if clear.any():
                 best = _spliced(stop, int(clear.argmax()), rest)
                 if clear.argmax() <= _SHORT_WAIT_S:
                     return best
-            is_barred = is_barred and not around.hazards.open_delays(stopped, rest.points, radius, patience).any()
+            is_barred = is_barred and not around.hazards.open_delays(stopped, rest.points, margin, patience).any()
         if is_barred:
             self._barred[goal, patience] += 1
         return best
@@ -148,7 +152,7 @@ class Onward:
                 return
             rest = self._rest(stop, cruise, goal, aim)
             yield rest
-            more = in_the_way.closures_to_avoid(rest, self._tracker.radius_m, avoided)
+            more = in_the_way.closures_to_avoid(rest, self._tracker.margin, avoided)
             if more == avoided:
                 return
             avoided = more

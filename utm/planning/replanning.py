@@ -81,7 +81,7 @@ class Replanner:
         return [
             planned.flight.id
             for planned in state.accepted()
-            if hazards.threats(planned.reference.start, planned.reference.points, state.tracker_of(planned).radius_m)
+            if hazards.threats(planned.reference.start, planned.reference.points, state.tracker_of(planned).margin)
         ]
 
     def _make_way(self, threatened: Iterable[str]) -> None:

@@ -29,6 +29,7 @@ def restart(
     policy = state.scenario.policy
     closures = tuple(each for each in state.airspace.closures if each.known <= now <= each.closes)
     tracker = state.bare_trackers[planned.flight.vehicle]
+    tracker = tracker.during(now, now + tracker.vehicle.endurance_s)
     hazards = Hazards(policy, state.airspace.terrain, closures)
     around = Surroundings(planner.router, Reservations(policy), hazards, tracker, now)
 

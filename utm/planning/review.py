@@ -27,10 +27,10 @@ def review(state: PlanState, names: Iterable[str], causes: Sequence[Closure | Tr
 def _dangers(state: PlanState, planned: FlightPlan) -> dict[str, int]:
     """The name of all that a flight may meet, and the second from which it may."""
     reference = planned.reference
-    radius = state.bare_trackers[planned.flight.vehicle].radius_m
+    margin = state.bare_trackers[planned.flight.vehicle].margin
     hazards: Hazards = state.hazards(reference.start)
     dangers = state.flights_met(planned)
-    for threat in hazards.threats(reference.start, reference.points, radius):
+    for threat in hazards.threats(reference.start, reference.points, margin):
         dangers.setdefault(threat.hazard.name, int(threat.seconds.min()))
     if planned.history == "put_down":
         dangers[NO_PAD] = reference.start + reference.phases.descent

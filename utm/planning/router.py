@@ -1,14 +1,16 @@
 """Gives each flight its options under `policy.routing`: a route for each altitude, as if it were alone."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
 
 from utm.highways import Network, avoiding, place_highways
-from utm.model import Airspace, Closure, CostMap, Flight, Scenario, Tracker
+from utm.model import Airspace, Closure, CostMap, Flight, Margin, Scenario, Tracker
 from utm.model.geometry import Point
 from utm.routing import Guides, Level, Obstacles, Option, list_options
 from utm.routing.course import Course
@@ -41,16 +43,15 @@ class Router:
         policy = scenario.policy
         self._policy = policy
         self._airspace = airspace
-        self._band = policy.band(has_terrain=airspace.terrain is not None)
         self.trackers = trackers
         self._expected = expected
         self.cost_map = cost_map
         if policy.routing == "direct":
             self.cost_map = replace(cost_map, values=np.ones_like(cost_map.values))
-        self._obstacles: dict[tuple[float, Closures], Obstacles] = {}
+        self._obstacles: dict[tuple[Margin, Closures], Obstacles] = {}
         self._guides: dict[tuple[str, Closures, tuple[int, ...]], Guides] = {}
-        self._radius = max(tracker.radius_m for tracker in trackers.values())
-        self._lane_offset = _LANE_MARGIN * (policy.separation_m / 2 + self._radius)
+        self._widest = Margin(*np.max([tracker.margin for tracker in trackers.values()], axis=0).tolist())
+        self._lane_offset = _LANE_MARGIN * (policy.separation_m / 2 + self._widest.beside)
         self._off_network = scenario.highways.off_network_factor
         self._lanes: dict[Closures, Callable[[Point, Point], NDArray | None]] = {}
         self._course = lru_cache(maxsize=256)(self._find_course)
@@ -62,8 +63,8 @@ class Router:
     def _highway_level(self, closures: Closures) -> Level:
         """What centre lines must clear, with room for a lane on either side. Lower flights detour by themselves."""
         airspace = replace(self._airspace, zones=self._airspace.zones.plus(closures))
-        obstacles = Obstacles(airspace, self._radius + self._lane_offset, self._policy.clearance_m, band=self._band)
-        return obstacles.to_go_round(max(self._policy.altitudes_m))
+        with_lanes = self._widest._replace(beside=self._widest.beside + self._lane_offset)
+        return Obstacles.of(airspace, with_lanes, self._policy).to_go_round(max(self._policy.altitudes_m))
 
     def _on_highways(self, origin: Point, destination: Point, closures: Closures = ()) -> NDArray | None:
         """The guide from pad to pad by way of the highways, or None if the trip does not use them."""
@@ -79,34 +80,39 @@ class Router:
 
     def obstacles(self, vehicle: str, closures: Closures = ()) -> Obstacles:
         """The map as a type of vehicle must keep clear of it."""
-        return self.obstacles_within(self.trackers[vehicle].radius_m, closures)
+        return self.obstacles_within(self.trackers[vehicle].margin, closures)
 
-    def obstacles_within(self, radius: float, closures: Closures = ()) -> Obstacles:
-        """The map for a vehicle that stays within `radius` of its reference."""
-        if (radius, closures) not in self._obstacles:
+    def obstacles_within(self, margin: Margin, closures: Closures = ()) -> Obstacles:
+        """The map for a vehicle that stays within a margin of its reference."""
+        if (margin, closures) not in self._obstacles:
             airspace = replace(self._airspace, zones=self._airspace.zones.plus(closures))
-            base = self.obstacles_within(radius) if closures else None
-            self._obstacles[radius, closures] = Obstacles(airspace, radius, self._policy.clearance_m, base, self._band)
-        return self._obstacles[radius, closures]
+            base = self.obstacles_within(margin) if closures else None
+            self._obstacles[margin, closures] = Obstacles.of(airspace, margin, self._policy, base)
+        return self._obstacles[margin, closures]
 
     def options(self, flight: Flight, closures: Closures = ()) -> list[Option] | str:
-        """A flight's options, quickest first, or the reason why its pads allow none.
+        """A flight's options, quickest first, or the reason why its pads or the wind allow none.
 
         Without a band it keeps to one altitude if any leads through, and only otherwise changes between them.
         """
+        if unknown := self._why_wind_is_unknown(flight):
+            return unknown
+        tracker = self.trackers[flight.vehicle].during(*self._period(flight))
+        altitudes = self._policy.altitudes_m
 
         def guide_at(level: Level) -> NDArray:
             guide = self._on_highways(flight.origin, flight.destination, closures)
-            if guide is None:
-                guide = self._guides_for(flight.vehicle, closures, level)(flight.origin, flight.destination)
-            return guide
+            if guide is not None:
+                return guide
+            guides = self._guides_for(flight.vehicle, closures, level)
+            if tracker.known_wind is None or self._policy.routing == "direct":
+                return guides(flight.origin, flight.destination)
+            return guides.in_wind(flight.origin, flight.destination, median(altitudes), tracker)
 
         def course_along(guide: NDArray, level: Level) -> Course | None:
-            return self._course(guide.tobytes(), level, flight.vehicle)
+            return self._course(guide.tobytes(), level, tracker)
 
         obstacles = self.obstacles(flight.vehicle, closures)
-        tracker = self.trackers[flight.vehicle]
-        altitudes = self._policy.altitudes_m
         options = list_options(flight, altitudes, obstacles, guide_at, course_along, tracker)
         changing = obstacles.changing_level(altitudes)
         if changing is None or _lead_through(options):
@@ -128,9 +134,27 @@ class Router:
         for (vehicle, altitude), routes in prepared.items():
             self._guides_for(vehicle, (), self.obstacles(vehicle).to_go_round(altitude)).routes.update(routes)
 
-    def _find_course(self, guide: bytes, level: Level, vehicle: str) -> Course | None:
+    def _period(self, flight: Flight) -> tuple[float, float]:
+        """The seconds between which a flight may be in the air, however long it is held up."""
+        endurance = self.trackers[flight.vehicle].vehicle.endurance_s
+        if flight.arrival is not None and self._policy.timing == "latest_departure":
+            earliest = max(flight.departure, flight.arrival - self._policy.max_delay_s - endurance)
+            return earliest, flight.arrival + endurance
+        return flight.departure, math.ceil(flight.departure) + self._policy.max_delay_s + endurance
+
+    def _why_wind_is_unknown(self, flight: Flight) -> str:
+        wind = self._airspace.wind
+        first, last = self._period(flight)
+        if wind is None or (wind.begins <= first and last <= wind.ends):
+            return ""
+        return (
+            f"The wind was read for the seconds from {wind.begins:g} to {wind.ends:g}, and this flight may be in the "
+            f"air from {first:g} to {last:g}. Give the scenario a flight at about that time."
+        )
+
+    def _find_course(self, guide: bytes, level: Level, tracker: Tracker) -> Course | None:
         """The guide comes as bytes, so that it can be the key of a cache."""
-        return find_course(np.frombuffer(guide).reshape(-1, 2).copy(), level, self.cost_map, self.trackers[vehicle])
+        return find_course(np.frombuffer(guide).reshape(-1, 2).copy(), level, self.cost_map, tracker)
 
     def _guides_for(self, vehicle: str, closures: Closures, level: Level) -> Guides:
         """The guides off the highways. Levels that have the same zones share them."""

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from utm.errors import InputError, suggest
-from utm.model import Airspace, Denial, FlightPlan, Scenario, Tracker, Unresolved
+from utm.model import Airspace, Denial, FlightPlan, Margin, Scenario, Tracker, Unresolved
 from utm.model.geometry import Point
 from utm.planning.hazards import Hazards
 from utm.planning.surroundings import rest_of
 from utm.platoons import Formation
 from utm.reservations import Reservations
-from utm.reservations.conflicts import seconds_too_close
+from utm.reservations.conflicts import gap_between, seconds_too_close
 from utm.reservations.evasion import evasion_room
 from utm.reservations.index import Gap
 
@@ -104,9 +104,10 @@ class PlanState:
         return sorted({pad for each in self.accepted() for pad in (each.flight.origin, each.flight.destination)})
 
     def tracker_of(self, planned: FlightPlan) -> Tracker:
-        """The tracker that a flight is reserved with."""
+        """The tracker that a flight is reserved with. It has the wind for as long as the flight could stay up."""
         has_room = planned.keeps_room and planned.history != "evaded"
-        return (self.trackers if has_room else self.bare_trackers)[planned.flight.vehicle]
+        tracker = (self.trackers if has_room else self.bare_trackers)[planned.flight.vehicle]
+        return tracker.during(planned.reference.start, planned.reference.start + tracker.vehicle.endurance_s)
 
     def hazards(self, since: float) -> Hazards:
         """The closures and the announced aircraft that have not ended at a time. Only reservations heed aircraft."""
@@ -131,8 +132,7 @@ class PlanState:
         for name in self.owners_met(planned):
             other = self.outcomes.get(name)
             if isinstance(other, FlightPlan):
-                radii = sum(self.bare_trackers[each.flight.vehicle].radius_m for each in (planned, other))
-                gap = Gap(policy.separation_m + radii, float(policy.vertical_separation_m))
+                gap = gap_between(policy, *(self.bare_trackers[each.flight.vehicle] for each in (planned, other)))
                 seconds = seconds_too_close(points, start, other.reference.points, other.reference.start, gap)
                 if len(seconds):
                     met[name] = int(seconds.min())
@@ -148,8 +148,9 @@ class PlanState:
 
     def _is_alone(self, name: str) -> bool:
         reference = self.plan_of(name).reference
+        vertical = self.tracker_of(self.plan_of(name)).vertical_radius_m
         closures = replace(self.hazards(reference.start), traffic=())
-        if closures.threats(reference.start, reference.points, _ELBOW_ROOM_M):
+        if closures.threats(reference.start, reference.points, Margin(_ELBOW_ROOM_M, vertical)):
             return False
         gap = Gap(_ELBOW_ROOM_M, math.inf)
         others = (each.reference for each in self.accepted() if each.flight.id != name)

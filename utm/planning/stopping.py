@@ -13,9 +13,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from utm.model import Mode, Reference
+from utm.model import Mode, Reference, Tracker
 from utm.model.geometry import XY, Z
 from utm.model.plan import Phases
+from utm.routing.ramps import ramp
 
 # The shares of the present rate that are tried for the next second, least first. The last is always possible.
 _SHARES = np.linspace(0, 1, 101)
@@ -59,10 +60,10 @@ class Stop:
         all_velocities = np.vstack([old.velocities[:-1], velocities])
         return replace(self, reference=in_mid_air(old, all_points, all_velocities))
 
-    def at_height(self, height: float, climb_rate: float) -> Self:
+    def at_height(self, height: float, tracker: Tracker) -> Self:
         """The same stop, but changing to another height from the moment that it leaves its plan."""
         first = self.leaves_plan - self.reference.start
-        heights = ramp(self.reference.points[first, Z], height, climb_rate)
+        heights = ramp(self.reference.points[first, Z], height, tracker, climb_before(self.reference, first))
         spare = max(first + len(heights) - len(self.reference.points), 0)
         longer = self.then(self.hover(spare), np.zeros((spare + 1, 2)))
         longer.reference.points[first:, Z] = height
@@ -70,9 +71,9 @@ class Stop:
         return longer
 
 
-def ramp(start: float, end: float, climb_rate: float) -> NDArray:
-    """The height at each second of the quickest steady change from one to another."""
-    return np.linspace(start, end, math.ceil(abs(end - start) / climb_rate) + 1)
+def climb_before(reference: Reference, row: int) -> float:
+    """The rate of climb in the second that ends at a row."""
+    return float(reference.points[row, Z] - reference.points[max(row - 1, 0), Z])
 
 
 def in_mid_air(old: Reference, points: NDArray, velocities: NDArray) -> Reference:
@@ -87,19 +88,21 @@ def route_from(reference: Reference, row: int) -> NDArray:
     return reference.points[min(row, reference.duration) :, XY]
 
 
-def stop_together(references: Sequence[Reference], accels: Sequence[float], t: int) -> list[Stop]:
-    """Stops flights that are in the air at second `t`, by one warp from then. Each keeps to its acceleration."""
+def stop_together(references: Sequence[Reference], trackers: Sequence[Tracker], t: int) -> list[Stop]:
+    """Stops flights that are in the air at second `t`, by one warp from then. Each keeps to its tracker's limits."""
     paths = [_Path(reference) for reference in references]
     clock = [float(t)]
     rate = 1.0
     while rate:
         rates = rate * _SHARES
         possible = np.ones(len(rates), bool)
-        for path, accel in zip(paths, accels, strict=True):
+        for path, tracker in zip(paths, trackers, strict=True):
             here = path.control_at(clock[-1])
             velocity = here - path.control_at(clock[-1] - rate)
             changes = path.control_at(clock[-1] + rates) - here - velocity
-            possible &= np.hypot(*changes.T) <= accel
+            possible &= np.hypot(*changes.T) <= tracker.max_accel_m_s2
+            if tracker.climbs_smoothly:
+                possible &= path.climb_changes(clock, rates) <= tracker.max_climb_change_m_s
         possible[-1] = True
         rate = float(rates[possible.argmax()])
         clock.append(clock[-1] + rate)
@@ -116,6 +119,16 @@ class _Path:
 
     def control_at(self, clock: NDArray | float) -> NDArray:
         return np.stack([np.interp(clock, self._seconds, axis) for axis in self._controls.T], axis=-1)
+
+    def climb_changes(self, clock: list[float], rates: NDArray) -> NDArray:
+        """For each rate that the clock could go on at, the most by which the climb then changes in a second.
+
+        A row lies between two ticks, so a new rate tells on this second and on the next.
+        """
+        past = np.broadcast_to([clock[0] - 2, clock[0] - 1, *clock][-3:], (len(rates), 3))
+        ticks = np.column_stack([past, clock[-1] + np.outer(rates, [1, 2])])
+        heights = np.interp((ticks[:, :-1] + ticks[:, 1:] + 1) / 2, self._seconds, self._reference.points[:, Z])
+        return np.abs(np.diff(heights, 2)).max(axis=1)
 
     def warped(self, t: int, clock: NDArray) -> Stop:
         """The stop whose control point for each second from `t` is the old one at `clock`."""

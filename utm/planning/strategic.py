@@ -168,21 +168,21 @@ class StrategicPlanner:
         return min(first for first, _ in self._closed_starts(flight, closure, way)) - 1 + way.duration
 
     def _closed_starts(self, flight: Flight, closure: Closure, way: Reference) -> list[tuple[float, float]]:
-        radius = self.state.trackers[flight.vehicle].radius_m
-        return closed_starts(way.points, [closure], radius, self.state.airspace.terrain)
+        margin = self.state.trackers[flight.vehicle].margin
+        return closed_starts(way.points, [closure], margin, self.state.airspace.terrain)
 
     def _find_round_those_met(
         self, flight: Flight, not_before: float
     ) -> tuple[FlightPlan | Denial, dict[Closure, Reference]]:
         """A plan that goes round each closure that it would meet, and those closures, with the way that met each."""
         hazards = self.state.hazards(self.state.now)
-        radius = self.state.trackers[flight.vehicle].radius_m
+        margin = self.state.trackers[flight.vehicle].margin
         met: dict[Closure, Reference] = {}
         while True:
             found = self._find_round(flight, tuple(each for each in hazards.closures if each in met), not_before)
             if isinstance(found, Denial):
                 return found, met
-            more = hazards.closures_to_avoid(found.reference, radius)
+            more = hazards.closures_to_avoid(found.reference, margin)
             if not more:
                 return found, met
             if all(each in met for each in more):

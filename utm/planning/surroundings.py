@@ -36,11 +36,11 @@ class Surroundings:
 
     def obstacles(self, closures: tuple[Closure, ...] = ()) -> Obstacles:
         """The map, with some closures taken as lasting zones."""
-        return self.router.obstacles_within(self.tracker.radius_m, closures)
+        return self.router.obstacles_within(self.tracker.margin, closures)
 
     def threats(self, reference: Reference) -> list[Threat]:
         """The hazards that the rest of a reference meets."""
-        return self.hazards.threats(*rest_of(reference, self.now), self.tracker.radius_m)
+        return self.hazards.threats(*rest_of(reference, self.now), self.tracker.margin)
 
     def severity(self, reference: Reference) -> float:
         """How bad those are together."""
@@ -57,7 +57,7 @@ class Surroundings:
 
     def clear_delays(self, start: int, points: NDArray, delays: int) -> NDArray:
         """For each delay from 0, whether a motion keeps clear of every flight and every hazard."""
-        is_open = self.hazards.open_delays(start, points, self.tracker.radius_m, delays)
+        is_open = self.hazards.open_delays(start, points, self.tracker.margin, delays)
         return (
             is_open & self.reservations.free_delays(self.tracker, points, start, delays) if is_open.any() else is_open
         )
@@ -75,7 +75,7 @@ class Surroundings:
     def other_heights(self, position: NDArray) -> list[float]:
         """The true heights of the altitudes over a position, but for its own. The nearest comes first."""
         obstacles = self.obstacles()
-        same_within = self.policy.vertical_separation_m / 2 if obstacles.band else 0
+        same_within = self.reservations.gap(self.tracker).vertical / 2 if obstacles.band else 0
         heights = obstacles.true_heights(position, self.policy.altitudes_m)
         others = [height for height in heights if abs(height - position[Z]) > same_within]
         return sorted(others, key=lambda height: abs(height - position[Z]))

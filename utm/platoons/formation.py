@@ -19,6 +19,7 @@ from utm.model.geometry import XY, X, Y
 from utm.model.plan import Following, OnHighway
 from utm.platoons.sets import Approach
 from utm.routing import Course, Option
+from utm.routing.envelope import lasts
 from utm.routing.lines import runs
 
 LARGEST = 5
@@ -128,7 +129,7 @@ class Formation:
         theirs = lead.points[:-1, XY] + lead.velocities[:-1] / 2
         first = ahead.highway.enters - lead.start + 1
         last = ahead.highway.leaves - lead.start - _LONGEST_GAP_S - 2
-        stretch = _shared_stretch(own, theirs, first, last, _STEADY * tracker.cruise_speed_m_s)
+        stretch = _shared_stretch(own, theirs, first, last, _STEADY * _usual_speed(own, tracker))
         if stretch is None:
             return None
 
@@ -142,7 +143,7 @@ class Formation:
 
         spliced = Course(np.vstack([own[: stretch.own_first], slots, own[stretch.own_last + 1 :]]))
         reference = option.reference(abreast + gap, spliced) if option.admits(spliced) else None
-        if reference is None or reference.duration > option.endurance_s:
+        if reference is None or not lasts(reference, tracker):
             return None
         joins = reference.start + unimpeded.phases.cruise + stretch.own_first
         follows = Following(ahead.flight.id, joins, leaves=joins + len(slots))
@@ -172,7 +173,7 @@ class Formation:
         apart = self._policy.member_separation_m + 2 * tracker.radius_m + _SPARE_M
         least_gap = _gap(theirs[stretch.their_first : stretch.their_last + outer_gap + 1], apart)
         closing_s = _CLOSING_TIME_SHARE * min(stretch.own_last - stretch.own_first, 2 * _LONGEST_CLOSING_S)
-        closable = closing_s * _closing_speed(tracker) / tracker.cruise_speed_m_s
+        closable = closing_s * _closing_speed(tracker) / _usual_speed(own, tracker)
         inner_gap = max(least_gap, outer_gap - math.floor(closable))
         if inner_gap > outer_gap + closable + 1:
             return None
@@ -230,6 +231,13 @@ def _shared_stretch(own: NDArray, theirs: NDArray, first: int, last: int, slowes
         return None
     own_first, own_last = steady[[1, -2]].tolist()
     return _Stretch(own_first, own_last, int(rows[own_first]), int(rows[own_last]))
+
+
+def _usual_speed(controls: NDArray, tracker: Tracker) -> float:
+    """The speed over the ground at which a course mostly cruises."""
+    if tracker.known_wind is None:
+        return tracker.cruise_speed_m_s
+    return float(np.median(np.hypot(*np.diff(controls, axis=0).T)))
 
 
 def _closing_speed(tracker: Tracker) -> float:

@@ -58,6 +58,12 @@ def _figures(result: FinishedRun) -> Table:
         table.add_row("Hit the ground, left the band", f"{hit_the_ground}, {left_band}")
     table.add_row("Least separation", f"{figure('min_separation_m', 'm')} (limit {policy.separation_m:g} m)")
     table.add_row("Largest tracking error", f"{error} (bound {bound})")
+    if summary["vertical_bound_m"]:
+        in_height = f"{figure('max_vertical_error_m', 'm')} (bound {figure('vertical_bound_m', 'm')})"
+        table.add_row("Largest error in height", in_height)
+    if summary["mean_energy_wh"] is not None:
+        least_left = f"{summary['least_battery_left']:.0%} of the battery or more is left"
+        table.add_row("Mean energy", f"{figure('mean_energy_wh', 'Wh')} ({least_left})")
     table.add_row("Mean delay", figure("mean_delay_s", "s"))
     if summary["late"]:
         table.add_row("Landed after their arrival time", f"{summary['late']:,}")

@@ -18,6 +18,7 @@ _VIOLATIONS = {
     "height_violations": ("flight left the height band", "flights left the height band"),
     "clearance_violations": ("flight came too near a building", "flights came too near a building"),
     "reservation_departures": ("flight left its tracking bound", "flights left their tracking bound"),
+    "reserve_violations": ("flight used its battery's reserve", "flights used their battery's reserve"),
     "aborted": ("flight was aborted", "flights were aborted"),
     "marginal_pairs": ("pair was too near the limit to call", "pairs were too near the limit to call"),
 }

@@ -10,12 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.runtime.compiled import compiled, inlined, uncounted
+from utm.model import Policy, Tracker
 from utm.model.geometry import X, Y, Z
 from utm.reservations.index import SPAN, Gap, IndexArrays, box_around, near
 
 FREE = -1
 # Layers that are exactly the vertical separation apart must not conflict by a rounding error.
 _ROUNDING_M = 1e-9
+
+
+def gap_between(policy: Policy, *trackers: Tracker) -> Gap:
+    """The separation, with the margins of some vehicles added."""
+    return Gap(
+        horizontal=policy.separation_m + sum(each.radius_m for each in trackers),
+        vertical=float(policy.vertical_separation_m + sum(each.vertical_radius_m for each in trackers)),
+    )
 
 
 @compiled

@@ -6,6 +6,7 @@ step aside at limited rates, and other reservations sweep through the window as 
 is just a lag at the start, so one forward solve weighs waiting, slowing and swerving together, on a few hundred nodes.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -20,6 +21,7 @@ from utm.model.geometry import X, Y, Z
 from utm.reservations.passages import DEPTH, may_pass, room_beside, trace_back
 from utm.routing import Course, Level
 from utm.routing.aim import Aim
+from utm.routing.airspeed import spare_side_speed
 from utm.routing.lines import left_of
 
 _LANES_EACH_SIDE = 8
@@ -29,6 +31,8 @@ _QUIET_S = _SMOOTHING_S // 2 + 1
 # The sideways direction turns slowly, or a flight that has stepped aside would be flung round every corner.
 _HEADING_SMOOTHING_S = 20
 _SWING_M_S = 0.5
+# Speeds in a wind are rounded up to such steps, so that flights share their dynamics.
+_SPEED_STEP_M_S = 4.0
 # The obstacle function saturates at this many metres.
 _PLENTY = 24.0
 # The grid smears a front ahead of its true place. Solving for slower rates lets the traced path keep up with it.
@@ -110,6 +114,10 @@ class Corridor:
         """The corridor for a vehicle that has an aim, or one true height. Its rates keep to the tracker's limits."""
         speed = tracker.cruise_speed_m_s
         side_speed = min(0.2 * speed, 2 * tracker.max_accel_m_s2)
+        if tracker.known_wind:
+            side_speed = min(side_speed, spare_side_speed(tracker))
+            fastest = np.hypot(*course.velocities.T).max()
+            speed = _SPEED_STEP_M_S * math.ceil(fastest / _SPEED_STEP_M_S)
         heights = aim.heights(course) if isinstance(aim, Aim) else np.full(len(course.points), aim)
         assert heights is not None
         return cls(

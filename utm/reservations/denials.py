@@ -7,7 +7,10 @@ from dataclasses import replace
 import shapely
 
 from utm.model import Closure, Flight, Policy, Reference, Tracker
+from utm.model.power import usable_wh
 from utm.routing import Option
+from utm.routing.airspeed import LEAST_HEADWAY_M_S
+from utm.routing.envelope import can_fly, energy_wh, lasts
 
 _DAY_S = 86_400
 
@@ -26,6 +29,13 @@ def why_denied(
     `in_the_way` names who rules out the first so many delays of a reference. `traffic` are those that are not ours.
     """
     ways = {option: option.reference(earliest, option.course) for option in options if option.course}
+    tracker = options[0].tracker
+    flyable = [way for way in ways.values() if can_fly(way, tracker)]
+    if not flyable and tracker.known_wind_m_s + 2 * LEAST_HEADWAY_M_S > tracker.max_speed_m_s:
+        return (
+            f"No route can be flown in a wind of up to {tracker.known_wind_m_s:.1f} m/s, as the vehicle's airspeed is "
+            f"planned up to {tracker.max_speed_m_s:.1f} m/s. Use a faster vehicle, a lower altitude, or another time."
+        )
     if not ways and any(option.aim for option in options):
         return (
             "No route within the height band leads round the zones, the buildings, and any steep or unknown ground. "
@@ -40,8 +50,15 @@ def why_denied(
     alone = ways[quickest]
     if alone.duration > quickest.endurance_s:
         return (
-            f"The flight takes {alone.duration} s, and vehicles.{flight.vehicle}.endurance_s is "
-            f"{quickest.endurance_s:g}. Use a vehicle that lasts longer, or a more direct routing."
+            f"The flight takes {alone.duration} s{_in_the_wind(alone, tracker)}, and vehicles.{flight.vehicle}."
+            f"endurance_s is {quickest.endurance_s:g}. Use a vehicle that lasts longer, or a more direct routing."
+        )
+    if not any(lasts(way, tracker) for way in ways.values()):
+        vehicle = tracker.vehicle
+        return (
+            f"The flight takes up to {min(energy_wh(way, tracker) for way in ways.values()):.1f} Wh of energy"
+            f"{_in_the_wind(alone, tracker)}, and vehicles.{flight.vehicle} has {usable_wh(vehicle):.1f} Wh in its "
+            f"battery besides a reserve of {vehicle.battery_reserve:.0%}. Raise battery_wh, or lower payload_kg."
         )
     if flight.arrival is not None and flight.arrival < alone.end:
         return (
@@ -69,6 +86,15 @@ def why_denied(
         f"Other flights ({', '.join(names)}) hold the airspace, and no altitude has a slot {limit}, "
         "add altitudes, or raise this flight's priority."
     )
+
+
+def _in_the_wind(way: Reference, tracker: Tracker) -> str:
+    """Words for a wind that is against a way, if one is."""
+    if tracker.known_wind is None:
+        return ""
+    winds, *_ = tracker.known_wind.cases(way.points)
+    head_wind = -float((winds * way.velocities).sum() / way.length)
+    return f" against a head wind of {head_wind:.1f} m/s" if head_wind >= 0.5 else ""
 
 
 def why_closed(flight: Flight, closures: Sequence[Closure], policy: Policy, besides: str = "") -> str:

@@ -16,18 +16,29 @@ from numpy.typing import NDArray
 
 import reach
 from utm.model import FlightPlan, Intruder, Policy, Tracker
-from utm.model.geometry import XY, Z
-from utm.reservations.conflicts import seconds_too_close
+from utm.model.geometry import XY, Point, Z
+from utm.reservations.conflicts import gap_between, seconds_too_close
 from utm.reservations.index import Gap
 
 _NODES = (45, 45, 13, 13)
 # An evader minds where it and the other flights would be if they flew on for this long.
 _LOOK_AHEAD_S = 5
+_AIRSPEED_SHARE = 0.97
 _ANGLES = 2 * np.pi * np.arange(16) / 16
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
-# A level motion of a flight, with a point for each second from a start, at heights that clear the map. Or None.
-Fit = Callable[[FlightPlan, int, NDArray], NDArray | None]
+
+class Motion(NamedTuple):
+    """A point and a velocity for each second from `start`, and the rate of `climb` in the second before."""
+
+    start: int
+    points: NDArray
+    velocities: NDArray
+    climb: float
+
+
+# The points of a flight's level motion, at heights that it can fly and that clear the map. Or None.
+Fit = Callable[[FlightPlan, Motion], NDArray | None]
 
 
 def evasion_room(tracker: Tracker, seconds: float) -> float:
@@ -36,16 +47,22 @@ def evasion_room(tracker: Tracker, seconds: float) -> float:
 
 
 @lru_cache(maxsize=8)
-def _game(distance: float, speed: float, accel: float, intruder_speed: float, seconds: int) -> reach.Solution:
-    """Where the intruder can force its way within `distance`, over its offset and the reference's velocity."""
+def _game(
+    distance: float, speed: float, accel: float, intruder_speed: float, seconds: int, wind: Point
+) -> reach.Solution:
+    """Where the intruder can force its way within `distance`, over its offset and the reference's velocity.
+
+    That velocity counts through the known `wind`.
+    """
+    wind_x, wind_y = wind
 
     def dynamics(x: Any, u: Any, d: Any, t: Any) -> list[Any]:
         _, _, vx, vy = x
         intruder_vx, intruder_vy = d
         share = speed / reach.maximum(reach.sqrt(vx**2 + vy**2), speed)  # no gain from passing the speed limit
-        return [intruder_vx - share * vx, intruder_vy - share * vy, *u]
+        return [intruder_vx - share * vx - wind_x, intruder_vy - share * vy - wind_y, *u]
 
-    span = 1.5 * (distance + (speed + intruder_speed) * seconds)
+    span = 1.5 * (distance + (speed + math.hypot(*wind) + intruder_speed) * seconds)
     fastest = 1.25 * speed
     return reach.solve(
         reach.System(dynamics, 4, reach.Ball([0, 0], accel), reach.Ball([0, 0], intruder_speed)),
@@ -104,7 +121,7 @@ class _Prey:
         if not 0 <= t - self._start < len(self._points) - (self.began is None):
             return False
         heights = self._points[t - self._start : hunter.leaves - self._start + 1, Z]
-        reach_m = self._policy.vertical_separation_m + hunter.intruder.vertical_radius
+        reach_m = self._policy.vertical_separation_m + self.tracker.vertical_radius_m + hunter.intruder.vertical_radius
         return bool((np.abs(heights - hunter.intruder.altitude) < reach_m).any())
 
     def can_evade(self, t: int) -> bool:
@@ -115,15 +132,23 @@ class _Prey:
     def game(self, hunter: _Hunter) -> reach.Solution:
         intruder = hunter.intruder
         distance = self._policy.separation_m + self.tracker.radius_m + intruder.radius
-        return _game(
-            distance, self.tracker.max_speed_m_s, self.tracker.max_accel_m_s2, intruder.speed, intruder.duration
-        )
+        limits = self.tracker.max_speed_m_s, self.tracker.max_accel_m_s2
+        return _game(distance, *limits, intruder.speed, intruder.duration, self._wind_at(hunter))
+
+    def _wind_at(self, hunter: _Hunter) -> Point:
+        """The known wind where an intruder appears. It is rounded, so that the flights share a game."""
+        intruder = hunter.intruder
+        if self.tracker.known_wind is None:
+            return 0.0, 0.0
+        (wind,) = self.tracker.known_wind.at(intruder.known, np.array([[*intruder.position, intruder.altitude]]))
+        x, y = wind.round(1).tolist()
+        return x, y
 
     def offset(self, hunter: _Hunter, t: int) -> NDArray:
         return hunter.places[-1] - self._points[t - self._start, XY]
 
     def state(self, hunter: _Hunter, t: int) -> NDArray:
-        return np.append(self.offset(hunter, t), self._velocities[t - self._start])
+        return np.append(self.offset(hunter, t), self._velocities[t - self._start] - self._wind_at(hunter))
 
     def value(self, hunter: _Hunter, t: int) -> float:
         """The metres that it can be sure to keep to spare from an intruder. Infinite beyond the game's grid."""
@@ -142,13 +167,14 @@ class _Prey:
         """
         row = t - self._start
         place, velocity = self._points[row], self._velocities[row]
+        climb = float(place[Z] - self._points[max(row - 1, 0), Z])
         nearby = [each for each in others if each is not self and each.may_meet(self, t)]
         for following in self._steps(hunters, t):
             moved = place + np.append((velocity + following) / 2, 0)
             if any(each.meets(self, _coasting(moved, following), t + 1) for each in nearby):
                 continue
             braking, velocities = self._braking(moved, following)
-            motion = fit(self.planned, t, np.vstack([place, braking]))
+            motion = fit(self.planned, Motion(t, np.vstack([place, braking]), np.vstack([velocity, velocities]), climb))
             if motion is not None:
                 points = motion[1:]
                 break
@@ -165,7 +191,8 @@ class _Prey:
         """Whether it is in the air, and near enough to another for the two to meet within the look-ahead."""
         if not 0 <= t - self._start < len(self._points):
             return False
-        closing = (self.tracker.max_speed_m_s + other.tracker.max_speed_m_s) * (_LOOK_AHEAD_S + 1)
+        fastest = sum(each.tracker.max_speed_m_s + each.tracker.known_wind_m_s for each in (self, other))
+        closing = fastest * (_LOOK_AHEAD_S + 1)
         distance = math.dist(self._points[t - self._start], other._points[t - other._start])
         return self._policy.reservations and distance < closing + self._gap(other).horizontal
 
@@ -177,8 +204,7 @@ class _Prey:
         return bool(len(seconds_too_close(motion, start, points, self._start, self._gap(other))))
 
     def _gap(self, other: "_Prey") -> Gap:
-        radii = self.tracker.radius_m + other.tracker.radius_m
-        return Gap(self._policy.separation_m + radii, float(self._policy.vertical_separation_m))
+        return gap_between(self._policy, self.tracker, other.tracker)
 
     def evasion(self) -> Evasion:
         """Its motion so far, and then a straight stop."""
@@ -195,10 +221,16 @@ class _Prey:
         velocity = self._velocities[t - self._start]
         controls = [self.game(each).control(self.state(each, t), t - each.leaves, fill=0.0) for each in hunters]
         following = velocity + np.vstack([*controls, self.tracker.max_accel_m_s2 * _DIRECTIONS]) * (1 - 1e-9)
-        following *= np.minimum(1, self.tracker.max_speed_m_s / np.hypot(*following.T).clip(min=1e-9))[:, None]
+        wind = self._wind_at(hunters[0])
+        airspeeds = following - wind
+        # The wind is not quite the same along the stop that must follow.
+        most = self.tracker.max_speed_m_s * (_AIRSPEED_SHARE if self.tracker.known_wind else 1)
+        following = wind + airspeeds * np.minimum(1, most / np.hypot(*airspeeds.T).clip(min=1e-9))[:, None]
         values = np.full(len(following), np.inf)
         for hunter in hunters:
-            states = np.column_stack([self.offset(hunter, t) - (velocity + following) / 2, following])
+            states = np.column_stack(
+                [self.offset(hunter, t) - (velocity + following) / 2, following - self._wind_at(hunter)]
+            )
             values = np.minimum(values, self.game(hunter).value(states, t + 1 - hunter.leaves, fill=np.inf))
         if len(hunters) == 1:
             values[0] = np.inf

@@ -10,7 +10,7 @@ from utm.model import Reference
 from utm.model.geometry import Z
 from utm.reservations.conflicts import crossings
 from utm.reservations.index import Gap, IndexArrays
-from utm.routing.aim import Aim, climb_rate_of
+from utm.routing.aim import Aim, climb_rate_of, heights_through
 from utm.routing.course import Course
 from utm.routing.headroom import Slabs
 
@@ -35,7 +35,7 @@ def hops(
         start = alone.start + delay
         legs, owners, bottoms, tops = crossings(index, alone.cruise, start + alone.phases.cruise, gap).T
         traffic = Slabs(legs.astype(int), owners.astype(int), bottoms - _SPARE_M, tops + _SPARE_M)
-        heights = tunnel.past(traffic, rate).heights(rate)
+        heights = heights_through(tunnel.past(traffic, rate), aim.tracker)
         if heights is not None:
             reference = replace(alone, start=start, points=np.copy(alone.points))
             reference.cruise[:, Z] = heights

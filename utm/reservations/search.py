@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 
 from utm.model import Denial, Flight, FlightPlan, Policy, Reference, Tracker, Traffic
 from utm.model.plan import Quickest
-from utm.reservations.conflicts import FREE, blockers, carve
+from utm.reservations.conflicts import FREE, blockers, carve, gap_between
 from utm.reservations.corridor import REFINEMENTS, SHORTEST_CRUISE_S, Corridor
 from utm.reservations.denials import why_denied
 from utm.reservations.hopping import hops
 from utm.reservations.index import Gap, ReservationIndex
 from utm.routing import Course, Option
+from utm.routing.envelope import can_fly, lasts
 
 # Delays are tried this many at a time, after a first few that mostly suffice.
 _WINDOW_S = 48
@@ -45,7 +46,9 @@ def _way_of(option: Option, start: int) -> _Way | None:
     if option.course is None:
         return None
     alone = option.reference(start, option.course)
-    return _Way(option, option.course, alone) if alone.duration <= option.endurance_s else None
+    return (
+        _Way(option, option.course, alone) if can_fly(alone, option.tracker) and lasts(alone, option.tracker) else None
+    )
 
 
 class Reservations:
@@ -75,7 +78,7 @@ class Reservations:
     def reserve_motion(self, owner: str, start: int, points: NDArray, tracker: Tracker) -> None:
         """Grants the tube round a point for each second. Without `policy.reservations`, nothing is ever granted."""
         if self.policy.reservations:
-            self.index.add(owner, start, points, tracker.radius_m)
+            self.index.add(owner, start, points, tracker.radius_m, tracker.vertical_radius_m)
 
     def keep_clear_of(self, traffic: Traffic) -> None:
         """Reserves the track of an aircraft that does not give way."""
@@ -234,7 +237,8 @@ class Reservations:
         can_start, can_land = self._free_columns(way, way.alone.start, min(most_lag + 1, _WINDOW_S))
         delays = np.flatnonzero(can_start & can_land)
         found = hops(way.alone, way.course, aim, delays, self.index.arrays, self.gap(tracker))
-        return next((each for each in found if self.is_free(tracker, each.start, each.points)), None)
+        flyable = (each for each in found if can_fly(each, tracker) and lasts(each, tracker))
+        return next((each for each in flyable if self.is_free(tracker, each.start, each.points)), None)
 
     def _free_columns(self, way: _Way, start: int, delays: int) -> tuple[NDArray, NDArray]:
         """For each delay of a take-off at `start`, whether the climb is free, and whether the descent is."""
@@ -276,7 +280,7 @@ class Reservations:
             if not option.admits(manoeuvre.course):
                 continue
             reference = option.reference(start + manoeuvre.ground_delay, manoeuvre.course)
-            if self.is_free(tracker, reference.start, reference.points) and reference.duration <= option.endurance_s:
+            if self.is_free(tracker, reference.start, reference.points) and lasts(reference, tracker):
                 return reference
         return None
 
@@ -297,4 +301,4 @@ class Reservations:
 
     def gap(self, tracker: Tracker) -> Gap:
         """How far a vehicle's reference must keep from the edge of any reservation."""
-        return Gap(self.policy.separation_m + tracker.radius_m, float(self.policy.vertical_separation_m))
+        return gap_between(self.policy, tracker)

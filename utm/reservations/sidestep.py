@@ -27,6 +27,7 @@ from utm.reservations.index import SPAN, Box, Gap, IndexArrays, near
 from utm.reservations.search import Reservations
 from utm.routing import Obstacles
 from utm.routing.aim import climb_rate_of
+from utm.routing.airspeed import spare_side_speed
 from utm.routing.lines import left_of
 from utm.routing.relief import boxes_round, relief_in
 
@@ -67,8 +68,7 @@ class _Window(NamedTuple):
 
 def side_speed(tracker: Tracker) -> float:
     """How fast an offset may change. Averaged, even a reversal along both axes at once keeps to the acceleration."""
-    within_top_speed = math.sqrt(tracker.max_speed_m_s**2 - tracker.cruise_speed_m_s**2)
-    return 0.98 * min(within_top_speed, tracker.max_accel_m_s2 * SMOOTHING_S / math.sqrt(8))
+    return 0.98 * min(spare_side_speed(tracker), tracker.max_accel_m_s2 * SMOOTHING_S / math.sqrt(8))
 
 
 @lru_cache(maxsize=32)
@@ -113,7 +113,7 @@ class Sidestep:
             path = _trace(values, first, last, rates)
             if path is None or not (from_rest or np.allclose(path[-1], last)):
                 return
-            yield _followed(path, window, nominal)
+            yield _followed(path, window, nominal, self.tracker.climbs_smoothly)
 
     def _window(self, nominal: Rows, width: float, from_rest: bool) -> _Window | None:
         if self.obstacles.band:
@@ -160,7 +160,8 @@ class Sidestep:
         gap = self.reservations.gap(self.tracker)
         _carve_reservations(self.reservations.index.arrays, window, start, gap, room)
         for each in self.traffic:
-            wider = Gap(gap.horizontal + each.radius + margin, gap.vertical + each.vertical_radius)
+            above = margin / 2 if self.tracker.climbs_smoothly else 0.0  # as its heights are averaged too
+            wider = Gap(gap.horizontal + each.radius + margin, gap.vertical + each.vertical_radius + above)
             _carve_track(each.points, each.start - start, window, wider, room)
 
         moves = np.ptp(window.centres, axis=0).any()
@@ -179,7 +180,8 @@ class Sidestep:
                 spare = shapely.distance(closure.shape, shapely.points(x, y)) - self.tracker.radius_m - margin
                 bottoms = true_height(closure.lower, closure.lower_datum, relief.lowest)[:, None]
                 tops = true_height(closure.upper, closure.upper_datum, relief.highest)[:, None]
-                counts = (in_force[:, None] & (heights >= bottoms - 1) & (heights <= tops + 1))[:, None, None]
+                beyond = 1 + self.tracker.vertical_radius_m
+                counts = (in_force[:, None] & (heights >= bottoms - beyond) & (heights <= tops + beyond))[:, None, None]
                 np.minimum(room, np.where(counts, spare[..., None], _PLENTY), out=room)
         return room.clip(min=-_PLENTY)
 
@@ -260,7 +262,7 @@ def _trace(values: NDArray, first: NDArray, home: NDArray, rates: NDArray) -> ND
     return np.array(path)
 
 
-def _followed(path: NDArray, window: _Window, nominal: Rows) -> Rows:
+def _followed(path: NDArray, window: _Window, nominal: Rows, smooths_heights: bool) -> Rows:
     """The nominal motion with a path's offsets. They are added to its control points, so that it stays a spline."""
     ahead_nodes, left_nodes, height_nodes = np.pad(path, ((_QUIET_S - 1, _QUIET_S), (0, 0)), mode="edge").T
     aheads, lefts = (
@@ -269,7 +271,10 @@ def _followed(path: NDArray, window: _Window, nominal: Rows) -> Rows:
     )
     controls = lefts[:, None] * window.left - aheads[:, None] * left_of(window.left)
     before = np.vstack([controls[:1], controls[:-1]])
-    heights = window.base + window.heights[np.rint(height_nodes).astype(int)]
+    above_base = window.heights[np.rint(height_nodes).astype(int)]
+    if smooths_heights:
+        above_base = ndimage.uniform_filter1d(above_base, SMOOTHING_S, mode="nearest").round(9)
+    heights = window.base + above_base
     points = np.column_stack([nominal.points[:, XY] + (before + controls) / 2, heights])
     return Rows(points, nominal.velocities + controls - before)
 

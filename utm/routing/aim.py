@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from scipy import ndimage
 
 from utm.model import Tracker
 from utm.model.geometry import XY, Z
-from utm.routing.course import Course, is_trackable, slowed
+from utm.routing.airspeed import top_speeds
+from utm.routing.course import Course, at_altitude, is_trackable, slowed
+from utm.routing.envelope import is_flyable
 from utm.routing.level import Level
 from utm.routing.lines import stations
 from utm.routing.obstacles import CRAWL_M_S, Obstacles
@@ -23,6 +26,9 @@ _GROUND_SMOOTHING_S = 4
 _CLIMB_SHARE = 0.9
 _MOST_SLOWINGS = 4
 _SLOWEST_M_S = 0.5
+# A vehicle that climbs smoothly is slowed over this many seconds round each slope, and each time by this factor more.
+_SMOOTH_SLOWING_S = 7
+_SMOOTH_SLOWING = 0.7
 
 
 class Cruise(NamedTuple):
@@ -35,6 +41,10 @@ class Cruise(NamedTuple):
     def points(self) -> NDArray:
         """Its (x, y, z) at each second."""
         return np.column_stack([self.course.points, self.heights])
+
+    def is_flyable(self, tracker: Tracker) -> bool:
+        """Whether it keeps to the airspeed in the known wind at its heights."""
+        return tracker.known_wind is None or is_flyable(self.points, self.course.velocities, tracker)
 
 
 @dataclass(frozen=True)
@@ -62,10 +72,16 @@ class Aim:
         time, as between a roof and the floor of a zone, it goes round all that stands at its altitude.
         """
         for level_at in self.obstacles.to_go_round, self.obstacles.at:
-            course = draw(level_at(self.altitude))
-            if course is None:
+            level = level_at(self.altitude)
+            drawn = draw(level)
+            if drawn is None:
                 return None
-            if cruise := self._slowed_for_slopes(course):
+            course = at_altitude(drawn, self.altitude, self.tracker)
+            if not self.is_level:
+                cruise = self._slowed_for_slopes(course)
+            else:
+                cruise = self._as_timed(course) if course is drawn or level.clears(course.points) else None
+            if cruise:
                 return cruise
         return None
 
@@ -76,8 +92,7 @@ class Aim:
         """
         if self.is_level:
             return np.full(len(course.points), float(self.altitude))
-        tunnel = self.tunnel(course)
-        return tunnel.heights(climb_rate_of(self.tracker)) if tunnel else None
+        return _heights_along(self, course)
 
     def tunnel(self, course: Course) -> Tunnel | None:
         """The heights that the band and the map leave open along a course. None if it passes over unknown ground."""
@@ -87,33 +102,71 @@ class Aim:
         return Tunnel.within(headroom, ground + self.altitude, self.end_ceilings)
 
     def _slowed_for_slopes(self, course: Course) -> Cruise | None:
+        climb_share = _CLIMB_SHARE
         for _ in range(_MOST_SLOWINGS):
             heights = self.heights(course)
             if heights is not None:
-                return Cruise(course, heights) if is_trackable(course, self.tracker) else None
+                cruise = self._as_timed(course)
+                if cruise or self.tracker.known_wind is None:
+                    return cruise
+                course = self._slowed_for_wind(Cruise(course, heights))
+                continue
             tunnel = self.tunnel(course)
             if tunnel is None:
                 return None
             slopes = tunnel.slopes(stations(course.points))
-            speeds = np.maximum(_CLIMB_SHARE * climb_rate_of(self.tracker) / slopes.clip(min=1e-6), _SLOWEST_M_S)
+            speeds = np.maximum(climb_share * climb_rate_of(self.tracker) / slopes.clip(min=1e-6), _SLOWEST_M_S)
             # A shorter leg spans less relief, which may open the tunnel where it is shut.
             near_shut = ndimage.maximum_filter1d(tunnel.floor > tunnel.ceiling, 4)[1:]
+            if self.tracker.climbs_smoothly:  # it needs time to begin a climb, and to end it
+                speeds = ndimage.minimum_filter1d(speeds, _SMOOTH_SLOWING_S, mode="nearest")
+                climb_share *= _SMOOTH_SLOWING
             course = slowed(course, np.where(near_shut, np.minimum(speeds, CRAWL_M_S), speeds), self.tracker)
         return None
 
+    def _slowed_for_wind(self, cruise: Cruise) -> Course:
+        """For a cruise whose heights have another wind than its altitude."""
+        assert self.tracker.known_wind
+        speeds = top_speeds(cruise.course.points, self.tracker.known_wind.cases(cruise.points), self.tracker)
+        least_nearby = ndimage.minimum_filter1d(speeds, _SMOOTH_SLOWING_S, mode="nearest")
+        return slowed(cruise.course, np.maximum(least_nearby[:-1], _SLOWEST_M_S), self.tracker)
 
-def fitted(points: NDArray, obstacles: Obstacles, tracker: Tracker) -> NDArray | None:
+    def _as_timed(self, course: Course) -> Cruise | None:
+        heights = self.heights(course)
+        if heights is None or not is_trackable(course, self.tracker):
+            return None
+        cruise = Cruise(course, heights)
+        return cruise if cruise.is_flyable(self.tracker) else None
+
+
+@lru_cache(maxsize=16)
+def _heights_along(aim: Aim, course: Course) -> NDArray | None:
+    tunnel = aim.tunnel(course)
+    return heights_through(tunnel, aim.tracker) if tunnel else None
+
+
+def heights_through(tunnel: Tunnel, tracker: Tracker, climb: float = 0.0) -> NDArray | None:
+    """A vehicle's height at each second of a tunnel, which it enters at the rate `climb`. None if it cannot fly it."""
+    if not tracker.climbs_smoothly:
+        return tunnel.heights(climb_rate_of(tracker))
+    return tunnel.smooth_heights(climb_rate_of(tracker), tracker.max_climb_change_m_s - 1e-6, climb)
+
+
+def fitted(
+    points: NDArray, velocities: NDArray, climb: float, obstacles: Obstacles, tracker: Tracker
+) -> NDArray | None:
     """A motion in cruise with the same start, and with heights as near its own as the map allows.
 
-    It has passed the exact check against the map, and is None if it fails that. Without a band, no height is changed.
+    The vehicle begins it at the rate `climb`. It has passed the exact checks against the map and the vehicle, and is
+    None if it fails those. Without a band, no height is changed.
     """
     if obstacles.band and len(points) > 1:
         headroom = obstacles.headroom(points[:-1], points[1:], spare=1.0)
         tunnel = Tunnel.within(headroom, points[:, Z], end_ceilings=(math.inf, math.inf))
-        heights = tunnel.through([0], points[:1, Z]).heights(climb_rate_of(tracker)) if tunnel else None
+        heights = heights_through(tunnel.through([0], points[:1, Z]), tracker, climb) if tunnel else None
         if heights is not None:
             points = np.column_stack([points[:, XY], heights])
-    return points if obstacles.clears(points) else None
+    return points if is_flyable(points, velocities, tracker, climb) and obstacles.clears(points) else None
 
 
 def climb_rate_of(tracker: Tracker) -> float:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from reach.runtime.compiled import compiled
 from utm.model import Tracker
 from utm.model.geometry import X, Y
+from utm.routing.airspeed import LEAST_HEADWAY_M_S, cruise_speeds, fastest_cruise
 from utm.routing.level import Level
 from utm.routing.lines import leg_lengths, stations
 
@@ -61,9 +62,8 @@ class Course:
         return len(self.controls)
 
 
-def least_duration(length: float, tracker: Tracker) -> float:
-    """The seconds that no course of this length can beat."""
-    speed = tracker.cruise_speed_m_s
+def least_duration(length: float, speed: float, tracker: Tracker) -> float:
+    """The seconds that no course of this length can beat, if it cruises at this speed over the ground."""
     accel = _COURSE_SHARE * tracker.max_accel_m_s2
     if length > speed**2 / accel:  # long enough to reach the cruise speed
         return 1 + (length / speed + speed / accel)
@@ -71,8 +71,11 @@ def least_duration(length: float, tracker: Tracker) -> float:
 
 
 def build_course(waypoints: NDArray, level: Level, tracker: Tracker) -> Course:
-    """The fastest course along some waypoints, with each corner rounded as widely as `level` allows."""
-    speed = tracker.cruise_speed_m_s
+    """The fastest course along some waypoints, with each corner rounded as widely as `level` allows.
+
+    It is timed for the known wind at the ground. Where that changes with the height, use `at_altitude` next.
+    """
+    speed = fastest_cruise(tracker)
     accel = _COURSE_SHARE * tracker.max_accel_m_s2
     lengths = leg_lengths(waypoints)
     headings = np.diff(waypoints, axis=0) / lengths[:, None]
@@ -89,8 +92,22 @@ def build_course(waypoints: NDArray, level: Level, tracker: Tracker) -> Course:
         at_points += [curvature] * len(arc)
     rounded = np.vstack([*pieces, waypoints[-1]])
     points, curvatures = _subdivided(rounded, np.array([*on_the_way, 0.0]), np.array([*at_points, 0.0]))
-    line = Line(points, curvatures, np.full(len(points), float(speed)))
-    return Course(_timed(line, accel), line)
+    return _cruising(points, curvatures, 0.0, tracker)
+
+
+def at_altitude(course: Course, altitude: float, tracker: Tracker) -> Course:
+    """A course that was built from waypoints, timed for the known wind at an altitude."""
+    if tracker.known_wind is None or len(tracker.known_wind.field.heights) == 1:
+        return course
+    assert course.line
+    return _cruising(course.line.points, course.line.curvatures, altitude, tracker)
+
+
+def _cruising(points: NDArray, curvatures: NDArray, altitude: float, tracker: Tracker) -> Course:
+    """A leg with no headway still gets a time. The check of the airspeed then refuses it."""
+    crawl = min(LEAST_HEADWAY_M_S, tracker.cruise_speed_m_s)
+    line = Line(points, curvatures, np.maximum(cruise_speeds(points, altitude, tracker), crawl))
+    return Course(_timed(line, _COURSE_SHARE * tracker.max_accel_m_s2), line)
 
 
 def slowed(course: Course, speeds: NDArray, tracker: Tracker) -> Course:
@@ -104,9 +121,12 @@ def slowed(course: Course, speeds: NDArray, tracker: Tracker) -> Course:
 
 
 def is_trackable(course: Course, tracker: Tracker) -> bool:
-    """Whether the course keeps to the speed and acceleration that the tracking bound assumes."""
+    """Whether the course keeps to the speed and acceleration that the tracking bound assumes.
+
+    In a known wind, the speed depends on the heights, and `is_flyable` has the last word.
+    """
     speed, accel = _extremes(course.velocities)
-    return bool(speed <= tracker.max_speed_m_s and accel <= tracker.max_accel_m_s2)
+    return bool(speed <= tracker.max_speed_m_s + tracker.known_wind_m_s and accel <= tracker.max_accel_m_s2)
 
 
 @compiled

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -10,16 +11,23 @@ from numpy.typing import NDArray
 
 import reach
 from reach.runtime.cores import THREADS
-from utm.model import CostMap
-from utm.model.geometry import Point
+from utm.model import CostMap, Tracker
+from utm.model.geometry import Bounds, Point
+from utm.routing.airspeed import cruise_speeds
 from utm.routing.level import Level, grow
-from utm.routing.lines import simplified, without_repeats
-from utm.routing.rasters import burn, grid_of
+from utm.routing.lines import densified, leg_lengths, simplified, without_repeats
+from utm.routing.rasters import burn, grid_of, grid_over
+from utm.routing.zermelo import Navigator
 
 Trip = tuple[Point, Point]
 # Zones are dear here, not blocked: the grid is too coarse to say that there is no way.
 _INSIDE_ZONE = 300.0
 _BESIDE_ZONE = 1.5
+# A wind is worth steering by where it strays from its mean by this share of the airspeed. Less saves under 0.1%.
+_VARYING_WIND = 0.05
+# That solve has so many cells along the map's longer side. Its time grows with the range of the costs, so that is cut.
+_WIND_CELLS = 64
+_WIND_COST_RANGE = 6.0
 
 
 class Guides:
@@ -38,6 +46,8 @@ class Guides:
         self._closed: list[shapely.Geometry] = [*base._closed, closed] if base else [closed]
         self._cost: NDArray = np.maximum(cost_map.values * factors, base._cost if base else 0)
         self.routes: dict[Trip, NDArray] = {}
+        self._navigator = lru_cache(maxsize=16)(self._navigator_for)
+        self.in_wind = lru_cache(maxsize=64)(self._in_wind)
 
     def prepare(self, trips: Iterable[Trip]) -> None:
         """Solves many trips together, which is far quicker than one by one."""
@@ -59,6 +69,39 @@ class Guides:
         if (origin, destination) not in self.routes:
             self.prepare([(origin, destination)])
         return self.routes[origin, destination]
+
+    def _in_wind(self, origin: Point, destination: Point, altitude: float, tracker: Tracker) -> NDArray:
+        """The guide of a trip in the tracker's known wind at an altitude, where a metre costs by the time it takes.
+
+        The quickest way is solved on a coarser grid than the plain guide, so the cheaper of the two is taken.
+        """
+        plain = self(origin, destination)
+        navigator = self._navigator(altitude, tracker)
+        quickest = navigator.way(origin, destination) if navigator else None
+        if quickest is None:
+            return plain
+        return min(plain, quickest, key=lambda guide: self._cost_in_wind(guide, altitude, tracker))
+
+    def _navigator_for(self, altitude: float, tracker: Tracker) -> Navigator | None:
+        """None unless the wind varies over the map."""
+        if tracker.known_wind is None:
+            return None
+        bounds = Bounds(*self._grid.lower, *self._grid.upper)
+        grid = grid_over(bounds, max(bounds.width, bounds.height) / _WIND_CELLS)
+        places = grid.states.reshape(-1, 2)
+        winds, *_ = tracker.known_wind.cases_at(places, altitude)
+        if np.linalg.norm(winds - winds.mean(axis=0), axis=1).max() < _VARYING_WIND * tracker.cruise_speed_m_s:
+            return None
+        weights = (self._costs_at(places) / self._cost.min()).clip(1, _WIND_COST_RANGE).reshape(grid.shape)
+        return Navigator(grid, winds.reshape(*grid.shape, 2), tracker.cruise_speed_m_s, weights)
+
+    def _cost_in_wind(self, guide: NDArray, altitude: float, tracker: Tracker) -> float:
+        points = densified(guide, self._cell)
+        seconds = leg_lengths(points) / cruise_speeds(points, altitude, tracker)[:-1].clip(min=1e-3)
+        return float(self._costs_at((points[:-1] + points[1:]) / 2) @ seconds)
+
+    def _costs_at(self, places: NDArray) -> NDArray:
+        return self._grid.interpolate(self._cost, places.clip(self._grid.lower, self._grid.upper))
 
     def _from_origin(self, origin: Point, destinations: list[Point]) -> dict[Trip, NDArray]:
         field = reach.eikonal(self._grid, self._cost, origin, until=destinations)

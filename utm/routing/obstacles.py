@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from utm.model import Airspace, Band, Policy
+from utm.model import Airspace, Band, Margin, Policy
 from utm.model.geometry import XY, Point, Z
 from utm.routing.barriers import Barrier, ground_barriers, zone_barriers
 from utm.routing.course import Course
@@ -27,7 +27,7 @@ class Obstacles:
     """The map for a vehicle that stays within `radius_m` of its reference, and keeps `clearance_m` from buildings.
 
     `base` is the same map before further zones were added to it. With a `band`, a cruise may take any height in that.
-    Terrain always has one, by default that of the default policy.
+    Terrain always has one, by default that of the default policy. The vehicle is within `vertical_m` of its height.
     """
 
     def __init__(
@@ -37,13 +37,16 @@ class Obstacles:
         clearance_m: float,
         base: "Obstacles | None" = None,
         band: Band | None = None,
+        vertical_m: float = 0.0,
     ) -> None:
         self.airspace = airspace
         self.radius_m = radius_m
         self.clearance_m = clearance_m
         self.band = band or Policy().band(has_terrain=airspace.terrain is not None)
         self._base = base
-        self._above_roofs = max(clearance_m, 1.0)
+        self.vertical_m = vertical_m
+        self._above_roofs = max(clearance_m, 1.0) + vertical_m
+        self._beyond_zones = ZONE_HEADROOM_M + vertical_m
         self._spare_height = SPARE_HEIGHT_M if airspace.terrain else 0.0
         self._barriers: dict[Band, list[Barrier]] = {}
         self._by_band: dict[Band, Level] = {}
@@ -51,6 +54,12 @@ class Obstacles:
         self._pads: dict[Point, Pad] = {}
         self._in_band: dict[Band, Obstacles] = {}
         self.headroom_along = lru_cache(maxsize=16)(self._headroom_along)
+
+    @classmethod
+    def of(cls, airspace: Airspace, margin: Margin, policy: Policy, base: "Obstacles | None" = None) -> "Obstacles":
+        """The map under a policy, for a vehicle that stays within a margin of its reference."""
+        band = policy.band(has_terrain=airspace.terrain is not None)
+        return cls(airspace, margin.beside, policy.clearance_m, base, band, margin.vertical)
 
     def at(self, altitude: float) -> Level:
         """What stands in the way at an altitude. Altitudes that have the same obstacles share one `Level`."""
@@ -66,17 +75,18 @@ class Obstacles:
         Only the floor of a zone can make a lower altitude better than the highest.
         """
         band = Band(min(altitudes), max(altitudes))
-        floors = self.airspace.zones.lower - ZONE_HEADROOM_M
+        floors = self.airspace.zones.lower - self._beyond_zones
         if self.band or not ((band.lowest < floors) & (floors <= band.highest)).any():
             return None
         if band not in self._in_band:
-            self._in_band[band] = Obstacles(self.airspace, self.radius_m, self.clearance_m, band=band)
+            self._in_band[band] = Obstacles(self.airspace, self.radius_m, self.clearance_m, None, band, self.vertical_m)
         return self._in_band[band]
 
     def pad(self, point: Point) -> Pad:
         """The column over a pad at this place."""
         if point not in self._pads:
-            self._pads[point] = survey(point, self.airspace, self.radius_m, self.clearance_m, self.band is not None)
+            margin = Margin(self.radius_m, self.vertical_m)
+            self._pads[point] = survey(point, self.airspace, margin, self.clearance_m, self.band is not None)
         return self._pads[point]
 
     def lowest_altitude(self, point: Point) -> float:
@@ -108,13 +118,13 @@ class Obstacles:
         return bool(
             shapely.intersects_xy(self._area, *points[:, XY].T).all()
             and ((floor <= legs.lowest) & (legs.highest <= ceiling)).all()
-            and not len(legs.slabs(self.airspace.zones, self.radius_m, ZONE_HEADROOM_M).legs)
+            and not len(legs.slabs(self.airspace.zones, self.radius_m, self._beyond_zones).legs)
             and not len(legs.slabs(self.airspace.buildings, self._beside_walls, self._above_roofs).legs)
         )
 
     def clears_zones(self, points: NDArray) -> bool:
         """The same against the zones alone, as for a motion in the column over a pad."""
-        return not len(self._legs_of(points).slabs(self.airspace.zones, self.radius_m, ZONE_HEADROOM_M).legs)
+        return not len(self._legs_of(points).slabs(self.airspace.zones, self.radius_m, self._beyond_zones).legs)
 
     def headroom(self, starts: NDArray, ends: NDArray, spare: float = 0.0) -> Headroom:
         """The heights that are open on some straight legs. `spare` is the share of a plan's spare room that is kept."""
@@ -124,7 +134,7 @@ class Obstacles:
         floor, ceiling = band_over(relief, self._narrowed_by(extra))
         legs = Legs(starts, ends, relief, np.minimum(floor, ceiling) - 1, np.maximum(floor, ceiling) + 1)
         buildings = legs.slabs(self.airspace.buildings, self._beside_walls, self._above_roofs + extra)
-        zones = legs.slabs(self.airspace.zones, self.radius_m, ZONE_HEADROOM_M + extra)
+        zones = legs.slabs(self.airspace.zones, self.radius_m, self._beyond_zones + extra)
         return Headroom(relief, floor, ceiling, buildings, zones)
 
     def _headroom_along(self, course: Course) -> Headroom:
@@ -140,7 +150,8 @@ class Obstacles:
         if self.band is None:
             return Band(-np.inf, np.inf)
         terrain = self.airspace.terrain
-        least = max(SHELTER_ABOVE_ROOFS_M + 1, self._above_roofs if terrain and terrain.surface else 0)
+        least = max(SHELTER_ABOVE_ROOFS_M + 1, self.clearance_m if terrain and terrain.surface else 0)
+        metres += self.vertical_m
         return Band(max(self.band.lowest, least) + metres, self.band.highest - metres)
 
     @property
@@ -185,7 +196,7 @@ class Obstacles:
                 earlier, first = self._base._barriers_in(band), len(self._base.airspace.zones.shapes)
             else:
                 earlier, first = ground_barriers(relief, self._planned_band) if relief else [], 0
-            headroom = ZONE_HEADROOM_M + self._spare_height
+            headroom = self._beyond_zones + self._spare_height
             added = zone_barriers(self.airspace.zones, first, band, self.radius_m, headroom, relief)
             self._barriers[band] = [*earlier, *added]
         return self._barriers[band]

@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 from utm.model import Flight, Reference, Tracker
 from utm.model.geometry import Point, Z
 from utm.routing.aim import Aim, Cruise
+from utm.routing.airspeed import mean_speed, why_too_windy
 from utm.routing.barriers import STEEP_GROUND, UNKNOWN_GROUND
 from utm.routing.course import Course, is_trackable, least_duration
 from utm.routing.level import Level
 from utm.routing.lines import leg_lengths
 from utm.routing.obstacles import Obstacles
 from utm.routing.pads import Pad
-from utm.routing.profile import build_reference, vertical_seconds
+from utm.routing.profile import build_reference, columns
+from utm.routing.ramps import ramp
 
 _SHORTEST_TRIP_M = 1.0
 # What a detour is expected to cost at least. It lets a clear altitude be tried before a blocked one is repaired.
@@ -60,9 +62,9 @@ class Option:
         """
         pad, _ = self.pads
         top = pad.shelter if self.aim else self.altitude
-        seconds = vertical_seconds(top, top, self.pads, self.tracker).climb
-        points = np.full((seconds + 1, 3), (*self.origin, pad.height))
-        points[:, Z] += (top - pad.height) / max(seconds, 1) * np.arange(seconds + 1)
+        heights = ramp(pad.height, top, self.tracker)
+        points = np.full((len(heights), 3), (*self.origin, pad.height))
+        points[:, Z] = heights
         return points
 
     def heights(self, course: Course) -> NDArray | None:
@@ -78,8 +80,10 @@ class Option:
 
     def admits(self, course: Course) -> bool:
         """The exact check of everything but other traffic."""
-        is_flyable = is_trackable(course, self.tracker) and self.level.clears(course.points)
-        return is_flyable and self.heights(course) is not None
+        if not (is_trackable(course, self.tracker) and self.level.clears(course.points)):
+            return False
+        heights = self.heights(course)
+        return heights is not None and Cruise(course, heights).is_flyable(self.tracker)
 
 
 def list_options(
@@ -91,7 +95,7 @@ def list_options(
     tracker: Tracker,
     start: Pad | None = None,
 ) -> list[Option] | str:
-    """A flight's options, quickest first, or the reason why its pads allow none.
+    """A flight's options, quickest first, or the reason why its pads or the wind allow none.
 
     Args:
         guide_at: Gives the flight's rough route at a level.
@@ -127,7 +131,7 @@ def list_options(
         cruise = aim.find(course_at)
         return cruise.course if cruise else None
 
-    options, objections = [], []
+    options, objections, windy = [], [], []
     measured: dict[int, tuple[float, shapely.LineString]] = {}
     for altitude in altitudes:
         level = obstacles.to_go_round(altitude)
@@ -135,17 +139,23 @@ def list_options(
             objections.append(objection)
             continue
         guide = guide_for(level)
+        if too_windy := why_too_windy(guide, altitude, tracker):
+            windy.append(too_windy)
+            continue
         if id(guide) not in measured:
-            measured[id(guide)] = least_duration(leg_lengths(guide).sum(), tracker), shapely.linestrings(guide)
-        least, line = measured[id(guide)]
+            measured[id(guide)] = leg_lengths(guide).sum(), shapely.linestrings(guide)
+        length, line = measured[id(guide)]
+        least = least_duration(length, mean_speed(guide, altitude, tracker), tracker)
         detour = _DETOUR_S if level.meets(line) else 0
         first, last = (min(max(pad.ground + altitude, pad.shelter), pad.ceiling) for pad in pads)
-        least += sum(vertical_seconds(first, last, pads, tracker)) + detour
-        aim = Aim(altitude, obstacles, tracker, (origin.ceiling, destination.ceiling)) if obstacles.band else None
-        find = partial(course_for, aim) if aim else partial(course_at, level)
-        options.append(Option(altitude, level, flight.origin, pads, tracker, least, find, aim))
+        least += columns(first, last, pads, tracker).seconds + detour
+        aim = Aim(altitude, obstacles, tracker, (origin.ceiling, destination.ceiling))
+        find = partial(course_for, aim)
+        options.append(
+            Option(altitude, level, flight.origin, pads, tracker, least, find, None if aim.is_level else aim)
+        )
     if not options:
-        return objections[-1]()
+        return windy[0] if windy else objections[-1]()
     return sorted(options, key=lambda option: option.least_s)
 
 
@@ -159,7 +169,16 @@ def pad_objection(
             return partial("The {} pad {}".format, end, pad.trouble)
         if obstacles.to_go_round(altitude).holds(point):
             return partial(_hemmed_in, end, point, altitude, obstacles)
+        if obstacles.band is None and obstacles.vertical_m and altitude <= pad.shelter:
+            return partial(_too_low, pad)
     return None
+
+
+def _too_low(pad: Pad) -> str:
+    return (
+        "The vehicle's error in height leaves it no room over the ground. "
+        f"Add an altitude of at least {math.floor(pad.shelter) + 1} m to policy.altitudes_m."
+    )
 
 
 def _hemmed_in(end: str, point: tuple[float, float], altitude: float, obstacles: Obstacles) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from utm.model import Airspace
+from utm.model import Airspace, Margin
 from utm.model.geometry import Point
 from utm.routing.relief import boxes_round, relief_in
 
@@ -30,8 +30,9 @@ class Pad:
     ground: float = 0.0
 
 
-def survey(place: Point, airspace: Airspace, radius_m: float, clearance_m: float, has_band: bool) -> Pad:
-    """The column over a place, for a vehicle that stays within `radius_m` of its reference."""
+def survey(place: Point, airspace: Airspace, margin: Margin, clearance_m: float, has_band: bool) -> Pad:
+    """The column over a place, for a vehicle that stays within a margin of its reference."""
+    radius_m = margin.beside
     here = np.array([place], float)
     (lowest_ground,), (highest_ground,) = relief_in(airspace.terrain, boxes_round(here, here, radius_m))
     if math.isinf(highest_ground):
@@ -46,6 +47,7 @@ def survey(place: Point, airspace: Airspace, radius_m: float, clearance_m: float
     roofs = buildings.tops(ground, near)
     height = float(roofs[(gaps == 0) & ~buildings.masts[near]].max(initial=ground))
     shelter = float(roofs.max(initial=highest_ground)) + min(SHELTER_ABOVE_ROOFS_M, max(clearance_m, 1.0) / 2)
+    shelter += margin.vertical
     walls = near[(gaps < _LEAST_WALL_GAP_M) & (roofs > height)]
     if len(walls):
         where = "within the reach of" if buildings.masts[walls[0]] else f"within {_LEAST_WALL_GAP_M} m of the wall of"
@@ -57,10 +59,10 @@ def survey(place: Point, airspace: Airspace, radius_m: float, clearance_m: float
     if not len(above):
         return Pad(height, shelter, math.inf, "", ground)
     floors = zones.bottoms(lowest_ground, above)
-    zone, floor = above[floors.argmin()], float(floors.min())
+    zone, floor = above[floors.argmin()], float(floors.min()) - margin.vertical
 
     gap = zones.shapes[zone].distance(point)
-    where = f"{gap:.0f} m from" if gap else "under" if floor > height else "inside"
+    where = f"{gap:.0f} m from" if gap else "under" if floors.min() > height else "inside"
     remedy = f"Move the pad at least {math.ceil(1.02 * radius_m + 1)} m from the zone"
     if floor > shelter and has_band:
         remedy += f", or set policy.min_height_m below {math.floor(floor - highest_ground - 2)} m"

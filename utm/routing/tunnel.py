@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from reach.runtime.compiled import compiled
 from utm.routing.headroom import ROUNDING_M, Headroom, Slabs
+from utm.routing.ramps import smoothed
 
 # Heights are averaged over so many seconds. Where there is room, they clear an obstacle so many seconds early and late,
 # which leaves one to spare for a flight that has to stop on the way.
@@ -83,6 +84,23 @@ class Tunnel:
         wanted = aim.clip(*_uncrossed(_ramps_over(early.floor, rate), _ramps_under(early.ceiling, rate)))
         smooth = ndimage.uniform_filter1d(wanted, _SMOOTHING_S, mode="nearest").round(9)
         return smooth.clip(_ramps_over(self.floor, rate), _ramps_under(self.ceiling, rate))
+
+    def smooth_heights(self, rate: float, change: float, climb: float = 0.0) -> NDArray | None:
+        """The same if the rate of climb starts from `climb`, changes by at most `change`, and ends near zero."""
+        heights = self.heights(rate)
+        if heights is None:
+            return None
+        # Averaging mostly suffices, and is far quicker than the exact answer.
+        reach = math.ceil(rate / change / 2)
+        early = self._widened(2 * reach)
+        wanted = heights.clip(*_uncrossed(_ramps_over(early.floor, rate), _ramps_under(early.ceiling, rate)))
+        for _ in range(2):
+            wanted = ndimage.uniform_filter1d(wanted, 2 * reach + 1, mode="nearest").round(9)
+        climbs = np.diff(wanted)
+        is_gentle = np.abs(np.diff(climbs, prepend=climb, append=0)).max() <= change
+        if is_gentle and ((self.floor <= wanted) & (wanted <= self.ceiling)).all():
+            return wanted
+        return smoothed(wanted, *_uncrossed(self.floor, self.ceiling), rate, change, climb)
 
     def slopes(self, stations: NDArray) -> NDArray:
         """For each leg, the slope of a string drawn taut through the tunnel, whose rows lie at these distances.

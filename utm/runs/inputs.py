@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from reach import BackendError
 from reach.kernel.cuda import require_cupy
-from utm.control import bound_ceiling
+from utm.control import bound_ceiling, tracker_for
 from utm.errors import InputError, Problems, Warn, suggest
 from utm.formats.common import limits
 from utm.formats.common.frame import Frame
@@ -23,8 +23,9 @@ from utm.formats.layers import read_airspace, read_features
 from utm.formats.maps.highway_lines import read_highways
 from utm.formats.scenarios.events import read_event
 from utm.formats.scenarios.raid import raid_corners, read_raid
+from utm.formats.wind import Period, read_wind
 from utm.formats.zones.placing import Setting
-from utm.model import Airspace, Event, Flight, Scenario
+from utm.model import Airspace, Event, Flight, Scenario, Urgent
 from utm.model.geometry import Bounds
 from utm.planning import generate_flights
 from utm.planning.demand import expected_seconds
@@ -83,6 +84,10 @@ def read_what_can_be(scenario: Scenario, warn: Warn, problems: Problems) -> Inpu
         with problems.noted():
             airspace = replace(airspace, raid=read_raid(scenario.interception, airspace, warn))
     events = _read_events(scenario, airspace, flights, warn, problems)
+    with problems.noted():
+        if flights:
+            scenario, airspace = read_wind(scenario, airspace, _period(scenario, flights, events), warn)
+        _check_vehicles(scenario, airspace, surround, warn, problems)
     return Inputs(scenario, airspace, flights, events, _given_highways(scenario, airspace, warn, problems))
 
 
@@ -137,6 +142,30 @@ def _zone_setting(scenario: Scenario, demand: _Demand) -> Setting:
     )
 
 
+def _period(scenario: Scenario, flights: list[Flight], events: list[Event]) -> Period:
+    everyone = flights + [event.flight for event in events if isinstance(event, Urgent)]
+    leaves_late = scenario.policy.timing == "latest_departure"
+    first = min(each.departure for each in everyone)
+    last = max(each.arrival if leaves_late and each.arrival is not None else each.departure for each in everyone)
+    endurance = max(each.endurance_s for each in scenario.vehicles.values())
+    return Period(first, last, math.ceil(last) + scenario.policy.max_delay_s + endurance)
+
+
+def _check_vehicles(scenario: Scenario, airspace: Airspace, surround: float, warn: Warn, problems: Problems) -> None:
+    for name, vehicle in scenario.vehicles.items():
+        if not vehicle.is_physical and (vehicle.navigation_error_m or vehicle.height_error_m or vehicle.latency_s):
+            warn(
+                f"vehicles.{name} is a {vehicle.model}, which knows at once exactly where it is. Only the model "
+                '"physical" has navigation_error_m, height_error_m and latency_s.'
+            )
+        if problems.messages and not vehicle.is_physical:  # it may have been refused before the map was read
+            continue
+        with problems.noted():
+            bound = tracker_for(name, scenario, airspace).bound_m if vehicle.is_physical or airspace.wind else 0.0
+            if bound + scenario.policy.clearance_m > surround:
+                raise InputError(f"vehicles.{name} may stray {bound:,.0f} m, beyond the map. Plan for less wind.")
+
+
 def _check_heights(scenario: Scenario, airspace: Airspace, warn: Warn) -> None:
     if airspace.terrain and scenario.ground_elevation_m is not None:
         warn("ground_elevation_m is not used, since the terrain layer gives the ground's height.")
@@ -184,7 +213,9 @@ def _surround(scenario: Scenario, problems: Problems) -> float:
     for name, vehicle in scenario.vehicles.items():
         with problems.noted():
             room = vehicle.max_accel_m_s2 * scenario.policy.intruder_s**2
-            widest = max(widest, bound_ceiling(vehicle, scenario.wind.max_m_s, name) + room)
+            # A physical vehicle's bound needs the known wind, and is checked against this once that is read.
+            bound = 0.0 if vehicle.is_physical else bound_ceiling(vehicle, scenario.wind.max_m_s, name)
+            widest = max(widest, bound + room)
     # In whole steps, so that the runs of a study mostly read the same window.
     return 1000 * math.ceil((widest + scenario.policy.clearance_m + 500) / 1000)
 

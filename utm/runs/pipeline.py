@@ -11,14 +11,14 @@ from typing import Any
 import reach
 from utm.audit import audit
 from utm.audit.cover import cover_figures
-from utm.audit.metrics import as_flown, totals
-from utm.control import design_tracker
+from utm.audit.metrics import as_flown, totals, wind_figures
+from utm.control import trackers_for
 from utm.errors import InputError
 from utm.formats.outputs import folders, run_folder
 from utm.formats.outputs.plan_file import StoredPlan
 from utm.formats.outputs.provenance import provenance
 from utm.formats.scenarios.scenario_file import load_scenario
-from utm.model import Scenario, Tracker
+from utm.model import Airspace, Scenario, Tracker
 from utm.planning import Dispatcher
 from utm.runs.inputs import blamed, read_inputs, require_backend
 from utm.runs.result import Result
@@ -88,7 +88,7 @@ class Pipeline:
             _prepare(out, scenario)
 
         with self._stage("plan"), _blaming(source, scenario):
-            trackers = {name: self._tracker(scenario, name) for name in scenario.vehicles}
+            trackers = self._trackers(scenario, inputs.airspace)
             dispatcher = Dispatcher(scenario, inputs.airspace, trackers, inputs.flights, self._backend, inputs.highways)
             if with_flights:
                 dispatcher.serve(inputs.flights, inputs.events, self._watcher.progress)
@@ -107,7 +107,8 @@ class Pipeline:
                 airspace = replace(airspace, traffic=(*airspace.traffic, *raid.traffic))
 
         with self._stage("fly"):
-            if scenario.wind.blowing_m_s > scenario.wind.max_m_s:
+            gusts = scenario.wind.gusts(airspace.known_wind_m_s)
+            if gusts.flown > gusts.planned:
                 self.warn("wind.flown_m_s is above the wind.max_m_s that was planned for, so no safety claim holds.")
             tracks = fly(plan, scenario, airspace, dispatcher.way_on, self._watcher.progress)
 
@@ -123,6 +124,7 @@ class Pipeline:
                 "crs": airspace.crs,
                 **totals(plan, tracks, found, scenario.policy),
                 **cover_figures(tracks, airspace, found),
+                "wind": wind_figures(scenario.wind, airspace),
                 **({"interception": raid.summary} if raid else {}),
                 "warnings": list(self._warnings),
                 "credits": list(airspace.credits),
@@ -143,15 +145,17 @@ class Pipeline:
                 write_results(scratch, result, plan, origins)
             folders.write_json(scratch / run_folder.SUMMARY, result.summary)
 
-    def _tracker(self, scenario: Scenario, name: str) -> Tracker:
-        vehicle = scenario.vehicles[name]
-        tracker = design_tracker(vehicle, scenario.wind.max_m_s, name)
-        if tracker.cruise_speed_m_s < vehicle.cruise_speed_m_s:
-            self.warn(
-                f"vehicles.{name} cruises at {tracker.cruise_speed_m_s:.1f} m/s, not {vehicle.cruise_speed_m_s:g}: "
-                "it needs the rest of its max_speed_m_s to correct for the wind."
-            )
-        return tracker
+    def _trackers(self, scenario: Scenario, airspace: Airspace) -> dict[str, Tracker]:
+        trackers = trackers_for(scenario, airspace)
+        for name, tracker in trackers.items():
+            vehicle = tracker.vehicle
+            scarce = "tilt, thrust and max_speed_m_s" if vehicle.is_physical else "max_speed_m_s"
+            if tracker.cruise_speed_m_s < vehicle.cruise_speed_m_s:
+                self.warn(
+                    f"vehicles.{name} cruises at {tracker.cruise_speed_m_s:.1f} m/s, not {vehicle.cruise_speed_m_s:g}: "
+                    f"it needs the rest of its {scarce} to correct for the wind."
+                )
+        return trackers
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:

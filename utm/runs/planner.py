@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from utm.control import design_tracker
+from utm.control import trackers_for
 from utm.errors import InputError, UnresolvedWarning
 from utm.formats.outputs.plan_file import StoredPlan, read_plan, write_plan
 from utm.formats.scenarios.events import local_flight, read_event
@@ -36,14 +36,14 @@ class Planner:
         """Opens a plan that `save` wrote, or that in the folder of a run."""
         stored = read_plan(Path(path))
         scenario = stored.scenario
-        trackers = {name: design_tracker(each, scenario.wind.max_m_s, name) for name, each in scenario.vehicles.items()}
+        trackers = trackers_for(scenario, stored.airspace)
         dispatcher = Dispatcher(scenario, stored.airspace, trackers, highways=stored.highways)
         dispatcher.restore(stored.outcomes, stored.now, stored.unresolved)
 
         planner = cls.__new__(cls)
         planner._pipeline = Pipeline(Watcher())
         planner._dispatcher = dispatcher
-        grown = [name for name, radius in stored.radii.items() if dispatcher.trackers[name].radius_m > radius + 1e-3]
+        grown = stored.outgrown_by(dispatcher.trackers)
         if grown:
             planner._pipeline.warn(
                 f"{path}: this release's error bound for {grown[0]} is larger than planned for. Plan again."

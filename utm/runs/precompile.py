@@ -58,10 +58,15 @@ def compile_later_stages() -> None:
     may_pass(room, starts, starts[0], 1, 1)
     trace_back(room, 0, 1.0, 1.0)
 
-    scenario = Scenario(flights=Flights(path=Path()), vehicles={"default": Vehicle()})
+    for vehicle in Vehicle(model="physical"), Vehicle():
+        _fly_and_audit(vehicle, hover)
+
+
+def _fly_and_audit(vehicle: Vehicle, hover: np.ndarray) -> None:
+    scenario = Scenario(flights=Flights(path=Path()), vehicles={"default": vehicle})
     reference = Reference(0, hover, np.zeros((9, 2)), Phases(1, 4, 5, 6), Shelters(0.0, 0.0))
     flights = tuple(FlightPlan(Flight(name, (50.0, 50.0), (50.0, 50.0), 0), reference, 8) for name in "ab")
-    trackers = {"default": design_tracker(Vehicle(), scenario.wind.max_m_s)}
+    trackers = {"default": design_tracker(vehicle, scenario.wind.max_m_s)}
     plan = Plan(flights, trackers, CostMap((0, 0), 100, np.ones((2, 2))))
     airspace = Airspace("", Bounds(0, 0, 100, 100), terrain=Terrain.on_grid(np.zeros((3, 3)), (0.0, 0.0), 100))
     audit(fly(plan, scenario, airspace), airspace, scenario.policy)

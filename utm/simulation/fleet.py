@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 from reach.runtime.cores import THREADS
 from utm.model import Airspace, FlightPlan, Mode, Plan, Role, Scenario, Tracks
 from utm.model.tracks import IN_COLUMN
-from utm.simulation.dynamics import airframe_of
-from utm.simulation.flight import PATIENCE_S, Route, VehicleType, fly_one
+from utm.simulation.flight import PATIENCE_S, fly_one, route_of, vehicle_type
 from utm.simulation.recorder import Recorder
 from utm.simulation.tactical import Replan, fly_together
-from utm.simulation.wind import adversary_of, wind_series
+from utm.simulation.wind import Weather
 
 _FLIGHTS_AT_ONCE = 500
 
@@ -34,22 +33,20 @@ def fly(
     flown = Recorder()
     with flown.file:
         if scenario.policy.avoidance == "none":
-            _fly_apart(plan, scenario, flown, report)
+            _fly_apart(plan, Weather.of(scenario, airspace), flown, report)
         else:
             fly_together(plan, scenario, airspace, replan, flown, report)
         return _as_tracks(plan, flown)
 
 
-def _fly_apart(plan: Plan, scenario: Scenario, flown: Recorder, report: Callable[[float], None]) -> None:
+def _fly_apart(plan: Plan, weather: Weather, flown: Recorder, report: Callable[[float], None]) -> None:
     """Without tactical avoidance flights do not react to each other, so they run in parallel."""
 
     def fly_flight(planned: FlightPlan) -> tuple[NDArray, bool]:
         reference = planned.reference
         tracker = plan.trackers[planned.flight.vehicle]
-        route = Route(reference.points, reference.velocities, reference.phases, reference.shelters)
-        model = VehicleType(tracker.law, airframe_of(tracker), adversary_of(scenario.wind))
-        winds = wind_series(scenario.wind, scenario.seed, planned.flight.id, reference.duration + PATIENCE_S)
-        samples, landed = fly_one(route, model, winds)
+        winds = weather.series(planned.flight.id, tracker, reference.duration + PATIENCE_S)
+        samples, landed = fly_one(route_of(reference, weather), vehicle_type(tracker, weather.adversary), winds)
         samples["t"] += reference.start
         return samples, landed
 

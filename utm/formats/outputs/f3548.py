@@ -42,7 +42,7 @@ def operational_intents(flights: Sequence[FlightPlan], stored: StoredPlan, scena
             return geoid_offsets(frame.lonlat(points)) - sea_level
         return np.full(len(points), scenario.geoid_offset_m - sea_level)
 
-    tubes = [Tube(each.reference, stored.radii[each.flight.vehicle]) for each in flights]
+    tubes = [Tube(each.reference, stored.margin(each.flight.vehicle)) for each in flights]
     cut = cut_apart(tubes, scenario.policy, above_ellipsoid)
     details = [
         {

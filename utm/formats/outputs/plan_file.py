@@ -7,7 +7,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from utm.model import (
     Features,
     Flight,
     FlightPlan,
+    Margin,
     Plan,
     Player,
     Prisms,
@@ -32,13 +33,16 @@ from utm.model import (
     Reference,
     Scenario,
     Terrain,
+    Tracker,
     Traffic,
     Unresolved,
+    WindField,
 )
 from utm.model.airspace import Cover
 
 # Version 2 adds what is unresolved, the layers' cover, the vertical size of traffic, and `FlightPlan.keeps_room`.
-# Version 3 adds the terrain, whose raster is a member of its own, the datums of limits, masts, aims and urgency.
+# Version 3 adds the terrain, whose raster is a member of its own, the datums of limits, masts, aims and urgency, the
+# known wind, and the vertical radii.
 FORMAT_VERSION = 3
 FILE_NAME = "plan.npz"
 # Names and fields of these types are part of the format.
@@ -59,6 +63,7 @@ _TYPES = {
         Terrain,
         Traffic,
         Unresolved,
+        WindField,
     )
 }
 # The fields of a `StoredPlan` that hold such types, or arrays.
@@ -69,8 +74,8 @@ _ENCODED = ("airspace", "outcomes", "highways", "unresolved")
 class StoredPlan:
     """What a plan file holds.
 
-    `radii` are the tracking radii that the reservations were made with, by vehicle. `now` is the planner's clock.
-    `unresolved` is None in a file of version 1, which did not record that.
+    `radii` and `vertical_radii` are those that the reservations were made with, by vehicle. `now` is the planner's
+    clock. `unresolved` is None in a file of version 1, which did not record that.
     """
 
     scenario: Scenario
@@ -80,12 +85,22 @@ class StoredPlan:
     now: float
     highways: tuple[np.ndarray, ...]
     unresolved: tuple[Unresolved, ...] | None = None
+    vertical_radii: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario, airspace: Airspace, plan: Plan) -> "StoredPlan":
         """What is to be stored of a plan."""
         radii = {name: tracker.radius_m for name, tracker in plan.trackers.items()}
-        return cls(scenario, airspace, plan.outcomes, radii, plan.now, plan.highways, plan.unresolved)
+        vertical = {name: tracker.vertical_radius_m for name, tracker in plan.trackers.items()}
+        return cls(scenario, airspace, plan.outcomes, radii, plan.now, plan.highways, plan.unresolved, vertical)
+
+    def margin(self, vehicle: str) -> Margin:
+        """What was reserved round the references of a vehicle type."""
+        return Margin(self.radii[vehicle], self.vertical_radii.get(vehicle, 0.0))
+
+    def outgrown_by(self, trackers: Mapping[str, Tracker]) -> list[str]:
+        """The vehicle types for which some trackers need more than was reserved."""
+        return [name for name in self.radii if np.subtract(trackers[name].margin, self.margin(name)).max() > 1e-3]
 
 
 def write_plan(path: Path, plan: StoredPlan) -> None:
@@ -94,6 +109,7 @@ def write_plan(path: Path, plan: StoredPlan) -> None:
     header = {
         "format_version": FORMAT_VERSION,
         "radii": plan.radii,
+        "vertical_radii": plan.vertical_radii,
         "now": plan.now,
         "scenario": as_document(plan.scenario),
         **{name: encoder.encode(getattr(plan, name)) for name in _ENCODED},
@@ -127,7 +143,7 @@ class _Encoder:
 
     def encode(self, item: Any) -> Any:
         if is_dataclass(item):
-            encoded = {field.name: self.encode(getattr(item, field.name)) for field in fields(item)}
+            encoded = {each.name: self.encode(getattr(item, each.name)) for each in fields(item)}
             return {"type": type(item).__name__, "fields": encoded}
         if isinstance(item, shapely.Geometry):
             return {"wkb": item.wkb_hex}
@@ -176,7 +192,8 @@ def read_plan(path: Path) -> StoredPlan:
             parts = {name: _decode(header[name], members) for name in _ENCODED if name in header}
             if header["format_version"] > 1 and "unresolved" not in parts:
                 raise KeyError("unresolved")
-            return StoredPlan(Scenario(**header["scenario"]), radii=header["radii"], now=header["now"], **parts)
+            parts |= {name: header[name] for name in ("radii", "vertical_radii", "now") if name in header}
+            return StoredPlan(Scenario(**header["scenario"]), **parts)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give a run's folder or a saved plan.") from error
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:

@@ -34,14 +34,19 @@ def mission(planned: FlightPlan, frame: Frame, tracker: Tracker, sea_level: floa
     """The content of a `.plan` file. Heights are relative to the origin pad. `sea_level` is a true height."""
     reference = planned.reference
     home_height = float(reference.points[0, Z])
-    route = np.vstack([_corners(reference.cruise), reference.points[-1]])
+    rows = reference.phases.cruise + _corners(reference.cruise)
+    route = reference.points[[*rows, -1]]
+    ground_speeds = np.hypot(*reference.velocities.T)
     commands = [_TAKE_OFF, *[_WAYPOINT] * (len(route) - 2), _LAND]
     places = frame.lonlat(route).round(8).tolist()
 
     items = []
     speed = None
     for number, (command, (lon, lat)) in enumerate(zip(commands, places, strict=True)):
-        wanted = _speed_on(route[number] - route[number - 1], tracker) if command == _WAYPOINT else speed
+        wanted = speed
+        if command == _WAYPOINT:
+            planned_speed = ground_speeds[rows[number - 1] : rows[number] + 1].max()
+            wanted = _speed_on(route[number] - route[number - 1], planned_speed, tracker)
         if wanted != speed:
             speed = wanted
             items.append(_item(_CHANGE_SPEED, _NO_POSITION, [_GROUND_SPEED, speed, _SAME_THROTTLE, 0, 0, 0, 0]))
@@ -73,17 +78,21 @@ def _item(command: int, frame: int, params: list[Any]) -> dict[str, Any]:
     return {"type": "SimpleItem", "command": command, "frame": frame, "autoContinue": True, "params": params}
 
 
-def _speed_on(leg: NDArray, tracker: Tracker) -> float:
-    """The cruise speed, or on a leg that is too steep for it, the whole number at which the climb keeps up."""
+def _speed_on(leg: NDArray, planned_speed: float, tracker: Tracker) -> float:
+    """The cruise speed, or on a leg that is too steep for it, the whole number at which the climb keeps up.
+
+    The command is a speed over the ground. So in a known wind, the leg's own planned speed stands for the cruise speed.
+    """
+    cruise = max(round(planned_speed), 1.0) if tracker.known_wind else tracker.cruise_speed_m_s
     length = math.hypot(*leg[XY])
     climbing_s = abs(leg[Z]) / tracker.vehicle.climb_rate_m_s
-    if length == 0 or length >= climbing_s * tracker.cruise_speed_m_s:
-        return round(tracker.cruise_speed_m_s, 2)
+    if length == 0 or length >= climbing_s * cruise:
+        return round(float(cruise), 2)
     return float(max(math.floor(length / climbing_s), 1))
 
 
 def _corners(points: NDArray) -> NDArray:
-    """The fewest points, by Douglas and Peucker's rule, whose straight legs keep within the tolerances of a motion."""
+    """The fewest rows, by Douglas and Peucker's rule, whose straight legs keep within the tolerances of a motion."""
     scaled = points / [_ROUTE_TOLERANCE_M, _ROUTE_TOLERANCE_M, _HEIGHT_TOLERANCE_M]
     kept = {0, len(points) - 1}
     spans = [(0, len(points) - 1)]
@@ -97,4 +106,4 @@ def _corners(points: NDArray) -> NDArray:
             furthest = first + int(misses.argmax())
             kept.add(furthest)
             spans += [(first, furthest), (furthest, last)]
-    return points[sorted(kept)]
+    return np.array(sorted(kept))

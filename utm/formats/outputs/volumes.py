@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from utm.model import Policy, Reference
+from utm.model import Margin, Policy, Reference
 from utm.model.geometry import XY, Z
 
 _LONGEST_S = 20
@@ -26,10 +26,10 @@ _APART_IN_HEIGHT_M = 0.02
 
 
 class Tube(NamedTuple):
-    """A reference, and the `radius` within which its vehicle stays."""
+    """A reference, and the `margin` within which its vehicle stays."""
 
     reference: Reference
-    radius: float
+    margin: Margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class _Cutter:
         return [replace(half, outline=_within(half.outline, volume.outline)) for half in halves]
 
     def _volume(self, number: int, start: float, end: float) -> Volume:
-        reference, radius = self._tubes[number]
+        reference, (radius, vertical) = self._tubes[number]
         rows = np.unique([start, *range(math.ceil(start), math.ceil(end)), end]) - reference.start
         before = np.minimum(rows.astype(int), reference.duration - 1)
         shares = (rows - before)[:, None]
@@ -105,7 +105,7 @@ class _Cutter:
         heights = points[:, Z] + self._lifts[number][before]
         hull = shapely.multipoints(points[:, XY]).convex_hull.simplify(0.1)  # which has no holes or crossing edges
         outline = hull.buffer(_OUTSIDE_ARCS * radius + _SIDEWAYS_MARGIN_M, quad_segs=3).simplify(0.05)
-        margin = self._vertical_margin
+        margin = vertical + self._vertical_margin
         return Volume(number, start, end, outline, float(heights.min() - margin), float(heights.max() + margin))
 
 

@@ -8,7 +8,7 @@ import shapely
 
 from utm.model import Airspace, Closure, FlightPlan, Policy
 from utm.routing.closures import seconds_in_closure
-from utm.simulation.tactical.state import EMPTY, FLYING, READY, STALLED_S, TrafficState
+from utm.simulation.tactical.state import EMPTY, FLYING, READY, STALLED_S, TrafficState, margin_of
 
 # A late vehicle asks for another way this long before it would enter a closure. It looks out once in so many seconds.
 _AHEAD_S = 90
@@ -76,7 +76,7 @@ class ClosureWatch:
         for closure in self._airspace.closures:
             if closure.known > now:
                 continue
-            seconds = seconds_in_closure(now, rest, closure, craft["least_margin"], self._airspace.terrain)
+            seconds = seconds_in_closure(now, rest, closure, margin_of(craft), self._airspace.terrain)
             if len(seconds):
                 meetings.append(_Meeting(closure, int(seconds.min())))
         return min(meetings, key=lambda meeting: meeting.t, default=None)

@@ -7,10 +7,10 @@ height as far as they allow. Steering keeps it from outrunning its own climb.
 import numpy as np
 from numpy.typing import NDArray
 
-from utm.model import Airspace, Policy
+from utm.model import Airspace, Margin, Policy
 from utm.model.geometry import Z
 from utm.routing import Obstacles
-from utm.simulation.tactical.state import FLYING, TRAFFIC, TrafficState
+from utm.simulation.tactical.state import FLYING, TRAFFIC, TrafficState, margin_of
 
 # The limits hold for this long a flight on before the braking begins.
 _AHEAD_S = 1.5
@@ -24,8 +24,7 @@ class HeightWatch:
     def __init__(self, airspace: Airspace, policy: Policy) -> None:
         self._airspace = airspace
         self._policy = policy
-        self._band = policy.band(has_terrain=airspace.terrain is not None)
-        self._obstacles: dict[float, Obstacles] = {}
+        self._obstacles: dict[Margin, Obstacles] = {}
 
     def mind(self, state: TrafficState) -> None:
         """Sets them for the next second. Those on their references have none."""
@@ -33,15 +32,15 @@ class HeightWatch:
         aircraft["floor"] = -np.inf
         aircraft["ceiling"] = np.inf
         off_reference = (aircraft["status"] == FLYING) & (aircraft["kind"] != TRAFFIC) & aircraft["off_reference"]
-        for margin in np.unique(aircraft["least_margin"][off_reference]).tolist():
-            slots = np.flatnonzero(off_reference & (aircraft["least_margin"] == margin))
-            limits = self._limits(aircraft[slots], state.states[slots, Z], margin)
+        for kind in np.unique(aircraft["kind"][off_reference]).tolist():
+            slots = np.flatnonzero(off_reference & (aircraft["kind"] == kind))
+            limits = self._limits(aircraft[slots], state.states[slots, Z], margin_of(aircraft[slots[0]]))
             aircraft["floor"][slots], aircraft["ceiling"][slots] = limits
 
-    def _limits(self, aircraft: NDArray, heights: NDArray, margin: float) -> tuple[NDArray, NDArray]:
+    def _limits(self, aircraft: NDArray, heights: NDArray, margin: Margin) -> tuple[NDArray, NDArray]:
         """Where no one height suits the whole of a stop, the floor wins, as far as the next moments allow."""
         if margin not in self._obstacles:
-            self._obstacles[margin] = Obstacles(self._airspace, margin, self._policy.clearance_m, band=self._band)
+            self._obstacles[margin] = Obstacles.of(self._airspace, margin, self._policy)
         obstacles = self._obstacles[margin]
         places = np.column_stack([aircraft["x"], aircraft["y"]])
         velocities = np.column_stack([aircraft["vx"], aircraft["vy"]])

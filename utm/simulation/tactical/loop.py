@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from utm.avoidance import Coordinator, Uncoordinated
 from utm.model import Airspace, FlightPlan, Plan, Reference, Scenario, Traffic
 from utm.model.geometry import Z
-from utm.simulation.dynamics import airframe_of
-from utm.simulation.flight import PATIENCE_S, VehicleType
+from utm.simulation.flight import PATIENCE_S, vehicle_type
 from utm.simulation.recorder import Recorder
 from utm.simulation.tactical.closures import ClosureWatch
 from utm.simulation.tactical.conflicts import Rules, conflicts, neighbours
@@ -34,7 +33,8 @@ from utm.simulation.tactical.state import (
 )
 from utm.simulation.tactical.steering import steer
 from utm.simulation.tactical.walls import build_walls
-from utm.simulation.wind import adversary_of, wind_series
+from utm.simulation.tactical.wind import set_known_wind
+from utm.simulation.wind import Weather
 
 # A new reference from a point in the air, at a time, or None.
 Replan = Callable[[FlightPlan, tuple[float, float, float], int], Reference | None]
@@ -77,8 +77,8 @@ class _Loop:
         self.names = [each.flight.id for each in self.flights] + [each.name for each in self.traffic]
         self.watched_from = {self.names.index(name): reported.get(name, -np.inf) for name in plan.unreserved}
         self.kinds = list(plan.trackers)
-        adversary = adversary_of(scenario.wind)
-        self.models = [VehicleType(each.law, airframe_of(each), adversary) for each in plan.trackers.values()]
+        self.weather = Weather.of(scenario, airspace)
+        self.models = [vehicle_type(each, self.weather.adversary) for each in plan.trackers.values()]
 
         threshold = 0.25 * policy.separation_m + 2
         self.rules = Rules(float(policy.separation_m), policy.vertical_separation_m - 1e-6, threshold)
@@ -87,7 +87,7 @@ class _Loop:
         self.coordinator = None
         if policy.avoidance == "mip":
             self.coordinator = Coordinator(len(self.names), threshold, urgent=threshold / 2)
-        self.state = empty_state()
+        self.state = empty_state(max(model.state_size for model in self.models))
 
     def run(self, report: Callable[[float], None]) -> None:
         due = self._entries()
@@ -137,9 +137,10 @@ class _Loop:
         scenario = self.scenario
         flight = planned.flight
         reference = planned.reference
-        winds = wind_series(scenario.wind, scenario.seed, flight.id, reference.duration + PATIENCE_S)
+        tracker = self.plan.trackers[flight.vehicle]
+        winds = self.weather.series(flight.id, tracker, reference.duration + PATIENCE_S)
         self.state = with_room(self.state, slot + 1, len(winds))
-        put_vehicle(self.state, slot, reference, self.plan.trackers[flight.vehicle], scenario.wind, winds)
+        put_vehicle(self.state, slot, reference, tracker, self.weather.is_still, winds)
         craft = self.state.aircraft[slot]
         craft["kind"] = self.kinds.index(flight.vehicle)
         craft["reserved"] = scenario.policy.reservations
@@ -161,6 +162,8 @@ class _Loop:
         if self.heights:
             self.heights.mind(state)
         begin_second(state, self.rules)
+        if self.weather.airspace.wind:
+            set_known_wind(state, self.weather.airspace, second)
         pairs = neighbours(state.aircraft, self.rules)
         for tick in range(TICKS_PER_SECOND):
             duties = self._duties(*conflicts(state.aircraft, pairs, self.rules))

@@ -8,10 +8,10 @@ from utm.control.limits import STEPS_PER_SECOND
 from utm.model import Mode
 from utm.model.geometry import Z
 from utm.model.plan import Shelters
-from utm.simulation.dynamics import Lead
 from utm.simulation.flight import (
     PATIENCE_S,
     Heights,
+    Known,
     Second,
     VehicleType,
     fly_steps,
@@ -20,6 +20,7 @@ from utm.simulation.flight import (
     mode_towards,
 )
 from utm.simulation.recorder import SAMPLE, record_second, write_sample
+from utm.simulation.steps import Lead
 from utm.simulation.tactical.state import (
     FLYING,
     GAVE_UP,
@@ -45,7 +46,7 @@ def move_vehicles(state: TrafficState, kind: int, model: VehicleType, tick: int)
         craft = state.aircraft[slot]
         if craft.status != FLYING or craft.kind != kind:
             continue
-        points = state.points[slot]
+        points = state.points[slot, : craft.last_row + 1]
         lead = lead_between(points, state.velocities[slot], craft.row, craft.next_row)
         moment = 0.0
         if craft.off_reference:
@@ -54,8 +55,9 @@ def move_vehicles(state: TrafficState, kind: int, model: VehicleType, tick: int)
         shelters = Shelters(craft.origin_shelter, craft.destination_shelter)
         planned = heights_between(points, craft.row, craft.next_row, phases_of(craft), shelters)
         start, end = allowed_height(craft, planned.start), allowed_height(craft, planned.end)
-        heights = Heights(start, end, planned.shelter, planned.fade)
-        second = Second(lead, moment, heights, state.winds[slot, craft.second % craft.wind_rows])
+        heights = Heights(start, end, planned.shelter, planned.fade, planned.pad)
+        known = Known(craft.known_x, craft.known_y, craft.known_change_x, craft.known_change_y)
+        second = Second(lead, moment, heights, known, state.winds[slot, craft.second % craft.wind_rows])
         fly_steps(model, state.states[slot], second, first_step, first_step + _STEPS_PER_TICK, state.flown[slot])
         craft.z = state.states[slot, Z]
 

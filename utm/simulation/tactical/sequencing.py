@@ -15,7 +15,16 @@ from utm.avoidance.holonomic import coasting_miss
 from utm.model.geometry import X, Y, Z
 from utm.simulation.flight import must_wait
 from utm.simulation.tactical.conflicts import Rules, distance_needed, level_at, must_mind
-from utm.simulation.tactical.state import DOWN, FLYING, READY, TRAFFIC, TrafficState, allowed_height, phases_of
+from utm.simulation.tactical.state import (
+    DOWN,
+    FLYING,
+    READY,
+    TRAFFIC,
+    TrafficState,
+    allowed_height,
+    carried_by,
+    phases_of,
+)
 
 # Changes of height are minded this many seconds ahead.
 _LOOK_AHEAD_S = 15
@@ -83,7 +92,8 @@ def _find_row(craft: Any, points: NDArray, velocities: NDArray, height: float) -
     craft.stalled = 0 if row > craft.row or craft.queuing else craft.stalled + 1
     craft.row = row
 
-    distance = math.hypot(craft.x - points[row, X], craft.y - points[row, Y]) + abs(height - points[row, Z])
+    off_height = max(abs(height - points[row, Z]) - craft.vertical_radius, 0.0)
+    distance = math.hypot(craft.x - points[row, X], craft.y - points[row, Y]) + off_height
     slip = math.hypot(craft.vx - velocities[row, X], craft.vy - velocities[row, Y])
     if distance < _BACK_M and slip < _BACK_M_S:
         craft.off_reference = craft.queuing
@@ -106,12 +116,13 @@ def _update_envelope(craft: Any, points: NDArray, velocities: NDArray, vehicle: 
     craft.z = craft.low = craft.high = vehicle[Z]
     if on_reference and row >= craft.descent_row:
         craft.low = points[craft.last_row, Z]
+        craft.high = max(craft.high, points[row, Z] + craft.vertical_radius)
         return
     last_minded = min(max(row + _LOOK_AHEAD_S, craft.cruise_row), craft.descent_row)
     for ahead in range(row, last_minded + 1):
         height = allowed_height(craft, points[ahead, Z])
-        craft.low = min(craft.low, height)
-        craft.high = max(craft.high, height)
+        craft.low = min(craft.low, height - craft.vertical_radius)
+        craft.high = max(craft.high, height + craft.vertical_radius)
 
 
 @uncounted
@@ -150,7 +161,9 @@ def _ask_to_land(aircraft: NDArray, slot: int, points: NDArray, rules: Rules) ->
         return
     x, y = points[craft.last_row, X], points[craft.last_row, Y]
     apart = distance_needed(rules, craft, craft)
-    near = 2 * (apart + rules.threshold) + craft.speed**2 / (2 * craft.accel) + craft.speed
+    wind_x, wind_y = carried_by(craft)
+    fastest = craft.speed + math.hypot(wind_x, wind_y)
+    near = 2 * (apart + rules.threshold) + fastest**2 / (2 * craft.accel) + fastest
     if craft.queuing or math.hypot(x - craft.x, y - craft.y) < near:
         craft.landing = _pad_is_free(aircraft, slot, x, y, rules)
         craft.queuing = not craft.landing
@@ -178,7 +191,7 @@ def _choose_next_row(aircraft: NDArray, slot: int, points: NDArray, vehicle: NDA
         craft.waited += 1
         craft.on_time = False
     elif row == craft.descent_row:
-        below = craft.high - rules.vertical / 2
+        below = craft.high - 2 * craft.vertical_radius - rules.vertical / 2
         if not _column_is_clear(aircraft, slot, below, craft.hold_row - row, rules):
             craft.next_row = row
             craft.on_time = False

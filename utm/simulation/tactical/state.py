@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from reach.runtime.compiled import uncounted
 from utm.control.limits import STEPS_PER_SECOND
-from utm.model import TRACK_TOLERANCE_M, Reference, Tracker, Traffic, Wind
+from utm.model import TRACK_TOLERANCE_M, Margin, Reference, Tracker, Traffic
 from utm.model.geometry import XY, X, Y, Z
 from utm.model.plan import Phases
-from utm.simulation.dynamics import STATE_SIZE
+from utm.simulation.wind import COLUMNS
 
 # Vehicles decide once a tick.
 TICKS_PER_SECOND = 5
@@ -60,6 +60,11 @@ AIRCRAFT = np.dtype(
         ("margin", np.float64),  # the vehicle is within this of its lead point
         ("least_margin", np.float64),
         ("bound", np.float64),  # its tracking bound
+        # The known wind on it, and that wind's change during this second.
+        ("known_x", np.float64),
+        ("known_y", np.float64),
+        ("known_change_x", np.float64),
+        ("known_change_y", np.float64),
         # The heights that it takes up, now or soon.
         ("low", np.float64),
         ("high", np.float64),
@@ -73,6 +78,7 @@ AIRCRAFT = np.dtype(
         ("pad_y", np.float64),
         ("avoids", np.int64),  # the slot of whom it avoids, or last avoided
         ("wary", np.int64),  # for how many more ticks it steers round that one
+        ("by_airspeed", np.bool_),  # its `speed` counts through the known wind, and not over the ground
         ("on_time", np.bool_),  # it has kept to its plan so far
         ("reserved", np.bool_),  # its reservation still holds
         ("off_reference", np.bool_),  # its lead point has left the reference
@@ -101,14 +107,14 @@ class TrafficState(NamedTuple):
     flown: NDArray
 
 
-def empty_state() -> TrafficState:
-    """A state with no slots."""
+def empty_state(state_size: int) -> TrafficState:
+    """A state with no slots, for vehicles whose own states are at most so long."""
     return TrafficState(
         aircraft=np.zeros(0, AIRCRAFT),
-        states=np.zeros((0, STATE_SIZE)),
+        states=np.zeros((0, state_size)),
         points=np.zeros((0, 1, 3)),
         velocities=np.zeros((0, 1, 2)),
-        winds=np.zeros((0, 1, 4)),
+        winds=np.zeros((0, 1, COLUMNS)),
         flown=np.zeros((0, STEPS_PER_SECOND + 1, 3)),
     )
 
@@ -147,6 +153,17 @@ def allowed_height(craft: Any, planned: float) -> float:
     return min(max(planned, craft.floor), craft.ceiling) if craft.off_reference else planned
 
 
+@uncounted
+def carried_by(craft: Any) -> tuple[float, float]:
+    """The velocity from which an aircraft's top `speed` counts."""
+    return (craft.known_x, craft.known_y) if craft.by_airspeed else (0.0, 0.0)
+
+
+def margin_of(craft: Any) -> Margin:
+    """How far one of our vehicles can be from its lead point."""
+    return Margin(float(craft["least_margin"]), float(craft["vertical_radius"]))
+
+
 def set_reference(state: TrafficState, slot: int, reference: Reference) -> None:
     """Gives the vehicle in a slot a reference, and puts it at the first row."""
     rows = len(reference.points)
@@ -160,7 +177,7 @@ def set_reference(state: TrafficState, slot: int, reference: Reference) -> None:
 
 
 def put_vehicle(
-    state: TrafficState, slot: int, reference: Reference, tracker: Tracker, wind: Wind, winds: NDArray
+    state: TrafficState, slot: int, reference: Reference, tracker: Tracker, in_still_air: bool, winds: NDArray
 ) -> None:
     """Puts a vehicle on its pad, ready to take off. `winds` has the wind for each second of its flight."""
     craft = _cleared(state, slot, READY)
@@ -172,11 +189,13 @@ def put_vehicle(
     craft["wind_rows"] = len(winds)
     craft["endurance"] = min(max(vehicle.endurance_s, len(winds)), 1e9)
     craft["bound"] = tracker.bound_m
+    craft["vertical_radius"] = tracker.vertical_radius_m
+    craft["by_airspeed"] = tracker.known_wind is not None
 
     accel = tracker.max_accel_m_s2
     speed = tracker.max_speed_m_s
     margin = tracker.bound_m + TRACK_TOLERANCE_M
-    if vehicle.model == "multirotor" and not wind.blowing_m_s:
+    if vehicle.model == "multirotor" and in_still_air:
         accel = max(accel, _STILL_AIR_SHARE * vehicle.max_accel_m_s2)
         speed = max(speed, _STILL_AIR_SHARE * vehicle.max_speed_m_s)
         margin = min(margin, _STILL_AIR_MARGIN_M)

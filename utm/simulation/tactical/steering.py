@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from reach.runtime.compiled import compiled, inlined, uncounted
 from utm.avoidance.holonomic import coasting_miss
 from utm.model.geometry import X, Y
-from utm.simulation.dynamics import Lead, limited
+from utm.simulation.dynamics import limited
 from utm.simulation.flight import lead_between
+from utm.simulation.steps import Lead
 from utm.simulation.tactical.conflicts import Rules, distance_needed, level_at
-from utm.simulation.tactical.state import FLYING, TICK_S, TICKS_PER_SECOND, TRAFFIC, TrafficState
+from utm.simulation.tactical.state import FLYING, TICK_S, TICKS_PER_SECOND, TRAFFIC, TrafficState, carried_by
 from utm.simulation.tactical.walls import Gathered, Segment, Walls, gather, room
 
 _DIRECTIONS = 16
@@ -81,7 +82,7 @@ def _homing(craft: Any, other: Any, goal: Lead, pad: NDArray, rules: Rules) -> t
     x, y = goal.x - craft.x, goal.y - craft.y
     can_brake_from = math.sqrt(0.7 * craft.accel * math.hypot(x, y))
     closing_x, closing_y = limited(_PLACE_GAIN * x, _PLACE_GAIN * y, can_brake_from)
-    vx, vy = limited(goal.vx + closing_x, goal.vy + closing_y, craft.speed)
+    vx, vy = _no_faster(craft, goal.vx + closing_x, goal.vy + closing_y)
     ax, ay = goal.ax, goal.ay
     if craft.queuing:
         vx = vy = ax = ay = 0.0
@@ -91,7 +92,7 @@ def _homing(craft: Any, other: Any, goal: Lead, pad: NDArray, rules: Rules) -> t
         other_is_over_pad = other.fixed and math.hypot(pad[X] - other.x, pad[Y] - other.y) < radius
         if craft.queuing or not other_is_over_pad:
             vx, vy = _passing(craft, other, vx - other.vx, vy - other.vy, radius)
-            vx, vy = limited(vx + other.vx, vy + other.vy, craft.speed)
+            vx, vy = _no_faster(craft, vx + other.vx, vy + other.vy)
     ax, ay = limited(ax + _VELOCITY_GAIN * (vx - craft.vx), ay + _VELOCITY_GAIN * (vy - craft.vy), craft.accel)
     return _within_speed(craft, ax, ay)
 
@@ -115,9 +116,17 @@ def _passing(craft: Any, other: Any, vx: float, vy: float, radius: float) -> tup
 
 
 @inlined
+def _no_faster(craft: Any, vx: float, vy: float) -> tuple[float, float]:
+    """The nearest velocity that is within the top speed."""
+    wind_x, wind_y = carried_by(craft)
+    air_x, air_y = limited(vx - wind_x, vy - wind_y, craft.speed)
+    return air_x + wind_x, air_y + wind_y
+
+
+@inlined
 def _within_speed(craft: Any, ax: float, ay: float) -> tuple[float, float]:
     """An acceleration, cut back so that a tick of it does not pass the top speed."""
-    vx, vy = limited(craft.vx + ax * TICK_S, craft.vy + ay * TICK_S, craft.speed)
+    vx, vy = _no_faster(craft, craft.vx + ax * TICK_S, craft.vy + ay * TICK_S)
     return (vx - craft.vx) / TICK_S, (vy - craft.vy) / TICK_S
 
 
