@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from utm.commands.highways import place_network
     from utm.commands.inspect import inspect
     from utm.commands.render import render
+    from utm.commands.verify import verify
     from utm.runs.pipeline import run
     from utm.runs.planner import Planner
     from utm.runs.result import Result
@@ -30,6 +31,7 @@ __all__ = [
     "render",
     "run",
     "study",
+    "verify",
 ]
 
 _MODULE_OF = {
@@ -42,6 +44,7 @@ _MODULE_OF = {
     "render": "utm.commands.render",
     "run": "utm.runs.pipeline",
     "study": "utm.studies",
+    "verify": "utm.commands.verify",
 }
 
 sys.meta_path.append(MovedModules())

@@ -102,7 +102,9 @@ def check(
 @app.command()
 def inspect(
     file: Annotated[Path, typer.Argument(help="A map layer, a zone file or a flight list.")],
-    role: Annotated[str, typer.Option(help="A layer's role, such as terrain, buildings or zones. Or flights or pads.")],
+    role: Annotated[
+        str, typer.Option(help="A layer's role, such as terrain, buildings or zones. Or flights, pads, wind.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print every item, as JSON.")] = False,
     layer: Annotated[str | None, typer.Option(help="Which of the file's layers.")] = None,
     crs: Annotated[str | None, typer.Option(help="Its CRS, if it states none.")] = None,
@@ -147,6 +149,29 @@ def export(
     """Write each accepted flight in another system's format."""
     index = utm.export(plan, out, format, _overrides(settings))
     print(f"Wrote {len(index['files'])} flights to {out}", *index["notes"], sep="\n")
+
+
+@app.command()
+def verify(
+    run: Annotated[Path, typer.Argument(help="The folder of a run, or a saved plan.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the results. By default, beside the plan.")
+    ] = None,
+    flights: Annotated[int, typer.Option(min=1, metavar="N", help="How many to fly, hardest first.")] = 20,
+    gust_factor: Annotated[float, typer.Option(help="Makes the gusts so many times as strong.")] = 1,
+    bound_factor: Annotated[float, typer.Option(help="Scales the bounds that flights are held to.")] = 1,
+) -> None:
+    """Fly a run's hardest flights in RotorPy, and report each that leaves its tube."""
+    from utm.commands.progress import TerminalWatcher
+    from utm.report.terminal import print_verification
+
+    out = out or (run if run.is_dir() else run.parent)
+    watcher = TerminalWatcher()
+    with watcher.bars:
+        found = utm.verify(
+            run, out, flights=flights, gust_factor=gust_factor, bound_factor=bound_factor, watcher=watcher
+        )
+    print_verification(found, out)
 
 
 @app.command()

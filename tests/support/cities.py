@@ -7,7 +7,7 @@ import numpy as np
 from utm.audit import audit
 from utm.audit.metrics import totals
 from utm.control import trackers_for
-from utm.model import Airspace, Flight, Mode, Prisms, Scenario, Terrain, Tracks
+from utm.model import Airspace, Flight, Mode, Prisms, Scenario, Terrain, Tracks, WindField
 from utm.model.tracks import IN_COLUMN
 from utm.planning import Dispatcher
 from utm.simulation import fly
@@ -40,6 +40,19 @@ def hills(random):
         return 100 + sum(top * np.exp(-((x - a) ** 2 + (y - b) ** 2) / (2 * width**2)) for a, b, top, width in tops)
 
     return ground(elevation)
+
+
+def weather(random):
+    """A known wind of up to about 12 m/s: one vector, a profile over height, or a field over place and time too."""
+    heights, times = np.array([10.0, 50, 120]), np.array([-600.0, 1200, 9000])
+    mean = random.uniform(-6, 6, 2)
+    kind = random.integers(3)
+    if kind == 0:
+        return WindField.uniform(mean)
+    profile = np.outer((heights / 80) ** 0.2, mean)[None, :, None, None]
+    if kind == 1:
+        return WindField(profile, heights)
+    return WindField(profile + random.uniform(-2, 2, (3, 1, 3, 3, 2)), heights, times, (-2000.0, -2000.0), 2000.0)
 
 
 def trip(name, origin, destination, departure=0, **options):

@@ -1,6 +1,7 @@
 """Seeded runs with events, and what must hold of each.
 
-`python tests/support/eventful.py FIRST END` tries many. With `hilly` after those, they are over hills.
+`python tests/support/eventful.py FIRST END` tries many. With `hilly` after those, they are over hills, and with
+`physical` they have physical vehicles in a known wind.
 """
 
 import sys
@@ -9,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from cities import Run, city, hills, trip
+from cities import Run, city, hills, trip, weather
 
 from utm.formats.terrain.placing import on_terrain
 from utm.model import Closure, Fault, Intruder, Traffic, Urgent
@@ -20,6 +21,12 @@ _ALTITUDES = ([60], [60, 80], [60, 70, 80], [60, 80, 100, 120])
 
 
 _FLEET = {"default": {}, "heavy": {"cruise_speed_m_s": 11, "max_accel_m_s2": 4.5, "climb_rate_m_s": 3}}
+
+
+_PHYSICAL_FLEET = {
+    "default": {"preset": "delivery"},
+    "heavy": {"preset": "delivery", "payload_kg": 2, "cruise_speed_m_s": 14, "latency_s": 0.3},
+}
 
 
 def _direction(random):
@@ -107,7 +114,7 @@ def _harmless(random, events):
     ][random.integers(4)]
 
 
-def eventful_run(seed, hilly=False):
+def eventful_run(seed, hilly=False, physical=False):
     """The run of a seed, whether all its events gave the stated notice, and its twin with a harmless event added."""
     random = np.random.default_rng([16, seed])
     fleet = _FLEET if random.random() < 0.3 else {"default": {}}
@@ -115,12 +122,17 @@ def eventful_run(seed, hilly=False):
     if hilly:
         terrain = hills(np.random.default_rng([17, seed]))
         town = replace(town, terrain=terrain, buildings=on_terrain(town.buildings, terrain))
+    gusts = {}
+    if physical:
+        fleet = {name: _PHYSICAL_FLEET[name] for name in fleet}
+        town = replace(town, wind=weather(np.random.default_rng([18, seed])))
+        gusts = {"gust_m_s": 4, "max_m_s": 0}
     options = {
         "routing": ["free", "direct", "highways"][seed % 3],
         "altitudes_m": _ALTITUDES[random.integers(len(_ALTITUDES))],
         "platoons": random.random() < 0.4,
         "intruder_s": 8 if random.random() < 0.1 else 0,
-        "wind": {"model": str(random.choice(["worst", "gusts", "none"]))},
+        "wind": {"model": str(random.choice(["worst", "gusts", "none"])), **gusts},
         "tables": {"area": {"cell_m": 100}, "highways": {"hubs": 4}, "seed": seed, "vehicles": fleet},
     }
     calm = Run(flights, town, **options)
@@ -151,31 +163,37 @@ def faults_of(run, ample, twin):
         faults.append(
             f"the ground or the band was not kept to: {(run.audit.terrain_entries + run.audit.band_breaches)[0]}"
         )
+    if run.totals["reserve_violations"]:
+        faults.append("a battery's reserve was used")
     if run.tracks.aborted:
         faults.append(f"deadlock: {sorted(run.tracks.aborted)} never landed")
     if not np.array_equal(run.tracks.points, twin.tracks.points) or run.plan.unresolved != twin.plan.unresolved:
         faults.append("a harmless event, or the order of the events, changed the run")
     for planned in run.plan.accepted:
-        if not _is_trackable(planned.reference, run.plan.trackers[planned.flight.vehicle]):
+        if not is_trackable(planned.reference, run.plan.trackers[planned.flight.vehicle], run.airspace):
             faults.append(f"{planned.flight.id} has a reference that it cannot track")
     return faults
 
 
-def _is_trackable(reference, tracker):
+def is_trackable(reference, tracker, airspace):
+    """Whether a reference keeps to all that the bounds assume, in the wind at its own times."""
+    times = reference.start + np.arange(len(reference.points))
+    winds = airspace.wind_at(times, reference.points) * tracker.vehicle.is_physical
     velocities = reference.velocities
     steps = np.diff(reference.points, axis=0)
     return (
         np.allclose(steps[:, :2], (velocities[1:] + velocities[:-1]) / 2, atol=1e-3)
-        and np.hypot(*velocities.T).max() <= tracker.max_speed_m_s + 1e-9
+        and np.hypot(*(velocities - winds).T).max() <= tracker.max_speed_m_s + 1e-6
+        and np.abs(np.diff(steps[:, 2], prepend=0, append=0)).max() <= tracker.max_climb_change_m_s + 1e-6
         and np.hypot(*np.diff(velocities, axis=0).T).max() <= tracker.max_accel_m_s2 + 1e-9
         and np.abs(steps[:, 2]).max() <= tracker.vehicle.climb_rate_m_s + 1e-9
     )
 
 
-def main(first, end, hilly):
+def main(first, end, hilly, physical):
     counts = Counter()
     for seed in range(first, end):
-        run, ample, twin = eventful_run(seed, hilly)
+        run, ample, twin = eventful_run(seed, hilly, physical)
         faults = faults_of(run, ample, twin)
         for fault in faults:
             print(f"seed {seed}: {fault}", flush=True)
@@ -187,4 +205,4 @@ def main(first, end, hilly):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:3]), hilly="hilly" in sys.argv))
+    sys.exit(main(*map(int, sys.argv[1:3]), hilly="hilly" in sys.argv, physical="physical" in sys.argv))

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from itertools import compress
 from pathlib import Path
 from typing import Any, get_args
@@ -24,28 +25,41 @@ from utm.formats.maps.vectors import optional_column, repaired
 from utm.formats.scenarios.scenario_file import parse_table
 from utm.formats.terrain import read_rasters
 from utm.formats.terrain.mosaic import cell_area
+from utm.formats.wind import Forecast
 from utm.formats.zones.volumes import VOLUME, Volume
-from utm.model import Flight
+from utm.model import Flight, Wind
 from utm.model.layer_keys import Layer, LayerRole
 from utm.model.scenario import Flights
 
 # Pads and highways are read as any layer of shapes is.
 _PLAIN = ("pads", "depots", "highways")
-ROLES = (*get_args(LayerRole), "flights", *_PLAIN)
+ROLES = (*get_args(LayerRole), "flights", "wind", *_PLAIN)
 _VALUES = {"population": r"pop(ulation)?_?\d*|people|residents|inhabitants", "cost": r"cost|factor|value"}
 
 
 def inspect(path: str | os.PathLike[str], role: str, keys: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """What is understood of a file in a role: its `count`, `bounds` in degrees, `items` and `warnings`.
 
-    `role` is a layer's, or "flights", "pads", "depots" or "highways". `keys` are those of the layer, or of `[flights]`.
+    `role` is a layer's, or "flights", "wind", "pads", "depots" or "highways". `keys` are those of its table.
     """
     if role not in ROLES:
         raise InputError(f"--role {role}: there is no such role. {suggest(role, ROLES)}")
     warnings: dict[str, None] = {}
     keys = {**(keys or {}), "path": Path(path).expanduser().absolute()}
-    read = {"flights": _flights, "terrain": _terrain}.get(role, _layer)
+    read = {"flights": _flights, "terrain": _terrain, "wind": _wind}.get(role, _layer)
     return {"role": role, **read(role, keys, warnings.setdefault), "warnings": list(warnings)}
+
+
+def _wind(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
+    forecast = Forecast(keys["path"], parse_table(Wind, keys, keys["path"]).height_m, warn)
+    items = []
+    for time, levels in forecast.levels.items():
+        item: dict[str, Any] = {"time": datetime.fromtimestamp(time, UTC).isoformat(), "heights_m": sorted(levels)}
+        lowest = levels[min(levels)]
+        if "speed" in lowest and lowest["speed"].value is not None:
+            item |= {"speed_m_s": lowest["speed"].value, "from_deg": lowest["from"].value}
+        items.append(item | {"has_gusts": time in forecast.gusts})
+    return {"count": len(items), "bounds": None, "items": items}
 
 
 def _flights(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from utm.model import Tracks
 from utm.report.finished_run import FinishedRun
 from utm.report.html import CHART_STYLE
+from utm.report.wind import plot_over_height, plot_over_time
 
 _BLUE = "#1479b8"
 _PALE = "#a9cfe8"
@@ -34,6 +35,16 @@ def run_charts(result: FinishedRun) -> list[Figure]:
                 charts.append(_delays_by_group(key, groups))
         if summary["flight_s_by_density"]:
             charts.append(_time_by_density(summary["flight_s_by_density"]))
+        if wind := result.airspace.wind:
+            figure, axes = _chart("Wind by height", "m/s")
+            plot_over_height(axes, result, wind)
+            charts.append(figure)
+        if wind and len(wind.times) > 1:
+            figure, axes = _chart("Wind at the altitudes, m/s", "Minutes from the first take-off")
+            plot_over_time(axes, result, wind)
+            charts.append(figure)
+        if arrived.battery_left.notna().any():
+            charts.append(_batteries(arrived.battery_left.dropna()))
     return charts
 
 
@@ -66,6 +77,13 @@ def _altitudes(altitudes: pd.Series) -> Figure:
     counts = altitudes.value_counts().sort_index()
     axes.barh([f"{each:g}" for each in counts.index], counts, color=_BLUE)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return figure
+
+
+def _batteries(shares_left: pd.Series) -> Figure:
+    figure, axes = _chart("Flights by battery left on landing", "Per cent")
+    axes.hist(100 * shares_left.clip(lower=0), range(0, 101, 5), color=_BLUE)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     return figure
 
 

@@ -13,19 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from utm.model.geometry import XY, X, Y
+from utm.model.geometry import XY, Bounds, X, Y
 from utm.report.basemap import INK, PANEL, RED, STYLE, caption, draw_ground, fill, frame, slide
 from utm.report.finished_run import FinishedRun
 from utm.report.verdict import verdict
+from utm.report.wind import WIND_COLOR, arrows, wind_words
 
 _GREEN = "#1b7a43"
-_WINDS = {
-    "none": "No wind",
-    "steady": "Steady wind",
-    "gusts": "Gusts",
-    "switching": "Switching wind",
-    "worst": "Worst-case wind",
-}
 ALTITUDE_COLORS = LinearSegmentedColormap.from_list("altitudes", ["#16307a", "#1479b8", "#0f9d8a", "#7cb518"])
 
 
@@ -36,6 +30,7 @@ def draw_map(result: FinishedRun) -> Figure:
         legend = draw_ground(figure, axes, result.scenario, result.airspace, result.plan.cost_map)
         legend += _draw_traffic(figure, axes, result)
         frame(axes, result.airspace, result.flights.total_bounds.reshape(2, 2))
+        legend += _draw_wind(axes, result)
         _draw_panel(figure, result, legend)
     return figure
 
@@ -100,6 +95,24 @@ def _draw_routes(figure: Figure, axes: Axes, routes: Any, altitudes: tuple[float
     bar.ax.set_title("Route altitude above the ground, m", loc="left", fontsize=11)
 
 
+def _draw_wind(axes: Axes, result: FinishedRun) -> list[Any]:
+    """Draws the known wind at the middle of the run over the view, and returns its legend entry if there is any."""
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    wind = arrows(result, Bounds(west, south, east, north))
+    if wind is None or not len(wind.places):
+        return []
+    vectors = wind.vectors[len(wind.times) // 2]
+    lengths = vectors * 0.4 * wind.apart / max(result.airspace.known_wind_m_s, 1e-6)
+    style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.003}
+    axes.quiver(*wind.places.T, *lengths.T, color=WIND_COLOR, alpha=0.55, zorder=5, **style)
+    marker = r"$\rightarrow$"
+    return [
+        Line2D(
+            [], [], color=WIND_COLOR, marker=marker, markersize=14, linewidth=0, label=f"Wind at {wind.altitude:g} m"
+        )
+    ]
+
+
 def _ends(lines: Any) -> NDArray:
     return np.unique(shapely.get_coordinates(shapely.boundary(lines.to_numpy())), axis=0)
 
@@ -107,14 +120,13 @@ def _ends(lines: Any) -> NDArray:
 def _draw_panel(figure: Figure, result: FinishedRun, legend: list[Any]) -> None:
     summary = result.summary
     policy = result.scenario.policy
-    wind = result.scenario.wind
     draw_verdict(figure, summary)
     routing = f"{policy.routing.capitalize()} routing, {'with' if policy.reservations else 'no'} reservations"
     if policy.forms_platoons and summary["platoon_share"] is not None:
         routing = f"Highways, {summary['platoon_share']:.0%} of the way in platoons"
     lines = [
         routing,
-        _WINDS[wind.model] + (f" up to {wind.blowing_m_s:g} m/s" if wind.model != "none" else ""),
+        wind_words(result.scenario, summary["wind"]),
         f"Separation {policy.separation_m:g} m, or {policy.vertical_separation_m:g} m vertically",
     ]
     if summary["min_separation_m"] is not None and summary["mean_delay_s"] is not None:

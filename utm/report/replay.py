@@ -22,6 +22,7 @@ from utm.model.terrain import references
 from utm.report.basemap import zones_overhead
 from utm.report.finished_run import FinishedRun
 from utm.report.overlays import COST_COLORS, cost_picture, hill_shading
+from utm.report.wind import arrows
 
 # Tracks have a sample each second, or fewer if there would be more than this.
 _MOST_SAMPLES = 2_000_000
@@ -48,6 +49,7 @@ def pack(result: FinishedRun) -> str:
         "clearance": policy.clearance_m,
         "hills": _hill_picture(airspace),
         "cost": _cost_picture(result),
+        "wind": _wind(result, packer.corner),
         "water": packer.outlines(airspace.water.shapes),
         "airports": packer.outlines(airspace.airports.shapes),
         "buildings": packer.outlines(buildings.shapes) | heights,
@@ -99,6 +101,19 @@ def _described(prisms: Prisms) -> dict[str, Any]:
         "upper": tops,
         "lower_ref": references(prisms.lower_datum),
         "upper_ref": references(prisms.upper_datum),
+    }
+
+
+def _wind(result: FinishedRun, corner: NDArray) -> dict[str, Any] | None:
+    wind = arrows(result, result.airspace.bounds)
+    if wind is None:
+        return None
+    return {
+        "altitude": wind.altitude,
+        "strongest": result.airspace.known_wind_m_s,
+        "times": wind.times.tolist(),
+        "places": (wind.places - corner).round().tolist(),
+        "vectors": wind.vectors.round(1).tolist(),
     }
 
 

@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from utm.model import Scenario
+from utm.control.physical.autopilot import UPDRAFT_SHARE
+from utm.model import Scenario, Vehicle
 from utm.report.charts import run_charts
 from utm.report.finished_run import FinishedRun
 from utm.report.html import inline_svg, render
 from utm.report.replay import pack
 from utm.report.verdict import has_no_data, raid_verdict, unresolved_lines, verdict
+from utm.report.wind import wind_words
 
 # The kind of hazard that each count needs data on.
 _HAZARDS = {
@@ -45,6 +47,7 @@ FIGURES = {
         ("detour_vs_alone", "Further than alone", "%"),
         ("detour", "Further than straight", "%"),
         ("platoon_share", "In platoons", "%"),
+        ("mean_energy_wh", "Mean energy", "Wh"),
     ),
     "Equity and ground risk": (
         ("mean_delay_s", "Mean delay", "s"),
@@ -67,6 +70,7 @@ def run_page(result: FinishedRun, provenance: dict[str, Any]) -> str:
         summary=summary,
         clean=clean,
         verdict=sentence,
+        wind=wind_words(result.scenario, summary["wind"]),
         raid=raid_verdict(summary["interception"]) if "interception" in summary else "",
         unresolved=unresolved_lines(result.plan.unresolved, most=200),
         figures=FIGURES,
@@ -82,14 +86,15 @@ def run_page(result: FinishedRun, provenance: dict[str, Any]) -> str:
 def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     """What the safety claim rests on, and why it does not hold for this run, if it does not."""
     policy = scenario.policy
-    wind = scenario.wind
+    wind = summary["wind"]
     roles = {layer.role for layer in scenario.layers}
-    unproved = any(each.model != "multirotor" for each in scenario.vehicles.values())
+    unproved = any(each.model in ("dubins", "quadrotor10d") for each in scenario.vehicles.values())
     unannounced = scenario.interception or any(not getattr(each, "announced", True) for each in scenario.events)
     partly_covered = [hazard for hazard, share in summary["cover"].items() if share is not None and share < 1]
+    blew = wind["known_m_s"] + wind["flown_gust_m_s"]
     voided = (
         (not policy.reservations, "Reservations are off, so nothing was planned to keep flights apart."),
-        (wind.blowing_m_s > wind.max_m_s, f"The wind blew at {wind.blowing_m_s:g} m/s, more than was planned for."),
+        (wind["flown_gust_m_s"] > wind["gust_m_s"], f"The wind blew at {blew:g} m/s, more than was planned for."),
         (summary["gave_way"], f"{summary['gave_way']:,} flights left their plan to give way."),
         (
             summary["unresolved"],
@@ -107,9 +112,8 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     assumptions = [
         f"Separation is lost when two vehicles are closer than {policy.separation_m:g} m horizontally and "
         f"{policy.vertical_separation_m:g} m vertically at once.{within_platoons}",
-        f"The wind is horizontal and never above {wind.max_m_s:g} m/s. A vehicle then stays within "
-        f"{summary['tracking_bound_m']:.1f} m of its plan.",
-        "A vehicle is a point that knows its state exactly, responds without lag, and holds its planned height.",
+        _wind_assumed(scenario, summary),
+        *(_vehicle_assumed(name, vehicle) for name, vehicle in scenario.vehicles.items()),
         _ground_assumed(scenario),
         "The column over a pad is surveyed and sheltered: building clearance does not apply there, and the wind fades "
         "to nothing just above the neighbouring roofs.",
@@ -118,6 +122,35 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     if opened := policy.enter_zones:
         assumptions.append(f"Zones of these kinds may be entered: {', '.join(opened)}.")
     return {"assumptions": assumptions, "caveats": [words for applies, words in voided if applies]}
+
+
+def _wind_assumed(scenario: Scenario, summary: dict[str, Any]) -> str:
+    wind = summary["wind"]
+    gust = wind["gust_m_s"]
+    limit = (
+        f"within {gust:g} m/s of the known wind from {wind['source']}"
+        if wind["source"]
+        else f"never above {gust:g} m/s"
+    )
+    within = f"A vehicle then stays within {summary['tracking_bound_m']:.1f} m of its plan"
+    if not any(each.is_physical for each in scenario.vehicles.values()):
+        return f"The wind is horizontal and {limit}. {within}."
+    return (
+        f"The horizontal wind is {limit}, and no updraft or downdraft passes {UPDRAFT_SHARE * gust:.2g} m/s. {within}, "
+        f"and within {summary['vertical_bound_m']:.1f} m of its height."
+    )
+
+
+def _vehicle_assumed(name: str, vehicle: Vehicle) -> str:
+    if not vehicle.is_physical:
+        return f"The vehicle {name!r} is a point that knows its state exactly, and holds its planned height."
+    made_up = ", which is made up," if vehicle.preset == "delivery" else ""
+    return (
+        f"The vehicle {name!r} starts from the preset {vehicle.preset!r}{made_up} and its drag is within "
+        f"{vehicle.drag_error:.0%} of the model's. It knows its position within {vehicle.navigation_error_m:g} m, its "
+        f"height within {vehicle.height_error_m:g} m and its velocity exactly, all {vehicle.latency_s:g} s late. "
+        "Each pad gives it an exact fix."
+    )
 
 
 def _ground_assumed(scenario: Scenario) -> str:

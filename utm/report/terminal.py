@@ -1,4 +1,4 @@
-"""Tables for the terminal: the close of a run, and an inspection."""
+"""Tables for the terminal: the close of a run, of a verification, and an inspection."""
 
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from rich.text import Text
 
 from utm.report.finished_run import FinishedRun
 from utm.report.verdict import has_no_data, raid_verdict, unresolved_lines, verdict
+from utm.report.verification import verification_verdict
 
 
 def print_summary(result: FinishedRun, out: Path) -> None:
@@ -78,6 +79,26 @@ def _figures(result: FinishedRun) -> Table:
         table.add_row("Time per request", f"median {median:.0f} ms, 99th percentile {most:.0f} ms")
     table.add_row("Run time", f"{sum(summary['seconds'].values()):.0f} s")
     return table
+
+
+def print_verification(found: dict[str, Any], out: Path) -> None:
+    """Prints what `utm.verify` returned, with every flight that left its tube."""
+    console = Console(highlight=False)
+    table = Table(title=Text(found["name"]), show_header=False)
+    table.add_row("Largest tracking error", f"{found['max_error_m']:.2f} m (bound {found['bound_m']:.2f} m)")
+    in_height = f"{found['max_vertical_error_m']:.2f} m (bound {found['vertical_bound_m']:.2f} m)"
+    table.add_row("Largest error in height", in_height)
+    console.print(table)
+    sentence = verification_verdict(found)
+    console.print(
+        Panel(Text(sentence), title="ATTENTION", style="bold red") if found["departures"] else Text(sentence, "green")
+    )
+    for row in found["by_flight"]:
+        if row["departure_s"] is not None:
+            how_far = f"{row['max_error_m']:.1f} m, and {row['max_vertical_error_m']:.1f} m in height"
+            line = f"Flight {row['id']} left its tube at {row['departure_s']} s. It strayed {how_far}."
+            console.print(Text(line, "red"), soft_wrap=True)
+    console.print(Text(f"Results are in {out}"), soft_wrap=True)
 
 
 def print_inspection(found: dict[str, Any], most_items: int = 15) -> None:

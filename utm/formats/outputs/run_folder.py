@@ -30,6 +30,8 @@ FILES = (
     "map.png",
     "report.html",
     "interception.png",
+    "verify.json",
+    "verify.png",
 )
 _ROWS_AT_ONCE = 250_000
 # A pad is level though the terrain slopes, so a vehicle that has landed a little off its centre would show as off it.

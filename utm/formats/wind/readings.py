@@ -28,6 +28,7 @@ class Reading(NamedTuple):
         at: Gives its values, in m/s or degrees, at rows of longitude and latitude. NaN where it has none.
         cell_m: The size of its grid's cells. Infinite for one place.
         up: Gives, for such rows, the places a little further along "v". None if that points north.
+        value: Its only value, if it is for one place.
     """
 
     part: Part
@@ -36,6 +37,7 @@ class Reading(NamedTuple):
     at: Callable[[NDArray], NDArray]
     cell_m: float = math.inf
     up: Callable[[NDArray], NDArray] | None = None
+    value: float | None = None
 
 
 def metres_a_second(unit: str, place: object) -> float:

@@ -150,7 +150,7 @@ def _reading(
     most, unit = (360, "degrees") if part == "from" else (_STRONGEST_M_S, "m/s")
     if not 0 <= value <= most:
         raise InputError(f"{place}: a wind of {value:g} {unit} cannot be right. Leave the cell empty if it is unknown.")
-    return Reading(part, time, height, partial(_near_site, value, site))
+    return Reading(part, time, height, partial(_near_site, value, site), value=value)
 
 
 def _near_site(value: float, site: tuple[float, float] | None, lonlat: NDArray) -> NDArray:

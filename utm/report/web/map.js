@@ -1,12 +1,12 @@
 // The map, in metres. What stands still is drawn into Leaflet's tiles, and what moves on one canvas above them.
 
-const INK = "#22262b", RED = "#c62828", PICKED = "#e67e00";
+const INK = "#22262b", RED = "#c62828", PICKED = "#e67e00", WIND = "#00796b";
 const MODE_COLOURS = {
   climb: "#0f9d8a", cruise: "#1455b8", descent: "#8a6d1d", hold: "#8a6d1d", landing: "#8a6d1d",
   leader: "#8e24aa", follower: "#d481e6", faulty: "#c62828", avoiding: "#ff5722", rejoining: "#f2b705",
 };
 const HEIGHT_RAMP = [[22, 48, 122], [20, 121, 184], [15, 157, 138], [124, 181, 24]];
-const TRAIL_S = 12, RESERVED_AHEAD_S = 15, CLICK_PX = 12;
+const TRAIL_S = 12, RESERVED_AHEAD_S = 15, CLICK_PX = 12, WIND_ARROW_PX = 40;
 
 function heightColour(run, z) {
   const low = run.altitudes[0], high = run.altitudes.at(-1);
@@ -36,6 +36,25 @@ function paint(context, view, shape, { fill, stroke, width = 1, dash = [] }) {
     context.setLineDash(dash);
     context.stroke();
   }
+}
+
+// An arrow and its speed at each of the wind's places, for the time that is nearest to `t`.
+function paintWind(context, view, wind, t) {
+  const gaps = wind.times.map((time) => Math.abs(time - t));
+  const vectors = wind.vectors[gaps.indexOf(Math.min(...gaps))];
+  Object.assign(context, { strokeStyle: WIND, fillStyle: WIND, lineWidth: 1.5, font: "11px sans-serif", textAlign: "center" });
+  context.setLineDash([]);
+  wind.places.forEach(([x, y], k) => {
+    const [east, north] = vectors[k];
+    const speed = Math.hypot(east, north);
+    const half = (WIND_ARROW_PX * speed) / (wind.strongest || 1) / 2;
+    context.save();
+    context.translate((x - view.west) * view.scale, (view.north - y) * view.scale);
+    context.fillText(speed.toFixed(1), 0, WIND_ARROW_PX / 2 + 6);
+    context.rotate(Math.atan2(-north, east));
+    context.stroke(new Path2D(`M${-half},0 H${half} m-6,-4 l6,4 l-6,4`));
+    context.restore();
+  });
 }
 
 function sharpCanvas(canvas, width, height) {
@@ -147,6 +166,7 @@ class TrafficMap {
     };
     const stretch = (table, first, end) => ({ x: table.x, y: table.y, runs: [[first, end]] });
 
+    if (run.wind && state.shown[windLayerName(run)]) paintWind(context, view, run.wind, state.t);
     if (state.shown.Zones) for (const shape of this.closuresInForce) paint(context, view, shape, { fill: "#e5393530", stroke: RED, dash: [6, 4] });
     for (const flight of state.shown.Reservations ? airborne : []) {
       if (!flight.radius || state.t >= (flight.gave_way_s ?? Infinity)) continue;
@@ -171,6 +191,10 @@ class TrafficMap {
     }
     return airborne.length;
   }
+}
+
+function windLayerName(run) {
+  return `Wind at ${run.wind?.altitude} m, m/s`;
 }
 
 function limitsText(layer, number) {

@@ -81,7 +81,7 @@ class Explorer {
 
   buildLayers() {
     const { run, view } = this;
-    const present = { ...view.layers, Zones: view.layers.Zones ?? run.times.length, Reservations: run.moving.some((flight) => flight.radius), Incidents: run.incidents.length };
+    const present = { ...view.layers, Zones: view.layers.Zones ?? run.times.length, Reservations: run.moving.some((flight) => flight.radius), Incidents: run.incidents.length, [windLayerName(run)]: run.wind };
     for (const name of Object.keys(present).filter((each) => present[each])) {
       const box = element("input", { type: "checkbox", checked: true, onchange: () => view.show(name, box.checked) });
       $("layers").append(element("label", {}, box, ` ${name}`));
@@ -142,6 +142,7 @@ class Explorer {
       Route: known(flight.distance_m, (metres) => `${(metres / 1000).toFixed(2)} km at ${flight.altitude_m} m`),
       Delay: known(flight.delay_s, (seconds) => `${seconds} s, ${flight.ground_delay_s} s of it on the ground`),
       Alone: known(flight.alone_s, (seconds) => `${seconds} s, ${(flight.alone_m / 1000).toFixed(2)} km`),
+      Energy: known(flight.energy_wh, (used) => `${used.toFixed(0)} Wh, ${Math.floor(100 * flight.battery_left)}% of the battery left`),
       "Held up by": flight.causes?.length ? element("span", {}, ...flight.causes.map(link)) : null,
       "Gave way at": known(flight.gave_way_s, clockText),
       "Losses of separation": flight.losses_of_separation ? String(flight.losses_of_separation) : null,
