@@ -1,6 +1,9 @@
+import sys
+
 import pytest
 
 import utm
+from utm import cli
 from utm.formats.scenarios.bundled import write_starter
 
 
@@ -20,3 +23,14 @@ def inspect(tmp_path):
         return utm.inspect(tmp_path / name, role, keys)
 
     return write_and_inspect
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["utm", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            cli.main()
+        return ended.value.code, "".join(capsys.readouterr())
+
+    return run

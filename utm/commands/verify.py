@@ -14,6 +14,7 @@ from utm.control import trackers_for
 from utm.errors import InputError
 from utm.formats.outputs import folders
 from utm.formats.outputs.plan_file import StoredPlan, read_plan
+from utm.formats.outputs.run_folder import VERIFY_JSON, VERIFY_PNG
 from utm.model import FlightPlan, Margin, Tracker
 from utm.report.verification import draw_verification
 from utm.runs.watcher import Watcher
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
     from utm.verification.trial import Errors, Trial
 
 FORMAT_VERSION = 1
-_FINDINGS = "verify.json"
-_PICTURE = "verify.png"
 
 
 def verify(
@@ -63,7 +62,7 @@ def verify(
     if util.find_spec("rotorpy") is None:
         raise InputError("utm verify needs RotorPy. Install it with: pip install 'reach-utm[verify]'")
     if out is not None:
-        folders.prepare_folder(Path(out), [_FINDINGS, _PICTURE])
+        folders.prepare_folder(Path(out), [VERIFY_JSON, VERIFY_PNG])
     notes = _notes(stored, len(accepted) - len(physical))
     for note in notes:
         watcher.warn(note)
@@ -93,9 +92,9 @@ def verify(
         "by_flight": rows,
     }
     if out is not None:
-        with folders.staged(Path(out), last=_FINDINGS) as scratch:
-            draw_verification(findings, [(each.beside, each.vertical) for each in errors]).savefig(scratch / _PICTURE)
-            folders.write_json(scratch / _FINDINGS, findings)
+        with folders.staged(Path(out), last=VERIFY_JSON) as scratch:
+            draw_verification(findings, [(each.beside, each.vertical) for each in errors]).savefig(scratch / VERIFY_PNG)
+            folders.write_json(scratch / VERIFY_JSON, findings)
     return findings
 
 

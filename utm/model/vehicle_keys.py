@@ -67,7 +67,7 @@ class Vehicle(Table):
     mass_kg: Annotated[Number, Field(ge=0.01, le=5000)] = 10
     payload_kg: Annotated[Number, Field(ge=0, le=5000)] = 0
     drag_per_s: Annotated[Number, Field(ge=0, le=2)] = 0.05
-    drag_per_m: Annotated[Number, Field(ge=0, le=0.2)] = 0.004
+    drag_per_m: Annotated[Number, Field(ge=0, le=0.2)] = 0.0036
     drag_error: Annotated[Number, Field(ge=0, le=1)] = 0.1
     max_tilt_deg: Annotated[Number, Field(ge=5, le=75)] = 50
     thrust_to_weight: Annotated[Number, Field(gt=1, le=20)] = 2

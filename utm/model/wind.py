@@ -60,6 +60,11 @@ class WindField:
         """Whether it is one vector."""
         return self.vectors.size == 2
 
+    @property
+    def varies_over_the_map(self) -> bool:
+        """Whether it has more than one node there."""
+        return self.vectors[0, 0].size > 2
+
     def at(self, times: ArrayLike, places: NDArray, heights: ArrayLike) -> NDArray:
         """The wind at some places. There is a time and a height for each, or one for all."""
         if self.is_uniform:

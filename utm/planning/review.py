@@ -42,7 +42,9 @@ def _entry(
 ) -> Unresolved:
     """The notice that is needed is the stated one. Where that was given in vain, it is one that precedes take-off."""
     now = int(state.now)
-    cause = min([each for each in causes if each.name == hazard] or causes, key=begins, default=None)
+    itself = [each for each in causes if each.name == hazard]
+    newest = [each for each in causes if each.known >= now]  # an earlier intruder is played again, but is no news
+    cause = min(itself or newest or causes, key=begins, default=None)
     due = begins(cause) if cause else now
     given = max(due - now, 0)
     needed = max(due - planned.reference.start, given + 1)

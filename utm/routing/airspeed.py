@@ -37,7 +37,11 @@ def ground_speeds(headings: NDArray, winds: NDArray, airspeed: float) -> NDArray
 
 def top_speeds(line: NDArray, winds: NDArray, tracker: Tracker) -> NDArray:
     """For each point of a line, the speed that keeps to the greatest airspeed in all the `winds[k, point]`."""
-    return ground_speeds(_headings(line), winds, _USED_SHARE * tracker.max_speed_m_s).min(axis=0)
+    return _top_speeds(_headings(line), winds, tracker)
+
+
+def _top_speeds(headings: NDArray, winds: NDArray, tracker: Tracker) -> NDArray:
+    return ground_speeds(headings, winds, _USED_SHARE * tracker.max_speed_m_s).min(axis=0)
 
 
 def cruise_speeds(line: NDArray, altitude: float, tracker: Tracker) -> NDArray:
@@ -45,9 +49,10 @@ def cruise_speeds(line: NDArray, altitude: float, tracker: Tracker) -> NDArray:
     if tracker.known_wind is None:
         return np.full(len(line), float(tracker.cruise_speed_m_s))
     winds = tracker.known_wind.cases_at(line, altitude)
-    usual = ground_speeds(_headings(line), winds[0], tracker.cruise_speed_m_s)
-    wanted = np.maximum(usual, _WANTED_HEADWAY * tracker.cruise_speed_m_s)
-    return np.minimum(wanted, top_speeds(line, winds, tracker))
+    headings = _headings(line)
+    usual = ground_speeds(headings, winds[0], tracker.cruise_speed_m_s)
+    wanted = np.maximum(usual, max(_WANTED_HEADWAY * tracker.cruise_speed_m_s, LEAST_HEADWAY_M_S))
+    return np.minimum(wanted, _top_speeds(headings, winds, tracker))
 
 
 def mean_speed(route: NDArray, altitude: float, tracker: Tracker) -> float:
@@ -60,6 +65,11 @@ def mean_speed(route: NDArray, altitude: float, tracker: Tracker) -> float:
         return 0.0
     lengths = leg_lengths(line)
     return float(lengths.sum() / (lengths / speeds[:-1]).sum())
+
+
+def is_layered(tracker: Tracker) -> bool:
+    """Whether the known wind changes with the height."""
+    return tracker.known_wind is not None and len(tracker.known_wind.field.heights) > 1
 
 
 def why_too_windy(route: NDArray, altitude: float, tracker: Tracker) -> str:

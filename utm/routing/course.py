@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from reach.runtime.compiled import compiled
 from utm.model import Tracker
 from utm.model.geometry import X, Y
-from utm.routing.airspeed import LEAST_HEADWAY_M_S, cruise_speeds, fastest_cruise
+from utm.routing.airspeed import LEAST_HEADWAY_M_S, cruise_speeds, fastest_cruise, is_layered
 from utm.routing.level import Level
 from utm.routing.lines import leg_lengths, stations
 
@@ -97,7 +97,7 @@ def build_course(waypoints: NDArray, level: Level, tracker: Tracker) -> Course:
 
 def at_altitude(course: Course, altitude: float, tracker: Tracker) -> Course:
     """A course that was built from waypoints, timed for the known wind at an altitude."""
-    if tracker.known_wind is None or len(tracker.known_wind.field.heights) == 1:
+    if not is_layered(tracker):
         return course
     assert course.line
     return _cruising(course.line.points, course.line.curvatures, altitude, tracker)

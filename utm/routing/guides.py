@@ -23,10 +23,9 @@ Trip = tuple[Point, Point]
 # Zones are dear here, not blocked: the grid is too coarse to say that there is no way.
 _INSIDE_ZONE = 300.0
 _BESIDE_ZONE = 1.5
-# A wind is worth steering by where it strays from its mean by this share of the airspeed. Less saves under 0.1%.
-_VARYING_WIND = 0.05
-# That solve has so many cells along the map's longer side. Its time grows with the range of the costs, so that is cut.
+# The solve for a wind that varies has so many cells along the map's longer side.
 _WIND_CELLS = 64
+# Its time grows with the range of the costs, so that is cut.
 _WIND_COST_RANGE = 6.0
 
 
@@ -83,15 +82,13 @@ class Guides:
         return min(plain, quickest, key=lambda guide: self._cost_in_wind(guide, altitude, tracker))
 
     def _navigator_for(self, altitude: float, tracker: Tracker) -> Navigator | None:
-        """None unless the wind varies over the map."""
-        if tracker.known_wind is None:
+        """None if the wind is the same all over the map."""
+        if tracker.known_wind is None or not tracker.known_wind.field.varies_over_the_map:
             return None
         bounds = Bounds(*self._grid.lower, *self._grid.upper)
         grid = grid_over(bounds, max(bounds.width, bounds.height) / _WIND_CELLS)
         places = grid.states.reshape(-1, 2)
         winds, *_ = tracker.known_wind.cases_at(places, altitude)
-        if np.linalg.norm(winds - winds.mean(axis=0), axis=1).max() < _VARYING_WIND * tracker.cruise_speed_m_s:
-            return None
         weights = (self._costs_at(places) / self._cost.min()).clip(1, _WIND_COST_RANGE).reshape(grid.shape)
         return Navigator(grid, winds.reshape(*grid.shape, 2), tracker.cruise_speed_m_s, weights)
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from utm.model import Flight, Reference, Tracker
 from utm.model.geometry import Point, Z
 from utm.routing.aim import Aim, Cruise
-from utm.routing.airspeed import mean_speed, why_too_windy
+from utm.routing.airspeed import is_layered, mean_speed, why_too_windy
 from utm.routing.barriers import STEEP_GROUND, UNKNOWN_GROUND
 from utm.routing.course import Course, is_trackable, least_duration
 from utm.routing.level import Level
@@ -132,7 +132,7 @@ def list_options(
         return cruise.course if cruise else None
 
     options, objections, windy = [], [], []
-    measured: dict[int, tuple[float, shapely.LineString]] = {}
+    measured: dict[tuple[int, float], tuple[float, shapely.LineString]] = {}
     for altitude in altitudes:
         level = obstacles.to_go_round(altitude)
         if objection := pad_objection(flight, altitude, obstacles, start):
@@ -142,10 +142,11 @@ def list_options(
         if too_windy := why_too_windy(guide, altitude, tracker):
             windy.append(too_windy)
             continue
-        if id(guide) not in measured:
-            measured[id(guide)] = leg_lengths(guide).sum(), shapely.linestrings(guide)
-        length, line = measured[id(guide)]
-        least = least_duration(length, mean_speed(guide, altitude, tracker), tracker)
+        key = id(guide), altitude if is_layered(tracker) else 0
+        if key not in measured:
+            speed = mean_speed(guide, altitude, tracker)
+            measured[key] = least_duration(leg_lengths(guide).sum(), speed, tracker), shapely.linestrings(guide)
+        least, line = measured[key]
         detour = _DETOUR_S if level.meets(line) else 0
         first, last = (min(max(pad.ground + altitude, pad.shelter), pad.ceiling) for pad in pads)
         least += columns(first, last, pads, tracker).seconds + detour

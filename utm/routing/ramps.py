@@ -15,10 +15,13 @@ def ramp(start: float, end: float, tracker: Tracker, climb: float = 0.0) -> NDAr
 
     One that climbs smoothly first levels off. Its change has a level second at either end, so it joins any other.
     """
-    rate = tracker.vehicle.climb_rate_m_s
-    if not tracker.climbs_smoothly:
+    return _ramp(start, end, tracker.vehicle.climb_rate_m_s, tracker.max_climb_change_m_s, climb).copy()
+
+
+@lru_cache(maxsize=1024)
+def _ramp(start: float, end: float, rate: float, change: float, climb: float) -> NDArray:
+    if change == math.inf:
         return np.linspace(start, end, math.ceil(abs(end - start) / rate) + 1)
-    change = tracker.max_climb_change_m_s
     levelling = math.copysign(1, climb) * np.arange(abs(climb) - change, 0, -change)
     rise = end - start - levelling.sum()
     climbs = math.copysign(1, rise) * _trapezium(abs(rise), rate, change)
@@ -27,7 +30,6 @@ def ramp(start: float, end: float, tracker: Tracker, climb: float = 0.0) -> NDAr
     return heights
 
 
-@lru_cache(maxsize=1024)
 def _trapezium(rise: float, rate: float, change: float) -> NDArray:
     """The rates of climb, in each of the fewest seconds, that gain some height from level to level."""
     seconds = math.ceil(rise / rate)

@@ -4,6 +4,7 @@ The set that a vehicle can reach from its origin grows under `position' = airspe
 quickest ways, so one is traced back from the destination. Where flying is dear, the vehicle counts as slower.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from utm.routing.rasters import cell_of
 _START_CELLS = 2.0
 # The solve gives up after so many times as long as crossing the grid takes in still air.
 _PATIENCE = 6
+# A wind is worth steering by where it strays from its mean by this share of the airspeed. Less saves under 0.1%.
+_VARYING_WIND = 0.05
 
 
 class Navigator:
@@ -29,6 +32,7 @@ class Navigator:
 
     def __init__(self, grid: reach.Grid, winds: NDArray, airspeed: float, weights: NDArray | float = 1.0) -> None:
         self._grid = grid
+        self._places = grid.states
         self._winds = winds
         self._airspeed = airspeed
         paces = np.broadcast_to(1 / weights, grid.shape)
@@ -41,12 +45,18 @@ class Navigator:
         self._horizon = _PATIENCE * float(np.hypot(*np.subtract(grid.upper, grid.lower)) / airspeed / paces.mean())
 
     def way(self, origin: Point, destination: Point) -> NDArray | None:
-        """The quickest way as a polyline. None if the wind lets none through, or the grid cannot resolve the trip."""
+        """The quickest way as a polyline.
+
+        None if the wind lets none through, hardly varies round the trip, or the grid cannot resolve that.
+        """
         cell = cell_of(self._grid)
         start_radius = _START_CELLS * cell
-        if np.hypot(*np.subtract(destination, origin)) < 3 * start_radius:
+        length = math.dist(origin, destination)
+        distances = np.linalg.norm(self._places - origin, axis=-1)
+        # A way that is half as long again as the straight one stays within this ellipse.
+        near = self._winds[distances + np.linalg.norm(self._places - destination, axis=-1) <= 1.5 * length]
+        if length < 3 * start_radius or np.hypot(*(near - near.mean(axis=0)).T).max() < _VARYING_WIND * self._airspeed:
             return None
-        distances = np.linalg.norm(self._grid.states - origin, axis=-1)
         solution = reach.solve(
             self._system,
             self._grid,

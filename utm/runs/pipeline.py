@@ -140,7 +140,8 @@ class Pipeline:
 
         # A plan that was opened from disk holds its map itself, so today's files say nothing about it.
         origins = self._provenance or provenance(result.scenario, hashed=False)
-        with folders.staged(folder, last=run_folder.SUMMARY, stale=run_folder.FILES) as scratch:
+        stale = *run_folder.FILES, run_folder.VERIFY_JSON, run_folder.VERIFY_PNG
+        with folders.staged(folder, last=run_folder.SUMMARY, stale=stale) as scratch:
             with self._stage("write"):
                 write_results(scratch, result, plan, origins)
             folders.write_json(scratch / run_folder.SUMMARY, result.summary)

@@ -147,7 +147,7 @@ def heights_between(points: NDArray, row: int, following: int, phases: Phases, s
     shelter = shelters.destination if mode >= _DESCENT else shelters.origin
     top = points[phases.descent if mode >= _DESCENT else phases.cruise, Z]
     pad = points[-1 if mode >= _DESCENT else 0, Z]
-    return Heights(points[row, Z], points[following, Z], shelter, min(WIND_FADE_M, top - shelter), pad)
+    return Heights(points[row, Z], points[following, Z], shelter, min(WIND_FADE_M, max(top - shelter, 1e-6)), pad)
 
 
 @uncounted

@@ -18,6 +18,8 @@ from utm.simulation.steps import Air, Airframe, Height, Lead
 
 # After its position, the state has its velocity, its thrust beyond the weight, and then the autopilot's memory.
 _VELOCITY, _THRUST, _MEMORY = 3, 6, 9
+# How many metres of error the adversary weighs against each m/s of airspeed.
+_BACKWARD_S = 2.0
 
 
 class Disturbance(NamedTuple):
@@ -66,8 +68,8 @@ def disturbance(law: Autopilot, air: Air, error: Vector, slip: Vector, airspeed:
     gust = Vector(air.gust_x, air.gust_y, air.updraft)
     fix = Vector(air.fix_x, air.fix_y, air.fix_z)
     if air.adversary.plays:
-        # The adversary pushes the way in which the error is heading, and has the fix show it the other way.
-        outward = _outward(law, error, slip)
+        # The adversary pushes outward, and has the fix show the vehicle as far the other way.
+        outward = _outward(law, error, slip, airspeed)
         gust = _strongest_push(law, outward, airspeed, air.adversary.gust)
         fix = Vector(-outward.x, -outward.y, -outward.z)
     share = air.exposure
@@ -77,11 +79,14 @@ def disturbance(law: Autopilot, air: Air, error: Vector, slip: Vector, airspeed:
 
 
 @inlined
-def _outward(law: Autopilot, error: Vector, slip: Vector) -> Vector:
-    """Where the error is heading: a unit vector on the map, and a sign for the height."""
+def _outward(law: Autopilot, error: Vector, slip: Vector, airspeed: Vector) -> Vector:
+    """The way in which the error can grow most: a unit vector on the map, and a sign for the height.
+
+    In a hover, that is where the error is heading. At speed it is backward, since a gust from ahead adds most drag.
+    """
     ahead_s = 0.5 * law.horizontal.slip_gain / law.horizontal.error_gain
-    x = error.x + ahead_s * slip.x + 1e-9
-    y = error.y + ahead_s * slip.y
+    x = error.x + ahead_s * slip.x - _BACKWARD_S * airspeed.x + 1e-9
+    y = error.y + ahead_s * slip.y - _BACKWARD_S * airspeed.y
     length = math.sqrt(x * x + y * y)
     return Vector(x / length, y / length, math.copysign(1.0, error.z + ahead_s * slip.z))
 

@@ -37,6 +37,7 @@ _VIOLATIONS = (
     "building_violations",
     "terrain_violations",
     "height_violations",
+    "reserve_violations",
     "reservation_departures",
     "unresolved",
 )

@@ -31,7 +31,7 @@ def winding():
 def test_a_common_stop_keeps_the_limits_and_the_planned_distances(winding, t):
     tracker = winding.trackers["default"]
     references = [each.reference for each in winding.accepted if each.reference.start < t < each.reference.end]
-    stops = stop_together(references, [tracker.max_accel_m_s2] * len(references), t)
+    stops = stop_together(references, [tracker] * len(references), t)
     for old, stop in zip(references, stops, strict=True):
         new = stop.reference
         np.testing.assert_array_equal(new.points[: t - old.start + 1], old.points[: t - old.start + 1])
@@ -52,7 +52,9 @@ def test_a_common_stop_keeps_the_limits_and_the_planned_distances(winding, t):
 def test_a_flight_can_stop_in_the_column_over_a_pad(winding):
     reference = winding.accepted[0].reference
     moments = 3, reference.phases.cruise + 20, reference.phases.descent + 3, reference.duration
-    stages = [stop_together([reference], [1.5], reference.start + row)[0].stage for row in moments]
+    stages = [
+        stop_together([reference], [winding.trackers["default"]], reference.start + row)[0].stage for row in moments
+    ]
     assert stages == [Mode.CLIMB, Mode.CRUISE, Mode.DESCENT, Mode.LANDING]
 
 

@@ -158,7 +158,7 @@ def test_missions_follow_the_route_and_say_what_they_lack(flown, tmp_path):
     for name, file in index["files"].items():
         mission = json.loads((tmp_path / "missions" / file).read_text())["mission"]
         take_off, speed, *rest = mission["items"]
-        assert (speed["command"], speed["params"][:3]) == (178, [1, 15, -1])
+        assert (speed["command"], speed["params"][:3]) == (178, [1, 18, -1])
         assert [item["doJumpId"] for item in mission["items"]] == list(range(1, len(rest) + 3))
         commands, places = zip(*((item["command"], item["params"][4:]) for item in (take_off, *rest)), strict=True)
         assert commands == (22, *[16] * (len(commands) - 2), 21) and mission["plannedHomePosition"] == [

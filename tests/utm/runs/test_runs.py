@@ -13,19 +13,7 @@ from cities import brute_force_distances
 from PIL import Image
 
 import utm
-from utm import cli
 from utm.formats.outputs import run_folder
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["utm", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            cli.main()
-        return ended.value.code, "".join(capsys.readouterr())
-
-    return run
 
 
 def test_init_then_run_writes_every_file(command, tmp_path):

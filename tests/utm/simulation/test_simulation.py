@@ -8,10 +8,10 @@ import shapely
 from cities import Run, city, trip
 
 from utm import InputError
-from utm.control import quadrotor
-from utm.model import TRACK_TOLERANCE_M, Mode, Vehicle, Wind
+from utm.control import design_tracker, quadrotor
+from utm.model import TRACK_TOLERANCE_M, Mode, Vehicle
 from utm.simulation import fly, recorder
-from utm.simulation.wind import wind_series
+from utm.simulation.wind import Weather
 
 FLIGHT = [trip("a", (0, 0), (1200, 0))]
 
@@ -34,11 +34,13 @@ def test_a_north_wind_pushes_south():
 
 
 def test_gusts_stay_within_the_stated_wind_and_follow_the_seed():
-    wind = Wind(model="gusts", max_m_s=6)
-    series = wind_series(wind, 1, "a", 5000)
+    def wind_series(seed, seconds):
+        return Weather("gusts", 6, 270, seed, city()).series("a", design_tracker(Vehicle(), 6), seconds)
+
+    series = wind_series(1, 5000)
     assert np.hypot(*series.T[:2]).max() == pytest.approx(6) and series[:, :2].std(axis=0).min() > 1
-    np.testing.assert_allclose(wind_series(wind, 1, "a", 100), series[:101])
-    assert not np.allclose(wind_series(wind, 2, "a", 100), series[:101])
+    np.testing.assert_allclose(wind_series(1, 100), series[:101])
+    assert not np.allclose(wind_series(2, 100), series[:101])
 
 
 def test_a_vehicle_lands_a_metre_from_a_wall_and_takes_off_from_a_roof():

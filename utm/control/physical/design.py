@@ -20,7 +20,9 @@ _LEAST_VERTICAL_UNIT_S = 0.3
 _SPEED_HEADROOM = 1.1
 # Of the reference's horizontal acceleration.
 _CLIMB_CHANGE_SHARE = 0.4
-# A vehicle that is short of thrust slows down in these steps. Its accelerations fall too, but only so far.
+# A vehicle that is short of thrust first gives up any acceleration beyond this share of what its tilt allows.
+_USUAL_ACCEL_SHARE = 0.11
+# Then it slows down in these steps. Its accelerations fall too, but only so far.
 _SHARES = np.linspace(1, 0.05, 39)
 _LEAST_AGILITY = 0.4
 # Covers the motion between two control steps.
@@ -99,9 +101,12 @@ def _units_of_time(vehicle: Vehicle) -> tuple[float, float]:
 def _briskest(vehicle: Vehicle, law: Autopilot, weather: Weather, name: str) -> tuple[Pace, Budget]:
     """The quickest pace at which the thrust suffices in the worst case, and the top airspeed is kept to in any gust."""
     fastest = min(_SPEED_HEADROOM * vehicle.cruise_speed_m_s, vehicle.max_speed_m_s - weather.gust)
-    for share in _SHARES.tolist():
-        accel = max(share, _LEAST_AGILITY) * vehicle.planning_share * vehicle.max_accel_m_s2
-        pace = Pace(share * fastest, accel, vehicle.climb_rate_m_s, _CLIMB_CHANGE_SHARE * accel)
+    asked = vehicle.planning_share * vehicle.max_accel_m_s2
+    usual = min(asked, _USUAL_ACCEL_SHARE * GRAVITY * law.body.tan_tilt)
+    gentler = [(fastest, accel) for accel in np.geomspace(asked, usual, 12).tolist() if accel > usual]
+    slower = [(share * fastest, max(share, _LEAST_AGILITY) * usual) for share in _SHARES.tolist()]
+    for airspeed, accel in gentler + slower:
+        pace = Pace(airspeed, accel, vehicle.climb_rate_m_s, _CLIMB_CHANGE_SHARE * accel)
         if pace.airspeed < _SPEED_HEADROOM * SLOWEST_M_S:
             break
         spent = budget(vehicle, law, pace, weather)

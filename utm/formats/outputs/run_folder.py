@@ -30,9 +30,10 @@ FILES = (
     "map.png",
     "report.html",
     "interception.png",
-    "verify.json",
-    "verify.png",
 )
+# What `utm verify` may add. It goes when another run takes the folder, as it says nothing of that.
+VERIFY_JSON = "verify.json"
+VERIFY_PNG = "verify.png"
 _ROWS_AT_ONCE = 250_000
 # A pad is level though the terrain slopes, so a vehicle that has landed a little off its centre would show as off it.
 _ON_THE_GROUND_M = 0.01

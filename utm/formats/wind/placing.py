@@ -15,7 +15,9 @@ from utm.model import WindField
 from utm.model.geometry import Bounds, X, Y
 from utm.model.wind import towards
 
-_MOST_CELLS = 64
+_MOST_CELLS = 48
+# A forecast's cell is cut so finely that the values at its own points are kept.
+_PARTS_OF_A_CELL = 30
 # The wind of one time is taken to last this long, where the file has none after it or no other at all.
 _LASTS_S = 3 * 3600
 # A gap is too long if it passes that, and this many of the file's usual steps.
@@ -46,7 +48,7 @@ def placed(forecast: Forecast, frame: Frame, area: Bounds, start: float, period:
         raise InputError(f"{forecast.path}: no height has a wind at every time of the run. Give one height throughout.")
     finest = min(each.cell_m for parts in forecast.levels[times[0]].values() for each in parts.values())
     side = max(area.width, area.height)
-    cell = min(max(finest / 2, side / _MOST_CELLS), side)
+    cell = min(max(finest / _PARTS_OF_A_CELL, side / _MOST_CELLS), side)
     shape = [math.ceil(extent / cell) + 1 if finest < math.inf else 1 for extent in (area.width, area.height)]
     nodes = np.indices(shape).reshape(2, -1).T * cell + area.south_west
     lonlat = frame.lonlat(np.minimum(nodes, area.north_east))

@@ -98,12 +98,12 @@ def test_a_mission_slows_for_a_steep_leg(tmp_path):
 
 def test_intents_that_must_meet_are_named_and_not_cut_in_vain(starter, tmp_path):
     (starter.parent / "flights.csv").write_text(f"{HEADER}\na,{PADS},0\nb,{PADS},1\nc,{PADS},400")
-    utm.run(starter, tmp_path / "run", overrides={"policy.reservations": False})
+    summary = utm.run(starter, tmp_path / "run", overrides={"policy.reservations": False}).summary
     index, intents = exported(tmp_path / "run", tmp_path / "out", "f3548", ground_elevation_m=10)
     assert meeting(intents) == {("a", "b")} and index["intersecting"] == [["a", "b"]] and "a and b" in index["notes"][0]
     assert len(intents["a"]["volumes"]) == len(intents["c"]["volumes"])
     first = intents["a"]["volumes"][0]["volume"]["altitude_lower"]["value"]
-    assert first == pytest.approx(10 + 17.88 - 1, abs=0.1)
+    assert first == pytest.approx(10 + 17.88 - summary["vertical_bound_m"] - 1.1, abs=0.1)
 
 
 @pytest.mark.parametrize(("given", "wanted"), [((-3, 0.4, 0.2), [0, 3, 2, 4]), ((5, 0, 5), [5, 0, 5, 6])])
