@@ -30,6 +30,7 @@ _NOT_FIGURES = (
     "checked",
     "cover",
     "unresolved_hazards",
+    "wind",
 )
 _VIOLATIONS = (
     "losses_of_separation",
