@@ -105,12 +105,7 @@ def _draw_wind(axes: Axes, result: FinishedRun) -> list[Any]:
     lengths = vectors * 0.4 * wind.apart / max(result.airspace.known_wind_m_s, 1e-6)
     style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.003}
     axes.quiver(*wind.places.T, *lengths.T, color=WIND_COLOR, alpha=0.55, zorder=5, **style)
-    marker = r"$\rightarrow$"
-    return [
-        Line2D(
-            [], [], color=WIND_COLOR, marker=marker, markersize=14, linewidth=0, label=f"Wind at {wind.altitude:g} m"
-        )
-    ]
+    return [Line2D([], [], color=WIND_COLOR, alpha=0.55, marker=">", label=f"Wind at {wind.altitude:g} m")]
 
 
 def _ends(lines: Any) -> NDArray:

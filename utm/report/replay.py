@@ -47,6 +47,7 @@ def pack(result: FinishedRun) -> str:
         "altitudes": policy.altitudes_m,
         "band": policy.band(has_terrain=airspace.terrain is not None),
         "clearance": policy.clearance_m,
+        "verticalBound": result.summary["vertical_bound_m"],
         "hills": _hill_picture(airspace),
         "cost": _cost_picture(result),
         "wind": _wind(result, packer.corner),

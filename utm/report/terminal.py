@@ -63,7 +63,7 @@ def _figures(result: FinishedRun) -> Table:
         in_height = f"{figure('max_vertical_error_m', 'm')} (bound {figure('vertical_bound_m', 'm')})"
         table.add_row("Largest error in height", in_height)
     if summary["mean_energy_wh"] is not None:
-        least_left = f"{summary['least_battery_left']:.0%} of the battery or more is left"
+        least_left = f"least battery left {summary['least_battery_left']:.0%}"
         table.add_row("Mean energy", f"{figure('mean_energy_wh', 'Wh')} ({least_left})")
     table.add_row("Mean delay", figure("mean_delay_s", "s"))
     if summary["late"]:

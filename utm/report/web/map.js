@@ -10,7 +10,7 @@ const TRAIL_S = 12, RESERVED_AHEAD_S = 15, CLICK_PX = 12, WIND_ARROW_PX = 40;
 
 function heightColour(run, z) {
   const low = run.altitudes[0], high = run.altitudes.at(-1);
-  if (z < (run.band?.[0] ?? low) - 1) return "#7d838b";
+  if (z < (run.band?.[0] ?? low) - 1 - run.verticalBound) return "#7d838b";
   const place = Math.min(Math.max((z - low) / (high - low || 1), 0), 0.999) * (HEIGHT_RAMP.length - 1), k = Math.floor(place);
   return `rgb(${HEIGHT_RAMP[k].map((value, c) => Math.round(value + (place - k) * (HEIGHT_RAMP[k + 1][c] - value)))})`;
 }
