@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from reach import BackendError
 from reach.kernel.cuda import require_cupy
-from utm.control import bound_ceiling, tracker_for
 from utm.errors import InputError, Problems, Warn, suggest
 from utm.formats.common import limits
 from utm.formats.common.frame import Frame
@@ -29,6 +28,7 @@ from utm.model import Airspace, Event, Flight, Scenario, Urgent
 from utm.model.geometry import Bounds
 from utm.planning import generate_flights
 from utm.planning.demand import expected_seconds
+from utm.runs.suitability import check_heights, check_vehicles, surround_m
 
 _BACKENDS = ("auto", "cpu", "cuda")
 
@@ -63,7 +63,7 @@ def read_what_can_be(scenario: Scenario, warn: Warn, problems: Problems) -> Inpu
         demand = (
             _listed_demand(scenario, warn, problems) if scenario.flights.path else _generated_demand(scenario, warn)
         )
-    surround = _surround(scenario, problems)
+    surround = surround_m(scenario, problems)
     if demand is None:
         for layer in scenario.layers:
             if not layer.is_raster and layer.role != "terrain":
@@ -74,7 +74,7 @@ def read_what_can_be(scenario: Scenario, warn: Warn, problems: Problems) -> Inpu
     scenario = scenario.model_copy(update={"start_time": demand.start_time})
     setting = _zone_setting(scenario, demand)
     airspace = read_airspace(scenario.layers, demand.frame, demand.area, surround, warn, setting, problems)
-    _check_heights(scenario, airspace, warn)
+    check_heights(scenario, airspace, warn)
     flights = demand.flights
     if demand.depots is not None and not problems.messages:
         with problems.noted():
@@ -87,7 +87,7 @@ def read_what_can_be(scenario: Scenario, warn: Warn, problems: Problems) -> Inpu
     with problems.noted():
         if flights:
             scenario, airspace = read_wind(scenario, airspace, _period(scenario, flights, events), warn)
-        _check_vehicles(scenario, airspace, surround, warn, problems)
+        check_vehicles(scenario, airspace, surround, warn, problems)
     return Inputs(scenario, airspace, flights, events, _given_highways(scenario, airspace, warn, problems))
 
 
@@ -151,33 +151,6 @@ def _period(scenario: Scenario, flights: list[Flight], events: list[Event]) -> P
     return Period(first, last, math.ceil(last) + scenario.policy.max_delay_s + endurance)
 
 
-def _check_vehicles(scenario: Scenario, airspace: Airspace, surround: float, warn: Warn, problems: Problems) -> None:
-    for name, vehicle in scenario.vehicles.items():
-        if not vehicle.is_physical and (vehicle.navigation_error_m or vehicle.height_error_m or vehicle.latency_s):
-            warn(
-                f"vehicles.{name} is a {vehicle.model}, which knows at once exactly where it is. Only the model "
-                '"physical" has navigation_error_m, height_error_m and latency_s.'
-            )
-        if problems.messages and not vehicle.is_physical:  # it may have been refused before the map was read
-            continue
-        with problems.noted():
-            bound = tracker_for(name, scenario, airspace).bound_m if vehicle.is_physical or airspace.wind else 0.0
-            if bound + scenario.policy.clearance_m > surround:
-                raise InputError(f"vehicles.{name} may stray {bound:,.0f} m, beyond the map. Plan for less wind.")
-
-
-def _check_heights(scenario: Scenario, airspace: Airspace, warn: Warn) -> None:
-    if airspace.terrain and scenario.ground_elevation_m is not None:
-        warn("ground_elevation_m is not used, since the terrain layer gives the ground's height.")
-    band = scenario.policy.band(has_terrain=airspace.terrain is not None)
-    outside = [each for each in scenario.policy.altitudes_m if band and not band.lowest <= each <= band.highest]
-    if band and outside:
-        warn(
-            f"policy.altitudes_m has {outside[0]:g} m, outside the band from {band.lowest:g} to {band.highest:g} m. "
-            "Flights that aim there keep to the band."
-        )
-
-
 def _given_highways(scenario: Scenario, airspace: Airspace, warn: Warn, problems: Problems) -> tuple[NDArray, ...]:
     policy = scenario.policy
     if policy.platoons and not policy.forms_platoons:
@@ -205,19 +178,6 @@ def _area(pads: NDArray, frame: Frame, scenario: Scenario) -> Bounds:
             "Lower area.margin_m or flights.range_m, or split the flights by region."
         )
     return area
-
-
-def _surround(scenario: Scenario, problems: Problems) -> float:
-    """The metres beyond the area in which obstacles still matter: as far as a vehicle can stray from its edge."""
-    widest = 0.0
-    for name, vehicle in scenario.vehicles.items():
-        with problems.noted():
-            room = vehicle.max_accel_m_s2 * scenario.policy.intruder_s**2
-            # A physical vehicle's bound needs the known wind, and is checked against this once that is read.
-            bound = 0.0 if vehicle.is_physical else bound_ceiling(vehicle, scenario.wind.max_m_s, name)
-            widest = max(widest, bound + room)
-    # In whole steps, so that the runs of a study mostly read the same window.
-    return 1000 * math.ceil((widest + scenario.policy.clearance_m + 500) / 1000)
 
 
 def _read_events(

@@ -38,6 +38,9 @@ class Forecast:
             for time, levels in found.items()
         }
         self.levels: dict[float, Levels] = {time: whole[time] for time in sorted(whole) if whole[time]}
+        halves = {height for levels in found.values() for height in levels}.difference(*self.levels.values())
+        if self.levels and halves:
+            warn(f"{path}: at {min(halves):g} m it has only one part of the wind, so that height is left out.")
         if not self.levels:
             given = sorted({part for levels in found.values() for parts in levels.values() for part in parts})
             has = f"only the part {' and '.join(map(repr, given))} of the wind" if given else "no wind near the ground"

@@ -46,6 +46,8 @@ def placed(forecast: Forecast, frame: Frame, area: Bounds, start: float, period:
     heights = sorted(set.intersection(*(set(forecast.levels[time]) for time in times)))
     if not heights:
         raise InputError(f"{forecast.path}: no height has a wind at every time of the run. Give one height throughout.")
+    if patchy := {height for time in times for height in forecast.levels[time]}.difference(heights):
+        warn(f"{forecast.path}: it lacks the wind at {max(patchy):g} m at some times, so that height is left out.")
     finest = min(each.cell_m for parts in forecast.levels[times[0]].values() for each in parts.values())
     side = max(area.width, area.height)
     cell = min(max(finest / _PARTS_OF_A_CELL, side / _MOST_CELLS), side)

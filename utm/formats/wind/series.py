@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta, timezone
 from functools import partial
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -116,10 +117,12 @@ def _column(name: str, table: Table, height_m: float) -> _Column | None:
 def _site_of(table: Table) -> _Site:
     """Open-Meteo puts a row of names and a row of values above the table."""
     words = table.title.lower().split()
-    stated = dict(zip(words[: len(words) // 2], words[len(words) // 2 :], strict=False))
     if "utc_offset_seconds" not in words:
         return _Site(None, UTC if any(name.endswith("utc") for name in table.columns) else None)
     try:
+        words = words[words.index("latitude") :]
+        values = dropwhile(lambda word: word.replace("_", "").isalpha(), words)
+        stated = dict(zip(words, values, strict=False))
         lon, lat, offset = (
             float(stated[key].replace(",", ".")) for key in ("longitude", "latitude", "utc_offset_seconds")
         )

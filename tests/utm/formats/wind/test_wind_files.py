@@ -123,10 +123,17 @@ def test_open_meteos_times_are_in_its_own_zone_and_its_place_must_be_near(tmp_pa
     head = "latitude,longitude,elevation,utc_offset_seconds,timezone\n52.52,13.42,38.0,7200,Europe/Berlin\n\n"
     rows = "".join(f"2026-05-01T{hour:02}:00,{hour},180\n" for hour in range(12))
     daily = "\ntime,sunrise (iso8601)\n2026-05-01,2026-05-01T05:33\n"
-    path = written(tmp_path, f"{head}time,wind_speed_120m (m/s),wind_direction_120m (°)\n{rows}{daily}")
+    path = written(tmp_path, f"My export\n{head}time,wind_speed_120m (m/s),wind_direction_120m (°)\n{rows}{daily}")
     assert Read(BERLIN, "2026-05-01T03:00", path=path).at(120) == blowing(5, 180)
     with pytest.raises(InputError, match="does not cover the run: it has no wind at longitude 16"):
         Read(VIENNA, "2026-05-01T03:00", path=path)
+
+
+def test_a_height_that_is_left_out_is_named(tmp_path):
+    header = "time,speed_10m (m/s),direction_10m,speed_80m (m/s),direction_80m,speed_120m (m/s)"
+    rows = [f"2026-05-01T0{hour}:00Z,4,90,{'' if hour == 1 else 9},90,12" for hour in range(5)]
+    warnings = " ".join(Read(BERLIN, "2026-05-01T00:00", path=written(tmp_path, "\n".join([header, *rows]))).warnings)
+    assert "at 120 m it has only one part" in warnings and "lacks the wind at 80 m at some times" in warnings
 
 
 def _lambert_grib(path, element, value, along_the_grid):
