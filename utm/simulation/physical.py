@@ -82,14 +82,13 @@ def disturbance(law: Autopilot, air: Air, error: Vector, slip: Vector, airspeed:
 def _outward(law: Autopilot, error: Vector, slip: Vector, airspeed: Vector) -> Vector:
     """The way in which the error can grow most: a unit vector on the map, and a sign for the height.
 
-    In a hover, that is where the error is heading. On the move it is backward: a gust from ahead adds most drag, and
-    the vehicle lags as it gains speed or begins to climb.
+    In a hover, that is where the error is heading. At speed it is backward, since a gust from ahead adds most drag.
     """
     ahead_s = 0.5 * law.horizontal.slip_gain / law.horizontal.error_gain
     x = error.x + ahead_s * slip.x - _BACKWARD_S * airspeed.x + 1e-9
     y = error.y + ahead_s * slip.y - _BACKWARD_S * airspeed.y
     length = math.sqrt(x * x + y * y)
-    return Vector(x / length, y / length, math.copysign(1.0, error.z + ahead_s * slip.z - _BACKWARD_S * airspeed.z))
+    return Vector(x / length, y / length, math.copysign(1.0, error.z + ahead_s * slip.z))
 
 
 @inlined
