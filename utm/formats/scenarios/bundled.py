@@ -26,6 +26,14 @@ def find_scenario(name: str | Path) -> Path:
     )
 
 
+def path_from(source: Path, given: Path) -> Path:
+    """Where a path in the scenario file `source` leads. What a bundled one lacks is sought in the working directory."""
+    relative = Path(str(given).replace("\\", "/")).expanduser()
+    beside = source.parent / relative
+    is_the_users = source.parent == SCENARIOS and not beside.exists() and relative.exists()
+    return (relative if is_the_users else beside).resolve()
+
+
 def write_starter(folder: Path) -> Path:
     """Copies the commented starter scenario and its small input files. Never overwrites."""
     sources = sorted((SCENARIOS / "starter").iterdir())

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from utm.errors import InputError, Problems, Warn, suggest
 from utm.formats.common.text import read_text
-from utm.formats.scenarios.bundled import find_scenario
+from utm.formats.scenarios.bundled import find_scenario, path_from
 from utm.formats.scenarios.complaints import KeyPath, dotted, key_path, scenario_complaints, table_complaints
 from utm.formats.scenarios.overrides import assign, overridden
 from utm.model import Scenario
@@ -136,7 +136,7 @@ def _resolve_paths(scenario: Scenario, source: Path, problems: Problems) -> Scen
     left_out = []
     for key, given in scenario.paths().items():
         try:
-            path = (source.parent / Path(str(given).replace("\\", "/")).expanduser()).resolve()
+            path = path_from(source, given)
             neighbours = None if path.exists() else [each.name for each in path.parent.glob("*")]
         except (OSError, ValueError, RuntimeError):
             path = given
