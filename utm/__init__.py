@@ -14,19 +14,23 @@ if TYPE_CHECKING:
     from utm.commands.inspect import inspect
     from utm.commands.render import render
     from utm.commands.verify import verify
+    from utm.runs.learning import parallel_env
     from utm.runs.pipeline import run
     from utm.runs.planner import Planner
     from utm.runs.result import Result
+    from utm.runs.stepping import Simulation
     from utm.studies import study
 
 __all__ = [
     "InputError",
     "Planner",
     "Result",
+    "Simulation",
     "UnresolvedWarning",
     "check",
     "export",
     "inspect",
+    "parallel_env",
     "place_network",
     "render",
     "run",
@@ -37,6 +41,8 @@ __all__ = [
 _MODULE_OF = {
     "Planner": "utm.runs.planner",
     "Result": "utm.runs.result",
+    "Simulation": "utm.runs.stepping",
+    "parallel_env": "utm.runs.learning",
     "check": "utm.commands.check",
     "export": "utm.commands.export",
     "inspect": "utm.commands.inspect",

@@ -16,6 +16,7 @@ Backend = Annotated[str, typer.Option(metavar="auto|cpu|cuda", help="Where reach
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable.")
 ]
+AllowCode = Annotated[bool, typer.Option("--allow-code", help="Run the Python file that policy.code names.")]
 app = typer.Typer(
     help="Plan, fly and audit drone traffic over a city.",
     no_args_is_help=True,
@@ -35,6 +36,7 @@ def run(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     settings: Settings = None,
     backend: Backend = "auto",
+    allow_code: AllowCode = False,
 ) -> None:
     """Plan, fly and audit a scenario."""
     from utm.commands.progress import TerminalWatcher
@@ -43,7 +45,9 @@ def run(
 
     watcher = TerminalWatcher()
     with compiling_aside(), watcher.bars:
-        result = utm.run(scenario, out, overrides=_overrides(settings), backend=backend, watcher=watcher)
+        result = utm.run(
+            scenario, out, overrides=_overrides(settings), backend=backend, watcher=watcher, allow_code=allow_code
+        )
     print_summary(result, out)
 
 
@@ -55,13 +59,14 @@ def study(
     workers: Annotated[
         int | None, typer.Option(min=1, help="Local processes. By default, one for each core that may be used.")
     ] = None,
+    allow_code: AllowCode = False,
 ) -> None:
     """Run scenario keys against seeds, and compare them."""
     from utm.commands.progress import TerminalWatcher
 
     watcher = TerminalWatcher()
     with watcher.bars:
-        found = utm.study(study, out, scheduler=scheduler, workers=workers, watcher=watcher)
+        found = utm.study(study, out, scheduler=scheduler, workers=workers, watcher=watcher, allow_code=allow_code)
     print(f"{found.performed:,} runs made and {found.reused:,} reused. {found.verdict}")
     print(f"Results are in {out}")
     if found.failed == len(found.results):

@@ -42,17 +42,19 @@ def hills(random):
     return ground(elevation)
 
 
-def weather(random):
-    """A known wind of up to about 12 m/s: one vector, a profile over height, or a field over place and time too."""
+def weather(random, strongest=12.0):
+    """A known wind of up to about `strongest`: one vector, a profile, or a field over place and time too."""
     heights, times = np.array([10.0, 50, 120]), np.array([-600.0, 1200, 9000])
-    mean = random.uniform(-6, 6, 2)
+    mean = random.uniform(-6, 6, 2) * strongest / 12
     kind = random.integers(3)
     if kind == 0:
         return WindField.uniform(mean)
     profile = np.outer((heights / 80) ** 0.2, mean)[None, :, None, None]
     if kind == 1:
         return WindField(profile, heights)
-    return WindField(profile + random.uniform(-2, 2, (3, 1, 3, 3, 2)), heights, times, (-2000.0, -2000.0), 2000.0)
+    return WindField(
+        profile + random.uniform(-2, 2, (3, 1, 3, 3, 2)) * strongest / 12, heights, times, (-2000.0, -2000.0), 2000.0
+    )
 
 
 def trip(name, origin, destination, departure=0, **options):

@@ -60,6 +60,7 @@ class Audit:
         tracking_errors_m, vertical_errors_m: Each flight's largest distance from its reference, by direction.
         departures: Flights that left either tracking bound.
         energy_wh: What each physical vehicle drew from its battery.
+        losses_by_failures, entries_by_failures: What involved a vehicle that was out of hand. No other field has those.
         terrain_entries, band_breaches: Flights that got below the ground, and those that cruised outside the band.
         over_unknown_ground: The ids of the flights for which neither could be checked all the way.
     """
@@ -77,6 +78,8 @@ class Audit:
     over_unknown_ground: frozenset[str] = frozenset()
     vertical_errors_m: Mapping[str, float] = field(default_factory=dict)
     energy_wh: Mapping[str, float] = field(default_factory=dict)
+    losses_by_failures: tuple[Loss, ...] = ()
+    entries_by_failures: tuple[Entry, ...] = ()
 
 
 class _Conformance(NamedTuple):
@@ -97,7 +100,7 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
             zone_entries += _entries(tracks, Prisms().plus([closure]), airspace, counted=in_force)
         terrain_entries, band_breaches, over_unknown_ground = _over_the_ground(tracks, airspace, policy)
     building_entries, clearance_breaches = near_buildings.result()
-    return Audit(
+    found = Audit(
         losses=losses,
         marginal_pairs=marginal,
         min_separation_m=least if math.isfinite(least) else None,
@@ -112,6 +115,24 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
         vertical_errors_m=conformance.vertical_errors,
         energy_wh=energy_used(tracks, airspace, plan) if plan else {},
     )
+    return _with_failures_apart(found, tracks.failed) if tracks.failed else found
+
+
+def _with_failures_apart(found: Audit, failed: Mapping[str, int]) -> Audit:
+    """Moves what happened to a vehicle after the second at which it `failed` into the fields for that."""
+
+    def is_consequence(t: float, *flights: str) -> bool:
+        return any(failed.get(name, math.inf) <= t for name in flights)
+
+    changes: dict[str, Any] = {"entries_by_failures": ()}
+    for kind in "zone_entries", "building_entries", "terrain_entries", "clearance_breaches", "band_breaches":
+        entries = getattr(found, kind)
+        changes[kind] = tuple(each for each in entries if not is_consequence(each.t, each.flight))
+        if kind.endswith("entries"):
+            changes["entries_by_failures"] += tuple(each for each in entries if each not in changes[kind])
+    by_failures = tuple(each for each in found.losses if is_consequence(each.t, each.flight, each.other))
+    losses = tuple(each for each in found.losses if each not in by_failures)
+    return replace(found, losses=losses, losses_by_failures=by_failures, **changes)
 
 
 def _entry(tracks: Tracks, flight: int, obstacle: str, row: int) -> Entry:
@@ -168,8 +189,11 @@ def _conformance(tracks: Tracks, plan: Plan) -> _Conformance:
             continue
         planned = planned_as[name]
         rows = tracks.rows(flight)
-        if name in tracks.released:  # from then on it has no plan to keep to
-            rows = slice(rows.start, rows.start + int(np.searchsorted(tracks.times[rows], tracks.released[name])))
+        # From then on it has no plan to keep to.
+        until = min(
+            tracks.released.get(name, math.inf), tracks.failed.get(name, math.inf) if planned.has_strayed else math.inf
+        )
+        rows = slice(rows.start, rows.start + int(np.searchsorted(tracks.times[rows], until)))
         offsets = tracks.points[rows] - planned.reference.at(tracks.times[rows])
         sideways = np.hypot(offsets[:, X], offsets[:, Y])
         errors[name] = float(sideways.max(initial=0))

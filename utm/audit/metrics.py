@@ -40,7 +40,9 @@ class _Flown(NamedTuple):
 
 
 def as_flown(plan: Plan, tracks: Tracks) -> Plan:
-    """The plan with a denial for each flight that never took off."""
+    """The plan with a denial for each flight that never took off, and with its platoons as they were flown."""
+    if tracks.transitions is not None:
+        plan = replace(plan, transitions=tracks.transitions)
 
     def outcome_of(planned: FlightPlan | Denial) -> FlightPlan | Denial:
         closure = tracks.grounded.get(planned.flight.id)
@@ -91,6 +93,7 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[Row]:
             "history": history,
             "late_s": math.nan if due is None else round(max(float(flown.arrival_s) - due, 0.0), 3),
             "unresolved": "; ".join(hazards[flight.id]),
+            "failure": "" if isinstance(outcome, Denial) else outcome.failure,
             "max_vertical_error_m": round(found.vertical_errors_m.get(flight.id, math.nan), 3),
             "energy_wh": round(energy, 3),
             "battery_left": round(1 - energy / plan.trackers[flight.vehicle].vehicle.battery_wh, 4),
@@ -101,13 +104,17 @@ def flight_rows(plan: Plan, tracks: Tracks, found: Audit) -> list[Row]:
 
 def _why_aborted(planned: FlightPlan, plan: Plan, tracks: Tracks, rows: slice) -> str:
     """Why a flight that took off did not land at its destination, or nothing if it did."""
+    failed_at = tracks.failed.get(planned.flight.id)
+    if failed_at is not None and planned.has_strayed:
+        return f"It {'fell' if planned.failure == 'fall' else 'flew away'} at {failed_at} s."
     if planned.flight.id in tracks.aborted:
         if np.ptp(tracks.times[rows]) >= plan.trackers[planned.flight.vehicle].vehicle.endurance_s:
             return "Its endurance ran out while it gave way. Use reservations, or spread out the demand."
         return "The wind kept it from its destination pad. Plan for the wind that blows: raise wind.max_m_s."
-    if planned.failed_at is not None:
+    at_its_pad = math.dist(tracks.points[rows.stop - 1, XY], planned.flight.destination) <= _AT_THE_PAD_M
+    if planned.failed_at is not None and not (planned.is_out_of_hand and at_its_pad):
         return f"It failed at {planned.failed_at} s, and landed where it could."
-    if math.dist(tracks.points[rows.stop - 1, XY], planned.flight.destination) > _AT_THE_PAD_M:
+    if not at_its_pad:
         return _CUT_OFF.get(planned.history, "A closure cut it off after it gave way, so it landed at another pad.")
     return ""
 
@@ -116,7 +123,7 @@ def _figures(planned: FlightPlan, tracks: Tracks, rows: slice, found: Audit) -> 
     flight, reference = planned.flight, planned.reference
     departure = tracks.times[rows.start]
     arrival = math.nan if flight.id in tracks.aborted else tracks.times[rows.stop - 1]
-    way = tracks.points[rows] if flight.id in tracks.released else reference.cruise
+    way = tracks.points[rows] if flight.id in tracks.released or planned.has_strayed else reference.cruise
     alone = planned.alone or Quickest(planned.unimpeded_s, reference.length)
     return _Flown(
         departure_s=departure,
@@ -191,6 +198,10 @@ def _safety(plan: Plan, tracks: Tracks, found: Audit) -> dict[str, Any]:
         "reservation_departures": flights_in(found.departures),
         "conformance": math.floor(1e4 * (1 - len(off_plan) / len(tracks.ids))) / 1e4 if tracks.ids else None,
         "gave_way": len(tracks.released),
+        "filter_interventions": tracks.interventions,
+        "failures": len(tracks.failed),
+        "losses_by_failures": len(found.losses_by_failures),
+        "entries_by_failures": flights_in(found.entries_by_failures),
         "marginal_pairs": found.marginal_pairs,
         "min_separation_m": None if least is None else math.floor(least * 1000) / 1000,
         "max_tracking_error_m": round(max(found.tracking_errors_m.values(), default=0.0), 3),

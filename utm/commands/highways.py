@@ -23,7 +23,7 @@ def place_network(
 ) -> gpd.GeoDataFrame:
     """The highways that `utm run` would use. Writes highways.gpkg and highways.png into `out`, if that is given."""
     settings = {**(overrides or {}), "policy.routing": "highways"}
-    pipeline = Pipeline(Watcher())
+    pipeline = Pipeline(Watcher(), needs_code=False)
     dispatcher = pipeline.plan(*pipeline.load(scenario, settings), with_flights=False)
     plan, airspace = dispatcher.plan, dispatcher.airspace
     if not plan.highways:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from utm.model.events import FaultKind
 from utm.model.keys import LonLat, NotNegative, Number, Positive, Second, Table
 
 _Radius = Annotated[Number, Field(ge=0, le=5000)]
@@ -79,6 +80,7 @@ class FaultEvent(Table):
     type: Literal["fault"]
     flight: str
     at_s: Second
+    kind: FaultKind = "degraded"
 
 
 EventTable = Annotated[ZoneEvent | TrafficEvent | UrgentEvent | IntruderEvent | FaultEvent, Field(discriminator="type")]

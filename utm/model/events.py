@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import shapely
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from utm.model.flight import Flight
 from utm.model.geometry import Point
 from utm.model.terrain import ABOVE_GROUND
+
+FaultKind = Literal["degraded", "lost_link", "fly_away", "fall", "disobey"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +87,14 @@ class Intruder:
 
 @dataclass(frozen=True, eq=False)
 class Fault:
-    """A flight can no longer manoeuvre among others, and must get out of their way and land."""
+    """A failure of a flight's vehicle. One that is `degraded` can no longer manoeuvre among others, and must land.
+
+    After any other `kind`, it follows no new plan and gives way to nobody.
+    """
 
     known: int
     flight: str
+    kind: FaultKind = "degraded"
 
 
 Event = Fault | Closure | Traffic | Urgent | Intruder

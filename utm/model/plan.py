@@ -120,6 +120,7 @@ class FlightPlan:
         manoeuvres: Whether it slows or steps aside for others.
         history: What an event last did to the plan, or nothing.
         failed_at: The second at which the vehicle became faulty.
+        failure: The kind of that fault, or nothing.
         keeps_room: Whether it still holds the room that `policy.intruder_s` reserves for evading.
         alone, causes: Its quickest way at any altitude with no other traffic, and who stood in that way.
     """
@@ -135,6 +136,17 @@ class FlightPlan:
     alone: Quickest | None = None
     causes: tuple[str, ...] = ()
     keeps_room: bool = True
+    failure: str = ""
+
+    @property
+    def has_strayed(self) -> bool:
+        """Whether it has left its reference for good, by falling or by flying away."""
+        return self.failure in ("fly_away", "fall")
+
+    @property
+    def is_out_of_hand(self) -> bool:
+        """Whether it has failed so that it follows no new plan, and gives way to nobody."""
+        return self.failure not in ("", "degraded")
 
     def __post_init__(self) -> None:
         _name_fields(self, highway=OnHighway, follows=Following, alone=Quickest)

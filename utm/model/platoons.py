@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Role(StrEnum):
@@ -26,3 +27,12 @@ class Transition:
     before: Role
     after: Role
     platoon: int
+
+
+class Absence(NamedTuple):
+    """At the second `t`, a flight leaves its route to give way, or `is_back` on it, so many seconds `late`."""
+
+    t: int
+    flight: str
+    is_back: bool
+    late: int

@@ -57,7 +57,13 @@ class Policy(Table):
     ordering: Literal["priority", "first_come", "fair"] = "priority"
     timing: Literal["earliest_arrival", "latest_departure"] = "earliest_arrival"
     platoons: bool = False
-    avoidance: Literal["mip", "pairwise", "none"] = "none"
+    avoidance: Literal["mip", "pairwise", "custom", "none"] = "none"
+    safety_filter: bool = True
+    code: Path | None = None
+    function: Annotated[str, Field(pattern=r"^[^\W\d]\w*$")] = "avoid"
+    sensing_m: Annotated[Number, Field(gt=0, le=100_000)] = 500
+    lost_link: Literal["finish", "land"] = "finish"
+    lost_link_hold_s: Annotated[Second, Field(ge=0, le=3600)] = 30
     separation_m: Annotated[Number, Field(gt=0, le=5000)] = 30
     vertical_separation_m: Annotated[Number, Field(ge=0.1)] = 8
     altitudes_m: Annotated[tuple[_Altitude, ...], Field(min_length=1)] = (60, 80, 100, 120)
@@ -167,7 +173,7 @@ class Scenario(Table):
 
     def paths(self) -> dict[KeyPath, Path]:
         """Every input file, by the way to its key."""
-        single = "flights", "highways", "interception", "wind"
+        single = "flights", "highways", "interception", "wind", "policy"
         tables: dict[KeyPath, Any] = {(name,): getattr(self, name) for name in single}
         for name in "layers", "events":
             tables |= {(name, number): table for number, table in enumerate(getattr(self, name))}

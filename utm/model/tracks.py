@@ -7,6 +7,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from utm.model.platoons import Transition
+
 # Straight lines between a track's samples stay this close to the simulated motion.
 TRACK_TOLERANCE_M = 0.1
 
@@ -36,6 +38,8 @@ class Tracks:
     The flight `ids[k]` has the rows from `offsets[k]` to `offsets[k + 1]`: at least two, in order of time. `aborted`
     are those that did not land. `released` says when tactical avoidance first took a flight off its plan, and `causes`
     whom it then avoided. `grounded` flights have no samples: avoidance held them back until the closure named did.
+    `interventions` counts the steps that the safety filter changed. `failed` says when a vehicle went out of hand.
+    `transitions` are those of the platoons, as they were flown.
     """
 
     ids: tuple[str, ...] = field(repr=False)
@@ -48,6 +52,9 @@ class Tracks:
     released: Mapping[str, float] = field(default_factory=dict, repr=False)
     causes: Mapping[str, str] = field(default_factory=dict, repr=False)
     grounded: Mapping[str, str] = field(default_factory=dict, repr=False)
+    interventions: int = 0
+    failed: Mapping[str, int] = field(default_factory=dict, repr=False)
+    transitions: tuple[Transition, ...] | None = field(default=None, repr=False)
 
     @property
     def platoon_numbers(self) -> NDArray:

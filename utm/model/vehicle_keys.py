@@ -58,6 +58,10 @@ class Vehicle(Table):
     turn_rate_rad_s: Annotated[Number, Field(ge=0.2, le=3)] = 2
     endurance_s: Positive = 3600
     faults_per_hour: NotNegative = 0
+    lost_links_per_hour: NotNegative = 0
+    fly_aways_per_hour: NotNegative = 0
+    falls_per_hour: NotNegative = 0
+    disobeys_per_hour: NotNegative = 0
     planning_share: Annotated[Number, Field(ge=0.05, le=0.95)] = 0.25
 
     preset: Literal["delivery", "matrice100", "hummingbird"] | None = None

@@ -17,6 +17,8 @@ from utm.planning.escapes import LONGEST_WAIT_S, Escapes
 from utm.planning.onward import Onward, place_of
 from utm.planning.stopping import Stop, climb_before, in_mid_air, route_from, stop_together
 from utm.planning.surroundings import Surroundings
+from utm.platoons.record import PARTING_S
+from utm.reservations.conflicts import gap_between
 from utm.routing.airspeed import fastest_cruise
 from utm.routing.envelope import can_fly
 from utm.routing.ramps import ramp
@@ -118,10 +120,18 @@ class Diverter:
         reference = next(filter(None, (self._finished(stop, goal, LONGEST_WAIT_S) for goal in goals)), None)
         return self.adopted(reference) if reference else None
 
-    def way_down(self) -> FlightPlan:
+    def hold_and_land(self, seconds: int) -> FlightPlan:
+        """The plan that stops at once, hovers for so long, and then lands where it is, whatever is there."""
+        (stop,) = stop_together([self._planned.reference], [self._around.tracker], self._around.now)
+        if stop.stage == Mode.LANDING:
+            return self._planned
+        return self.adopted(self._onward.regardless(stop, seconds), at_a_pad=False)
+
+    def way_down(self, platoon: Sequence[str] = ()) -> FlightPlan:
         """A faulty flight leaves its altitude as soon as another is free, and lands at the nearer of its two pads.
 
         It changes height on its course, since those behind it could not stop in time. With no way out, it flies on.
+        Until it has left their level, it is as far from the others of its `platoon` as it was to be.
         """
         planned = self._planned
         old = planned.reference
@@ -129,9 +139,10 @@ class Diverter:
         here = old.points[min(first, old.duration), XY]
         pads = sorted((planned.flight.origin, planned.flight.destination), key=lambda pad: math.dist(pad, here))
         for row in range(first, min(first + _FAULT_PATIENCE_S, old.phases.descent), 2):
-            for stop in self._stops_at_other_altitudes(row):
+            for stop in self._stops_at_other_altitudes(row, platoon):
                 if way := self.from_stop(stop, pads):
-                    return replace(way, history="faulty", highway=_left_at(planned.highway, self._around.now))
+                    leaves = self._off_the_level(stop) if platoon else self._around.now
+                    return replace(way, history="faulty", highway=_left_at(planned.highway, leaves))
         return replace(planned, history="faulty")
 
     def adopted(self, reference: Reference, at_a_pad: bool = True) -> FlightPlan:
@@ -164,7 +175,28 @@ class Diverter:
     def _can_land(self, stop: Stop) -> bool:
         return stop.position[Z] < self._around.obstacles().pad(place_of(stop)).ceiling
 
-    def _stops_at_other_altitudes(self, row: int) -> Iterator[Stop]:
+    def _off_the_level(self, stop: Stop) -> int:
+        """The second from which a stop that changes altitude is clear of the flights at its old one."""
+        old, tracker = self._planned.reference, self._around.tracker
+        rows = min(len(old.points), len(stop.reference.points))
+        apart = np.abs(stop.reference.points[:rows, Z] - old.points[:rows, Z])
+        return old.start + int(
+            np.append(apart >= gap_between(self._around.policy, tracker, tracker).vertical, True).argmax()
+        )
+
+    def _is_clear_once_parted(self, stop: Stop, platoon: Sequence[str]) -> bool:
+        around = self._around
+        if not platoon:
+            return around.is_clear(stop.reference)
+        parted = self._off_the_level(stop)
+        with around.reservations.without_all(platoon):
+            clear_of_others = around.is_clear(stop.reference)
+        in_time = parted <= around.now + PARTING_S
+        return (
+            clear_of_others and in_time and replace(around, now=parted).is_clear(stop.reference)
+        ) or around.is_clear(stop.reference)
+
+    def _stops_at_other_altitudes(self, row: int, platoon: Sequence[str]) -> Iterator[Stop]:
         """Clear stops that first move on course, from `row` on, to another altitude: lower ones first."""
         around = self._around
         old = self._planned.reference
@@ -183,7 +215,7 @@ class Diverter:
             if (
                 can_fly(stop.reference, around.tracker)
                 and around.stop_clears_map(stop)
-                and around.is_clear(stop.reference)
+                and self._is_clear_once_parted(stop, platoon)
             ):
                 yield stop
 

@@ -58,7 +58,9 @@ class Intrusion:
 
     def _chase(self, intruders: Sequence[Intruder]) -> evasion.Chase:
         state = self._state
-        flights = [(each, state.bare_trackers[each.flight.vehicle]) for each in state.accepted()]
+        flights = [
+            (each, state.bare_trackers[each.flight.vehicle]) for each in state.accepted() if not each.is_out_of_hand
+        ]
         return evasion.play(intruders, flights, state.scenario.policy, int(state.now), self._fit)
 
     def _fit(self, planned: FlightPlan, level: evasion.Motion) -> NDArray | None:

@@ -86,9 +86,9 @@ class Onward:
             self._barred[goal, patience] += 1
         return best
 
-    def regardless(self, stop: Stop) -> Reference:
-        """The whole reference that comes straight down from a stop at once, whatever is there."""
-        return _spliced(stop, 0, self._straight_down(stop, place_of(stop)))
+    def regardless(self, stop: Stop, wait: int = 0) -> Reference:
+        """The whole reference that comes straight down from a stop after so many seconds, whatever is there."""
+        return _spliced(stop, wait, self._straight_down(stop, place_of(stop)))
 
     def course(self, guide: NDArray, level: Level) -> Course | None:
         """A flyable course along a guide that clears a level, or None. Its start may lie in the level's slack."""

@@ -44,7 +44,7 @@ class Replanner:
                 self._put_first(replace(event.flight, urgent=True))
         for event in events:
             if isinstance(event, Fault):
-                self._fail(event.flight)
+                self._fail(event)
 
         intruders = [event for event in events if isinstance(event, Intruder)]
         tracks = self._meet_intruders(intruders, plans_changed=bool(self._changed_since(before)))
@@ -81,7 +81,8 @@ class Replanner:
         return [
             planned.flight.id
             for planned in state.accepted()
-            if hazards.threats(planned.reference.start, planned.reference.points, state.tracker_of(planned).margin)
+            if not planned.has_strayed
+            and hazards.threats(planned.reference.start, planned.reference.points, state.tracker_of(planned).margin)
         ]
 
     def _make_way(self, threatened: Iterable[str]) -> None:
@@ -138,8 +139,10 @@ class Replanner:
         if isinstance(planned, FlightPlan):
             self._plan_again(waiting.intersection(state.owners_met(planned)))
 
-    def _fail(self, name: str) -> None:
+    def _fail(self, fault: Fault) -> None:
+        """Only a vehicle's first fault counts."""
         state = self._state
+        name = fault.flight
         planned = state.outcomes.get(name)
         if not isinstance(planned, FlightPlan) or planned.failed_at is not None or planned.reference.end <= state.now:
             return
@@ -148,10 +151,19 @@ class Replanner:
             state.reservations.release(name)
             reason = f"It failed at {now} s, before take-off. Request it again with another vehicle."
             state.commit(Denial(planned.flight, reason))
-        else:
-            with state.reservations.without(name):
-                way = Diverter(planned, self._planner.surroundings(planned)).way_down()
-            state.commit(replace(way, failed_at=now))
+            return
+
+        policy = state.scenario.policy
+        lands = fault.kind == "lost_link" and policy.lost_link == "land"
+        diverter = Diverter(planned, self._planner.surroundings(planned))
+        with state.reservations.without(name):
+            if fault.kind == "degraded":
+                way = diverter.way_down(state.platoon_of(planned))
+            else:
+                way = diverter.hold_and_land(policy.lost_link_hold_s) if lands else planned
+        state.commit(replace(way, failed_at=now, failure=fault.kind, history="faulty"))
+        if lands:
+            self._make_way(state.owners_met(state.plan_of(name)))
 
     def _plan_again(self, names: Iterable[str]) -> None:
         """Gives flights that are on the ground new plans, in the policy's order."""

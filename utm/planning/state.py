@@ -9,7 +9,8 @@ from utm.model import Airspace, Denial, FlightPlan, Margin, Scenario, Tracker, U
 from utm.model.geometry import Point
 from utm.planning.hazards import Hazards
 from utm.planning.surroundings import rest_of
-from utm.platoons import Formation
+from utm.platoons import Formation, replay
+from utm.platoons.record import PARTING_S
 from utm.reservations import Reservations
 from utm.reservations.conflicts import gap_between, seconds_too_close
 from utm.reservations.evasion import evasion_room
@@ -96,8 +97,23 @@ class PlanState:
         return [planned for planned in self.accepted() if planned.reference.start >= self.now]
 
     def airborne(self) -> list[FlightPlan]:
-        """The flights that are in the air."""
-        return [planned for planned in self.accepted() if planned.reference.start < self.now < planned.reference.end]
+        """The flights that are in the air, and can be given new plans."""
+        in_hand = (planned for planned in self.accepted() if not planned.is_out_of_hand)
+        return [planned for planned in in_hand if planned.reference.start < self.now < planned.reference.end]
+
+    def platoon_of(self, planned: FlightPlan) -> list[str]:
+        """The ids of the others that are in a platoon with a flight, or were until it failed."""
+        if not self.scenario.policy.forms_platoons or not planned.highway:
+            return []
+        at = self.now if planned.failed_at is None else planned.failed_at
+        before = [
+            each
+            for each in replay(self.accepted(), platoons=True)
+            if each.t < at or (each.t == at and each.event != "fail")
+        ]
+        platoons = {each.flight: each.platoon for each in before}
+        own = platoons.pop(planned.flight.id, 0)
+        return [name for name, platoon in platoons.items() if own and platoon == own]
 
     def pads(self) -> list[Point]:
         """Every pad that an accepted flight uses."""
@@ -134,9 +150,21 @@ class PlanState:
             if isinstance(other, FlightPlan):
                 gap = gap_between(policy, *(self.bare_trackers[each.flight.vehicle] for each in (planned, other)))
                 seconds = seconds_too_close(points, start, other.reference.points, other.reference.start, gap)
+                for parting, staying in (planned, other), (other, planned):
+                    seconds = seconds[seconds >= self._parted(parting, staying)]
                 if len(seconds):
                     met[name] = int(seconds.min())
         return met
+
+    def _parted(self, parting: FlightPlan, staying: FlightPlan) -> float:
+        """The second until which a faulty flight is still a member with one that keeps to its plan, and so is apart."""
+        if parting.failure != "degraded" or parting.failed_at is None or not parting.highway or staying.history:
+            return -math.inf
+        if staying.flight.id not in self.platoon_of(parting):
+            return -math.inf
+        return min(
+            parting.highway.leaves, parting.failed_at + PARTING_S, staying.highway.leaves if staying.highway else 0
+        )
 
     def unreserved(self) -> frozenset[str]:
         """The flights that could not be kept clear of some traffic, and that tactical avoidance may try to save.

@@ -15,10 +15,15 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
     unannounced = scenario.interception or any(not getattr(each, "announced", True) for each in scenario.events)
     partly_covered = [hazard for hazard, share in summary["cover"].items() if share is not None and share < 1]
     blew = wind["known_m_s"] + wind["flown_gust_m_s"]
+    filtered = not policy.reservations and policy.avoidance != "none" and policy.safety_filter
     voided = (
-        (not policy.reservations, "Reservations are off, so nothing was planned to keep flights apart."),
+        (
+            not policy.reservations and not filtered,
+            "Reservations are off, so nothing was planned to keep flights apart.",
+        ),
+        (summary["failures"], f"{summary['failures']:,} vehicles failed, and then gave way to nobody."),
         (wind["flown_gust_m_s"] > wind["gust_m_s"], f"The wind blew at {blew:g} m/s, more than was planned for."),
-        (summary["gave_way"], f"{summary['gave_way']:,} flights left their plan to give way."),
+        (summary["gave_way"] and not filtered, f"{summary['gave_way']:,} flights left their plan to give way."),
         (
             summary["unresolved"],
             f"Events left {summary['unresolved']:,} flights in danger. They are listed at the top.",
@@ -42,6 +47,13 @@ def claim(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
         "to nothing just above the neighbouring roofs.",
         "All traffic is announced, and a faulty vehicle still follows its plan. Every vehicle can hover.",
     ]
+    if filtered:
+        assumptions.append(
+            "There are no reservations. The safety filter keeps vehicles apart, if each knows at once where those near "
+            "it could stop."
+        )
+    if policy.avoidance == "custom" and policy.code:
+        assumptions.append(f"Vehicles were steered by the function {policy.function} of {policy.code.name}.")
     if opened := policy.enter_zones:
         assumptions.append(f"Zones of these kinds may be entered: {', '.join(opened)}.")
     return {"assumptions": assumptions, "caveats": [words for applies, words in voided if applies]}

@@ -28,6 +28,7 @@ FIGURES = {
         ("terrain_violations", "Hit the ground", ""),
         ("height_violations", "Left the height band", ""),
         ("unresolved", "Unresolved after events", ""),
+        ("losses_by_failures", "Losses that followed failures", ""),
         ("conformance", "Kept to their plan", "%"),
     ),
     "Capacity": (

@@ -74,6 +74,10 @@ def _figures(result: FinishedRun) -> Table:
         table.add_row("Time per event", f"median {median:.2f} s, slowest {most:.2f} s")
     if policy.avoidance != "none":
         table.add_row("Left their plan to give way", f"{summary['gave_way']:,}")
+        changed = f"{summary['filter_interventions']:,}" if policy.safety_filter else "it is off"
+        table.add_row("Steps changed by the safety filter", changed)
+    if summary["failures"]:
+        table.add_row("Failures, losses that followed", f"{summary['failures']:,}, {summary['losses_by_failures']:,}")
     if result.plan.request_s:
         median, most = 1000 * np.quantile(result.plan.request_s, [0.5, 0.99])
         table.add_row("Time per request", f"median {median:.0f} ms, 99th percentile {most:.0f} ms")

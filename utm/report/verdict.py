@@ -19,6 +19,11 @@ _VIOLATIONS = {
     "clearance_violations": ("flight came too near a building", "flights came too near a building"),
     "reservation_departures": ("flight left its tracking bound", "flights left their tracking bound"),
     "reserve_violations": ("flight used its battery's reserve", "flights used their battery's reserve"),
+    "losses_by_failures": ("loss of separation followed a failure", "losses of separation followed failures"),
+    "entries_by_failures": (
+        "failed vehicle met a zone, a building or the ground",
+        "failed vehicles met zones, buildings or the ground",
+    ),
     "aborted": ("flight was aborted", "flights were aborted"),
     "marginal_pairs": ("pair was too near the limit to call", "pairs were too near the limit to call"),
 }

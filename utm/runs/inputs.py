@@ -75,6 +75,11 @@ def read_what_can_be(scenario: Scenario, warn: Warn, problems: Problems) -> Inpu
     setting = _zone_setting(scenario, demand)
     airspace = read_airspace(scenario.layers, demand.frame, demand.area, surround, warn, setting, problems)
     check_heights(scenario, airspace, warn)
+    if scenario.policy.avoidance == "custom" and scenario.policy.code:
+        warn(
+            f"{scenario.policy.code}: the scenario names this code to steer its vehicles. It runs only with "
+            "--allow-code."
+        )
     flights = demand.flights
     if demand.depots is not None and not problems.messages:
         with problems.noted():

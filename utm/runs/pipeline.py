@@ -18,13 +18,14 @@ from utm.formats.outputs import folders, run_folder
 from utm.formats.outputs.plan_file import StoredPlan
 from utm.formats.outputs.provenance import provenance
 from utm.formats.scenarios.scenario_file import load_scenario
-from utm.model import Airspace, Scenario, Tracker
+from utm.model import Airspace, Scenario, Tracker, Tracks
 from utm.planning import Dispatcher
 from utm.runs.inputs import blamed, read_inputs, require_backend
+from utm.runs.pilots import load_pilot, require_consent
 from utm.runs.result import Result
 from utm.runs.watcher import Watcher
 from utm.simulation import fly
-from utm.simulation.interception import intercept
+from utm.simulation.interception import Interception, intercept
 
 FilePath = str | os.PathLike[str]
 
@@ -36,6 +37,7 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     backend: str = "auto",
     watcher: Watcher | None = None,
+    allow_code: bool = False,
 ) -> Result:
     """Plans, flies and audits a scenario. Bad input raises `InputError`. Violations do not raise: they are results.
 
@@ -45,17 +47,25 @@ def run(
         overrides: Values for dotted keys, as `--set` gives them.
         backend: Where reachability is solved: "auto", "cpu" or "cuda".
         watcher: Is told of each stage, its progress and the warnings.
+        allow_code: Whether the Python file that `policy.code` names may be run.
     """
-    pipeline = Pipeline(watcher or Watcher(), backend)
+    pipeline = Pipeline(watcher or Watcher(), backend, allow_code=allow_code)
     dispatcher = pipeline.plan(*pipeline.load(scenario, overrides), out=out)
     return pipeline.fly(dispatcher, out)
 
 
 class Pipeline:
-    """The stages of one run. It keeps the warnings and each stage's seconds, and passes the news on to a watcher."""
+    """The stages of one run. It keeps the warnings and each stage's seconds, and passes the news on to a watcher.
 
-    def __init__(self, watcher: Watcher, backend: str = "auto") -> None:
+    It runs a scenario's own code only with `allow_code`. `needs_code` is false if it will not be asked to fly.
+    """
+
+    def __init__(
+        self, watcher: Watcher, backend: str = "auto", allow_code: bool = False, needs_code: bool = True
+    ) -> None:
         require_backend(backend)
+        self._allow_code = allow_code
+        self._needs_code = needs_code
         self._watcher = watcher
         self._backend = backend
         self._seconds: dict[str, float] = {}
@@ -82,10 +92,12 @@ class Pipeline:
         """
         with self._stage("read"):
             with _blaming(source, scenario):
+                if self._needs_code:
+                    require_consent(scenario.policy, self._allow_code)
                 inputs = read_inputs(scenario, self.warn)
             scenario = inputs.scenario
             self._provenance = provenance(scenario)
-            _prepare(out, scenario)
+            self.prepare(out, scenario)
 
         with self._stage("plan"), _blaming(source, scenario):
             trackers = self._trackers(scenario, inputs.airspace)
@@ -97,20 +109,42 @@ class Pipeline:
     def fly(self, dispatcher: Dispatcher, out: FilePath | None = None) -> Result:
         """Flies and audits a plan, and writes the results into `out` if that is given."""
         scenario = dispatcher.scenario
-        airspace = dispatcher.airspace
-        plan = dispatcher.plan
-        _prepare(out, scenario)
-        raid = None
-        if scenario.interception and airspace.raid:
-            with self._stage("intercept"):
-                raid = intercept(scenario.interception, airspace.raid, airspace, scenario.seed, self._backend)
-                airspace = replace(airspace, traffic=(*airspace.traffic, *raid.traffic))
-
+        self.prepare(out, scenario)
+        pilot = load_pilot(scenario.policy, self._allow_code)
+        airspace, raid = self.with_raid(dispatcher)
         with self._stage("fly"):
-            gusts = scenario.wind.gusts(airspace.known_wind_m_s)
-            if gusts.flown > gusts.planned:
-                self.warn("wind.flown_m_s is above the wind.max_m_s that was planned for, so no safety claim holds.")
-            tracks = fly(plan, scenario, airspace, dispatcher.way_on, self._watcher.progress)
+            tracks = fly(dispatcher.plan, scenario, airspace, dispatcher.way_on, self._watcher.progress, pilot)
+        return self.conclude(dispatcher, airspace, raid, tracks, out)
+
+    def prepare(self, out: FilePath | None, scenario: Scenario) -> None:
+        """Finds out before the long work whether the results could be written into `out`, if that is given."""
+        if out is not None:
+            folders.prepare_folder(Path(out), run_folder.FILES, inputs=list(scenario.paths().values()))
+
+    def with_raid(self, dispatcher: Dispatcher) -> tuple[Airspace, Interception | None]:
+        """Plays the scenario's raid, if it has one. Returns the airspace with its players as traffic, and the game."""
+        scenario, airspace = dispatcher.scenario, dispatcher.airspace
+        if not (scenario.interception and airspace.raid):
+            return airspace, None
+        with self._stage("intercept"):
+            raid = intercept(scenario.interception, airspace.raid, airspace, scenario.seed, self._backend)
+        return replace(airspace, traffic=(*airspace.traffic, *raid.traffic)), raid
+
+    def conclude(
+        self,
+        dispatcher: Dispatcher,
+        airspace: Airspace,
+        raid: Interception | None,
+        tracks: Tracks,
+        out: FilePath | None,
+    ) -> Result:
+        """Audits what was flown in an airspace, and writes the results into `out` if that is given."""
+        scenario, plan = dispatcher.scenario, dispatcher.plan
+        gusts = scenario.wind.gusts(airspace.known_wind_m_s)
+        if gusts.flown > gusts.planned:
+            self.warn("wind.flown_m_s is above the wind.max_m_s that was planned for, so no safety claim holds.")
+        if tracks.failed and scenario.policy.avoidance == "none":
+            self.warn('Vehicles failed, and nobody evades one that strays unless policy.avoidance is set, as to "mip".')
 
         with self._stage("audit"):
             stored = StoredPlan.of(scenario, dispatcher.airspace, plan)
@@ -164,11 +198,6 @@ class Pipeline:
         start = time.perf_counter()
         yield
         self._seconds[name] = round(time.perf_counter() - start, 2)
-
-
-def _prepare(out: FilePath | None, scenario: Scenario) -> None:
-    if out is not None:
-        folders.prepare_folder(Path(out), run_folder.FILES, inputs=list(scenario.paths().values()))
 
 
 @contextmanager

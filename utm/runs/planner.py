@@ -22,17 +22,22 @@ class Planner:
     """Holds a scenario's map and policy, and the reservations made so far.
 
     `scenario` is a TOML file or a bundled name, and `overrides` maps dotted keys to values. The scenario's own flights
-    set the mapped area. They and its events are planned at once if `with_flights`.
+    set the mapped area. They and its events are planned at once if `with_flights`. `allow_code` lets `policy.code` run.
     """
 
     def __init__(
-        self, scenario: FilePath, *, overrides: Mapping[str, Any] | None = None, with_flights: bool = False
+        self,
+        scenario: FilePath,
+        *,
+        overrides: Mapping[str, Any] | None = None,
+        with_flights: bool = False,
+        allow_code: bool = False,
     ) -> None:
-        self._pipeline = Pipeline(Watcher())
+        self._pipeline = Pipeline(Watcher(), allow_code=allow_code)
         self._dispatcher = self._pipeline.plan(*self._pipeline.load(scenario, overrides), with_flights=with_flights)
 
     @classmethod
-    def open(cls, path: FilePath) -> Self:
+    def open(cls, path: FilePath, *, allow_code: bool = False) -> Self:
         """Opens a plan that `save` wrote, or that in the folder of a run."""
         stored = read_plan(Path(path))
         scenario = stored.scenario
@@ -41,7 +46,7 @@ class Planner:
         dispatcher.restore(stored.outcomes, stored.now, stored.unresolved)
 
         planner = cls.__new__(cls)
-        planner._pipeline = Pipeline(Watcher())
+        planner._pipeline = Pipeline(Watcher(), allow_code=allow_code)
         planner._dispatcher = dispatcher
         grown = stored.outgrown_by(dispatcher.trackers)
         if grown:

@@ -67,11 +67,10 @@ class Result:
         found = self.audit
         rows: list[tuple[Any, ...]] = []
         places = []
-        for loss in found.losses:
+        losses = [("loss_of_separation", each) for each in found.losses]
+        for kind, loss in losses + [("loss_by_failure", each) for each in found.losses_by_failures]:
             *place, height = loss.position
-            rows.append(
-                ("loss_of_separation", loss.flight, loss.other, loss.t, height, loss.distance_m, loss.duration_s)
-            )
+            rows.append((kind, loss.flight, loss.other, loss.t, height, loss.distance_m, loss.duration_s))
             places.append(place)
         kinds = {
             "zone": found.zone_entries,
@@ -80,6 +79,7 @@ class Result:
             "height": found.band_breaches,
             "clearance": found.clearance_breaches,
             "reservation_departure": found.departures,
+            "entry_by_failure": found.entries_by_failures,
         }
         for kind, entries in kinds.items():
             for entry in entries:

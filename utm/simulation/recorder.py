@@ -13,6 +13,7 @@ from reach.runtime.compiled import uncounted
 from utm.control.limits import STEPS_PER_SECOND
 from utm.model import TRACK_TOLERANCE_M
 from utm.model.geometry import X, Y, Z
+from utm.model.platoons import Absence
 
 # `flight` is the flight's place among those accepted.
 SAMPLE = np.dtype([("t", float), ("x", float), ("y", float), ("z", float), ("mode", np.int32), ("flight", np.int32)])
@@ -41,6 +42,9 @@ class Recorder:
     released: dict[str, float] = field(default_factory=dict)
     causes: dict[str, str] = field(default_factory=dict)
     grounded: dict[str, str] = field(default_factory=dict)
+    interventions: int = 0
+    failed: dict[str, int] = field(default_factory=dict)
+    absences: list[Absence] = field(default_factory=list)
     file: IO[bytes] = field(default_factory=_spool)
 
     def add(self, samples: NDArray) -> None:

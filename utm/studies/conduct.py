@@ -17,7 +17,9 @@ from reach.runtime.storage import replacing
 from utm.errors import InputError
 from utm.formats.outputs import folders
 from utm.formats.outputs.provenance import companions
+from utm.model import Policy
 from utm.reuse import code_hash
+from utm.runs.pilots import require_consent
 from utm.runs.watcher import Watcher
 from utm.studies.cluster import connected
 from utm.studies.design import Case, Design, Run
@@ -56,16 +58,18 @@ def study(
     scheduler: str | None = None,
     workers: int | None = None,
     watcher: Watcher | None = None,
+    allow_code: bool = False,
 ) -> StudyResult:
     """Runs a study file or a bundled study into `out`, going on from any results that are there.
 
     Runs go to the Dask `scheduler` at that address or else to so many local `workers`, by default one for each core.
     Local workers are new processes, so a script that calls this needs an `if __name__ == "__main__":` guard.
+    With `allow_code`, they run the Python file that `policy.code` names.
     """
     watcher = watcher or Watcher()
     out = Path(out)
     design = Design(os.fspath(name), watcher.warn)
-    runner = _StudyRunner(design, out / "runs", watcher)
+    runner = _StudyRunner(design, out / "runs", watcher, allow_code)
     if (out / "summary.json").exists():
         raise InputError(f"--out {out}: it holds a run, whose report would be replaced. Choose another folder.")
     folders.prepare_folder(out / "runs")
@@ -78,10 +82,11 @@ def study(
 class _StudyRunner:
     """Works through a design. It keeps a record of each run in `folder`, and those of each case in `done`."""
 
-    def __init__(self, design: Design, folder: Path, watcher: Watcher) -> None:
+    def __init__(self, design: Design, folder: Path, watcher: Watcher, allow_code: bool) -> None:
         self.design = design
         self.folder = folder
         self.watcher = watcher
+        self.allow_code = allow_code
         capacity = design.study.capacity
         self.searches = {case: Search(capacity) for case in design.cases} if capacity else {}
         self.done: dict[Case, list[tuple[Run, Record]]] = {case: [] for case in design.cases}
@@ -92,6 +97,11 @@ class _StudyRunner:
         if mistyped or all(run.error for run in self._first):
             lines = (mistyped or self._first)[0].error.splitlines()
             raise InputError("\n".join(f"{design.path}: {line}" for line in lines))
+        try:
+            for run in self._first:
+                require_consent(Policy(**run.document.get("policy", {})), allow_code)
+        except InputError as error:
+            raise InputError(f"{design.path}: {error}") from error
 
     def conduct(self, scheduler: str | None, workers: int | None) -> None:
         """Makes every run that has no record yet. A search's next run is submitted as its last one ends."""
@@ -108,7 +118,9 @@ class _StudyRunner:
 
             def submit(runs: Iterator[Run] | list[Run]) -> None:
                 for run in runs:
-                    future = client.submit(perform, json.dumps(run.document), plugin, code_hash(), pure=False)
+                    future = client.submit(
+                        perform, json.dumps(run.document), plugin, code_hash(), self.allow_code, pure=False
+                    )
                     pending[future] = run
                     arrivals.add(future)
 

@@ -39,6 +39,8 @@ _VIOLATIONS = (
     "terrain_violations",
     "height_violations",
     "reserve_violations",
+    "losses_by_failures",
+    "entries_by_failures",
     "reservation_departures",
     "unresolved",
 )

@@ -45,7 +45,7 @@ class _Quiet(Watcher):
         """Says nothing: the summary has the warnings."""
 
 
-def perform(text: str, plugin: str, code: str) -> dict[str, Any]:
+def perform(text: str, plugin: str, code: str, allow_code: bool) -> dict[str, Any]:
     """One run's `summary`, or its `error`. The scenario comes as JSON, since Dask would search a dict for tasks."""
     if code != code_hash():
         return {"error": "A worker has another version of reach-utm than the client. Install the same on all."}
@@ -62,7 +62,7 @@ def perform(text: str, plugin: str, code: str) -> dict[str, Any]:
     try:
         with _ONE_AT_A_TIME, reusing(inputs.store):
             scenario = Scenario.model_validate(overridden(document, paths, displace=False))
-            pipeline = Pipeline(_Quiet())
+            pipeline = Pipeline(_Quiet(), allow_code=allow_code)
             summary = pipeline.fly(pipeline.plan(scenario, source=Path("the scenario"))).summary
     except Exception as error:  # whatever it is, it must not cost the other runs
         return {"error": portable(str(error) if isinstance(error, InputError) else repr(error))}

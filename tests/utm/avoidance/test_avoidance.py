@@ -4,10 +4,19 @@ from itertools import permutations, product
 
 import numpy as np
 import pytest
+from closed_forms import miss_distance
 
 import reach
-from utm.avoidance import Coordinator, Uncoordinated, dubins, priorities, rewards, solve_matching, solve_program
-from utm.avoidance.holonomic import miss_distance
+from utm.avoidance import (
+    Coordinator,
+    Uncoordinated,
+    dubins,
+    pair_game,
+    priorities,
+    rewards,
+    solve_matching,
+    solve_program,
+)
 from utm.demos.avoidance import compare
 
 PAIRS, CYCLE = list(permutations(range(3), 2)), [(0, 1), (1, 2), (2, 0)]
@@ -135,6 +144,25 @@ def test_the_closed_form_miss_distance_is_the_value_of_the_game_on_a_grid():
     exact = np.array([miss_distance(*state, 1.0) for state in states])
     assert np.abs(solution.value(states) - exact).max() < grid.spacing[0]
     assert np.ptp(exact) > 3
+
+
+@pytest.mark.parametrize(("accel", "length", "fastest_m_s"), [(1.5, 64, 34), (4.8, 40, 40), (1.25, 100, 150)])
+def test_the_table_of_a_run_is_near_the_closed_form_where_levels_are_decided(accel, length, fastest_m_s):
+    share, fastest = pair_game.limits_of(accel, accel, 34, length)
+    game = pair_game.PairGame(pair_game.solve_pair(share, fastest), pair_game.furthest_for(fastest), fastest)
+    random = np.random.default_rng(0)
+    head_on, passing = [], []
+    for _ in range(4000):
+        speed, turn = random.uniform(1, fastest_m_s), np.exp(2j * np.pi * random.random())
+        scale = max(length, (speed / fastest) ** 2 / accel)
+        aside = random.uniform(-1.2, 1.2) * length
+        offset = complex(random.uniform(0, length + 20 * speed), aside) * turn
+        state = offset.real, offset.imag, -speed * turn.real, -speed * turn.imag
+        exact = miss_distance(*state, accel / 2)
+        if 0.7 * length < exact < 1.1 * length:
+            error = (pair_game.miss_distance(game, *state, accel, float(length)) - exact) / scale
+            (head_on if abs(aside) < 0.3 * scale else passing).append(abs(error))
+    assert len(passing) > 100 and max(passing) < 0.1 and max(head_on) < 0.2
 
 
 def test_the_miss_distance_is_what_the_best_steady_push_keeps():

@@ -42,7 +42,7 @@ from utm.model.airspace import Cover
 
 # Version 2 adds what is unresolved, the layers' cover, the vertical size of traffic, and `FlightPlan.keeps_room`.
 # Version 3 adds the terrain, whose raster is a member of its own, the datums of limits, masts, aims and urgency, the
-# known wind, and the vertical radii.
+# known wind, the vertical radii, and the kinds of failure.
 FORMAT_VERSION = 3
 FILE_NAME = "plan.npz"
 # Names and fields of these types are part of the format.

@@ -32,7 +32,7 @@ def read_event(table: EventTable, place: str, scenario: Scenario, airspace: Airs
     if isinstance(table, TrafficEvent):
         return _traffic(table, place, scenario, airspace)
     if isinstance(table, FaultEvent):
-        return Fault(table.at_s, table.flight)
+        return Fault(table.at_s, table.flight, table.kind)
     if isinstance(table, IntruderEvent):
         if table.duration_s > scenario.policy.intruder_s:
             warn(f"{place} lasts longer than policy.intruder_s, so flights that evade it may meet others or obstacles.")

@@ -3,7 +3,7 @@
 const ROWS_AT_ONCE = 100;
 const INCIDENT_WORDS = {
   loss_of_separation: "lost separation from", zone: "entered", building: "hit", clearance: "came too near", reservation_departure: "was",
-  terrain: "hit", height: "was",
+  terrain: "hit", height: "was", loss_by_failure: "lost separation, after a failure, from", entry_by_failure: "had failed, and met",
 };
 const $ = (id) => document.getElementById(id);
 

@@ -5,6 +5,8 @@ it evades, and finds its way back to the route. So the games are played between 
 added to the separation.
 """
 
-from utm.simulation.tactical.loop import Replan, fly_together
+from utm.simulation.tactical.clock import Replan, SharedClock
+from utm.simulation.tactical.commands import Commands, Neighbour, Observation, Pilot
+from utm.simulation.tactical.loop import fly_together
 
-__all__ = ["Replan", "fly_together"]
+__all__ = ["Commands", "Neighbour", "Observation", "Pilot", "Replan", "SharedClock", "fly_together"]

@@ -7,21 +7,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.runtime.compiled import compiled, inlined, uncounted
-from utm.avoidance.holonomic import coasting_miss, miss_distance
+from utm.avoidance.pair_game import OTHERS_SHARE, PairGame, miss_distance
+from utm.simulation.tactical.games import Games
+from utm.simulation.tactical.segments import coasting_miss
 from utm.simulation.tactical.state import FLYING
 
-# An avoider counts on this share of its acceleration, and leaves the rest to cancel the other's.
-_SPARE_SHARE = 0.5
+# An avoider can count on this share of its acceleration. The rest may go to cancel the other's.
+_SPARE_SHARE = 1 - OTHERS_SHARE
 # A vehicle with the right of way takes on a conflict only when the level is this share of the threshold lower.
 _RIGHT_OF_WAY = 0.5
 
 
 class Rules(NamedTuple):
-    """The horizontal and the vertical separation. A pair is in conflict at a safety level of `threshold` or less."""
+    """The horizontal and the vertical separation, and whether the safety filter `filters` the steps.
+
+    A pair is in conflict at a safety level of `threshold` or less. The `games` give those levels.
+    """
 
     separation: float
     vertical: float
     threshold: float
+    filters: bool
+    games: Games
 
 
 @inlined
@@ -41,10 +48,13 @@ def must_mind(rules: Rules, a: Any, b: Any) -> bool:
     return not (a.reserved and b.reserved) and _share_heights(rules, a, b)
 
 
-@inlined
+@uncounted
 def level_at(rules: Rules, a: Any, b: Any, x: float, y: float, vx: float, vy: float) -> float:
     """The safety level of `a` against `b`, if `b` had this offset and relative velocity."""
-    return miss_distance(x, y, vx, vy, _SPARE_SHARE * a.accel) - distance_needed(rules, a, b)
+    games = rules.games
+    game = PairGame(games.values[a.kind, b.kind], games.furthest[a.kind, b.kind], games.fastest[a.kind, b.kind])
+    needed = distance_needed(rules, a, b)
+    return miss_distance(game, x, y, vx, vy, a.accel, needed + rules.threshold) - needed
 
 
 @compiled
@@ -118,10 +128,10 @@ def conflicts(aircraft: NDArray, pairs: NDArray, rules: Rules) -> tuple[NDArray,
             continue
         for own_slot, other_slot in (first, second), (second, first):
             avoider, other = aircraft[own_slot], aircraft[other_slot]
-            if avoider.fixed:
+            if avoider.fixed or avoider.heedless:
                 continue
             level = level_at(rules, avoider, other, x, y, vx, vy)
-            if not other.fixed and _precedence(avoider) > _precedence(other):
+            if not (other.fixed or other.heedless) and _precedence(avoider) > _precedence(other):
                 level += _RIGHT_OF_WAY * rules.threshold
             if level <= rules.threshold:
                 avoiders[count] = own_slot

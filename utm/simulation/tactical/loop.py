@@ -1,47 +1,11 @@
-"""The clock that all vehicles share under tactical avoidance."""
+"""A plan flown to its end on the shared clock."""
 
-from collections import deque
 from collections.abc import Callable
 
-import numpy as np
-from numpy.typing import NDArray
-
-from utm.avoidance import Coordinator, Uncoordinated
-from utm.model import Airspace, FlightPlan, Plan, Reference, Scenario, Traffic
-from utm.model.geometry import Z
-from utm.simulation.flight import PATIENCE_S, vehicle_type
+from utm.model import Airspace, Plan, Scenario
 from utm.simulation.recorder import Recorder
-from utm.simulation.tactical.closures import ClosureWatch
-from utm.simulation.tactical.conflicts import Rules, conflicts, neighbours
-from utm.simulation.tactical.heights import HeightWatch
-from utm.simulation.tactical.motion import end_second, move_leads, move_vehicles
-from utm.simulation.tactical.sequencing import begin_second
-from utm.simulation.tactical.state import (
-    DOWN,
-    EMPTY,
-    FLYING,
-    GAVE_UP,
-    LANDED,
-    STALLED_S,
-    TICKS_PER_SECOND,
-    TRAFFIC,
-    empty_state,
-    put_traffic,
-    put_vehicle,
-    set_reference,
-    with_room,
-)
-from utm.simulation.tactical.steering import steer
-from utm.simulation.tactical.walls import build_walls
-from utm.simulation.tactical.wind import set_known_wind
-from utm.simulation.wind import Weather
-
-# A new reference from a point in the air, at a time, or None.
-Replan = Callable[[FlightPlan, tuple[float, float, float], int], Reference | None]
-
-# Other traffic is taken in this many seconds at a time, as its track may be a day long.
-_TRAFFIC_S = 300
-_NOBODY = np.empty(0, np.int64)
+from utm.simulation.tactical.clock import Replan, SharedClock
+from utm.simulation.tactical.commands import Pilot
 
 
 def fly_together(
@@ -51,173 +15,15 @@ def fly_together(
     replan: Replan | None,
     flown: Recorder,
     report: Callable[[float], None],
+    pilot: Pilot | None = None,
 ) -> None:
-    """Flies a plan with tactical avoidance, into the recorder `flown`. `report` gets the share of flights ended."""
-    _Loop(plan, scenario, airspace, replan, flown).run(report)
+    """Flies a plan with tactical avoidance, into the recorder `flown`. `report` gets the share of flights ended.
 
-
-class _Loop:
-    """One such simulation. Flights are numbered as in the plan, and other traffic after them."""
-
-    def __init__(
-        self, plan: Plan, scenario: Scenario, airspace: Airspace, replan: Replan | None, flown: Recorder
-    ) -> None:
-        policy = scenario.policy
-        self.plan = plan
-        self.scenario = scenario
-        self.replan = replan
-        self.flown = flown
-        self.flights = plan.accepted
-        self.traffic = airspace.traffic
-        self.closures = ClosureWatch(self.flights, airspace, policy)
-        all_level = all(each.reference.aim is None for each in self.flights)
-        self.heights = None if all_level else HeightWatch(airspace, policy)
-        reported = {each.flight: each.reported_s for each in sorted(plan.unresolved, key=lambda each: -each.reported_s)}
-
-        self.names = [each.flight.id for each in self.flights] + [each.name for each in self.traffic]
-        self.watched_from = {self.names.index(name): reported.get(name, -np.inf) for name in plan.unreserved}
-        self.kinds = list(plan.trackers)
-        self.weather = Weather.of(scenario, airspace)
-        self.models = [vehicle_type(each, self.weather.adversary) for each in plan.trackers.values()]
-
-        threshold = 0.25 * policy.separation_m + 2
-        self.rules = Rules(float(policy.separation_m), policy.vertical_separation_m - 1e-6, threshold)
-        self.walls = build_walls(airspace, policy)
-        self.baseline = Uncoordinated(len(self.names), threshold)
-        self.coordinator = None
-        if policy.avoidance == "mip":
-            self.coordinator = Coordinator(len(self.names), threshold, urgent=threshold / 2)
-        self.state = empty_state(max(model.state_size for model in self.models))
-
-    def run(self, report: Callable[[float], None]) -> None:
-        due = self._entries()
-        ended = second = 0
-        while ended < len(self.flights):
-            if self.state.aircraft["status"].any():
-                second += 1
-            else:
-                second, _ = due[0]
-            self._admit(due, second)
-            self._end_reservations(second)
-            given_up = self.closures.mind(self.state, second)
-            self.flown.grounded |= given_up
-            ended += len(given_up)
-            self._fly_second(second)
-            self.flown.add(end_second(self.state, second))
-            self._note_who_gave_way(second)
-            self._reroute_stalled(second)
-            just_ended = self._release_slots()
-            if just_ended:
-                ended += just_ended
-                report(ended / len(self.flights))
-
-    def _entries(self) -> deque[tuple[int, int]]:
-        """The second and the number of everything that is to take a slot, in order of time."""
-        entries = [(each.reference.start, number) for number, each in enumerate(self.flights)]
-        for number, each in enumerate(self.traffic, len(self.flights)):
-            entries += [(each.start + row, number) for row in range(0, len(each.points) - 1, _TRAFFIC_S)]
-        return deque(sorted(entries))
-
-    def _admit(self, due: deque[tuple[int, int]], second: int) -> None:
-        """Gives a slot to everything that is due in this second."""
-        while due:
-            start, number = due[0]
-            if start != second:
-                return
-            due.popleft()
-            statuses = self.state.aircraft["status"]
-            slot = len(statuses) if statuses.all() else int(statuses.argmin())
-            if number < len(self.flights):
-                self._admit_flight(slot, self.flights[number])
-            else:
-                self._admit_traffic(slot, self.traffic[number - len(self.flights)], second)
-            self.state.aircraft[slot]["number"] = number
-
-    def _admit_flight(self, slot: int, planned: FlightPlan) -> None:
-        scenario = self.scenario
-        flight = planned.flight
-        reference = planned.reference
-        tracker = self.plan.trackers[flight.vehicle]
-        winds = self.weather.series(flight.id, tracker, reference.duration + PATIENCE_S)
-        self.state = with_room(self.state, slot + 1, len(winds))
-        put_vehicle(self.state, slot, reference, tracker, self.weather.is_still, winds)
-        craft = self.state.aircraft[slot]
-        craft["kind"] = self.kinds.index(flight.vehicle)
-        craft["reserved"] = scenario.policy.reservations
-
-    def _admit_traffic(self, slot: int, traffic: Traffic, second: int) -> None:
-        first = second - traffic.start
-        self.state = with_room(self.state, slot + 1, _TRAFFIC_S + 1)
-        put_traffic(self.state, slot, traffic, slice(first, first + _TRAFFIC_S + 1))
-
-    def _end_reservations(self, second: int) -> None:
-        """A flight that an event has left in danger is watched from the second at which that became known."""
-        aircraft = self.state.aircraft
-        for number, since in self.watched_from.items():
-            if since <= second:
-                aircraft["reserved"][aircraft["number"] == number] = False
-
-    def _fly_second(self, second: int) -> None:
-        state = self.state
-        if self.heights:
-            self.heights.mind(state)
-        begin_second(state, self.rules)
-        if self.weather.airspace.wind:
-            set_known_wind(state, self.weather.airspace, second)
-        pairs = neighbours(state.aircraft, self.rules)
-        for tick in range(TICKS_PER_SECOND):
-            duties = self._duties(*conflicts(state.aircraft, pairs, self.rules))
-            steer(state, self.walls, self.rules, duties, second, tick)
-            for kind, model in enumerate(self.models):
-                move_vehicles(state, kind, model, tick)
-            move_leads(state.aircraft)
-
-    def _duties(self, avoiders: NDArray, others: NDArray, levels: NDArray) -> tuple[NDArray, NDArray]:
-        """Of some conflicts, those that are acted on: the slots of the avoiders, and of whom they avoid."""
-        if not len(levels):
-            return _NOBODY, _NOBODY
-        numbers = self.state.aircraft["number"]
-        rule = self.coordinator or self.baseline
-        chosen = rule.choose(numbers[avoiders], numbers[others], levels)
-        if self.coordinator:
-            # Where one vehicle alone can no longer keep the separation, both evade. The last duty listed counts.
-            lost = np.flatnonzero(levels < 0)
-            if len(lost):
-                chosen = np.append(chosen, lost[self.baseline.choose(avoiders[lost], others[lost], levels[lost])])
-        return avoiders[chosen], others[chosen]
-
-    def _note_who_gave_way(self, second: int) -> None:
-        aircraft = self.state.aircraft
-        just_left = (aircraft["status"] != EMPTY) & ~aircraft["on_time"] & ~aircraft["noted"]
-        for craft in aircraft[just_left]:
-            name = self.names[craft["number"]]
-            avoided = self.names[aircraft["number"][craft["avoids"]]]
-            self.flown.released[name] = second
-            self.flown.causes[name] = avoided if craft["wary"] else "a busy pad or a closure"
-        aircraft["noted"] |= just_left
-
-    def _reroute_stalled(self, second: int) -> None:
-        aircraft = self.state.aircraft
-        for slot in np.flatnonzero((aircraft["status"] == FLYING) & (aircraft["stalled"] >= STALLED_S)).tolist():
-            craft = self.state.aircraft[slot]
-            craft["stalled"] = 0
-            place = float(craft["x"]), float(craft["y"]), float(self.state.states[slot, Z])
-            reference = self.replan(self.flights[craft["number"]], place, second + 1) if self.replan else None
-            if reference:
-                self.state = with_room(self.state, slot + 1, len(reference.points))
-                craft = self.state.aircraft[slot]
-                same_pad = (self.state.points[slot, craft["last_row"]] == reference.points[-1]).all()
-                craft["landing"] &= same_pad
-                set_reference(self.state, slot, reference)
-
-    def _release_slots(self) -> int:
-        """Frees the slots of those that ended a second ago, and returns how many flights have just ended."""
-        aircraft = self.state.aircraft
-        status = aircraft["status"]
-        status[status == DOWN] = EMPTY
-        ended = (status == LANDED) | (status == GAVE_UP)
-        if not ended.any():
-            return 0
-        self.flown.aborted |= {self.names[number] for number in aircraft["number"][status == GAVE_UP]}
-        status[ended] = DOWN
-        return int((aircraft["kind"][ended] != TRAFFIC).sum())
+    A `pilot` is asked each second what every vehicle should do.
+    """
+    clock = SharedClock(plan, scenario, airspace, replan, flown)
+    while not clock.is_done:
+        ended = clock.ended
+        clock.step({name: pilot(own) for name, own in clock.observe().items()} if pilot else {})
+        if clock.ended > ended:
+            report(clock.ended / len(clock.flights))

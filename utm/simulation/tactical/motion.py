@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from reach.runtime.compiled import compiled, uncounted
 from utm.control.limits import STEPS_PER_SECOND
 from utm.model import Mode
-from utm.model.geometry import Z
 from utm.model.plan import Shelters
 from utm.simulation.flight import (
     PATIENCE_S,
@@ -29,7 +28,6 @@ from utm.simulation.tactical.state import (
     TICKS_PER_SECOND,
     TRAFFIC,
     TrafficState,
-    allowed_height,
     phases_of,
 )
 
@@ -53,13 +51,12 @@ def move_vehicles(state: TrafficState, kind: int, model: VehicleType, tick: int)
             lead = Lead(craft.x, craft.y, craft.vx, craft.vy, craft.ax, craft.ay)
             moment = tick * TICK_S
         shelters = Shelters(craft.origin_shelter, craft.destination_shelter)
-        planned = heights_between(points, craft.row, craft.next_row, phases_of(craft), shelters)
-        start, end = allowed_height(craft, planned.start), allowed_height(craft, planned.end)
-        heights = Heights(start, end, planned.shelter, planned.fade, planned.pad)
+        heights = heights_between(points, craft.row, craft.next_row, phases_of(craft), shelters)
+        if craft.off_reference:
+            heights = Heights(craft.height, craft.height + craft.climb, -np.inf, heights.fade, -np.inf)
         known = Known(craft.known_x, craft.known_y, craft.known_change_x, craft.known_change_y)
         second = Second(lead, moment, heights, known, state.winds[slot, craft.second % craft.wind_rows])
         fly_steps(model, state.states[slot], second, first_step, first_step + _STEPS_PER_TICK, state.flown[slot])
-        craft.z = state.states[slot, Z]
 
 
 @compiled
@@ -88,8 +85,9 @@ def end_second(state: TrafficState, second: int) -> NDArray:
         else:
             mode = mode_towards(craft.next_row, phases_of(craft))
             craft.row = craft.next_row
+        craft.height += craft.climb
         craft.second += 1
-        craft.evaded = False
+        craft.evaded = craft.is_commanded = False
         if craft.row == craft.last_row:
             craft.status = LANDED
         if craft.kind == TRAFFIC:

@@ -11,18 +11,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.runtime.compiled import compiled, uncounted
-from utm.avoidance.holonomic import coasting_miss
 from utm.model.geometry import X, Y, Z
-from utm.simulation.flight import must_wait
+from utm.simulation.flight import lead_between, must_wait
+from utm.simulation.tactical.claims import (
+    Nearby,
+    claims_distance,
+    hold,
+    is_unclaimed,
+    stopping_run,
+)
 from utm.simulation.tactical.conflicts import Rules, distance_needed, level_at, must_mind
+from utm.simulation.tactical.segments import Segment, coasting_miss
+from utm.simulation.tactical.solids import Claim
 from utm.simulation.tactical.state import (
+    BACK_M,
+    BACK_M_S,
     DOWN,
     FLYING,
     READY,
     TRAFFIC,
     TrafficState,
-    allowed_height,
     carried_by,
+    leave_plan,
     phases_of,
 )
 
@@ -30,9 +40,8 @@ from utm.simulation.tactical.state import (
 _LOOK_AHEAD_S = 15
 # A column must be clear this much longer than it is used.
 _SPARE_S = 5
-# A lead point this near its reference, in place and in velocity, is back on it.
-_BACK_M = 0.15
-_BACK_M_S = 0.1
+# A vehicle that stands in the way of another's landing leaves at this speed.
+_YIELD_M_S = 4.0
 
 
 @compiled
@@ -45,7 +54,8 @@ def begin_second(state: TrafficState, rules: Rules) -> None:
             _follow_track(craft, state.points[slot])
         elif craft.status == FLYING:
             if craft.off_reference:
-                _find_row(craft, state.points[slot], state.velocities[slot], state.states[slot, Z])
+                _find_row(craft, state.points[slot])
+                _try_to_rejoin(aircraft, slot, state.points[slot], state.velocities[slot], rules)
             _update_envelope(craft, state.points[slot], state.velocities[slot], state.states[slot])
 
     for slot in range(len(aircraft)):
@@ -57,7 +67,7 @@ def begin_second(state: TrafficState, rules: Rules) -> None:
     longest_wait_first = np.argsort(np.array([-aircraft[slot].second for slot in ready]), kind="mergesort")
     for slot in ready[longest_wait_first]:
         _update_envelope(aircraft[slot], state.points[slot], state.velocities[slot], state.states[slot])
-        _ask_to_take_off(aircraft, slot, rules)
+        _ask_to_take_off(aircraft, slot, state.points[slot], rules)
 
 
 @uncounted
@@ -75,8 +85,8 @@ def _follow_track(craft: Any, points: NDArray) -> None:
 
 
 @uncounted
-def _find_row(craft: Any, points: NDArray, velocities: NDArray, height: float) -> None:
-    """Moves a vehicle that is off its reference to the row that it is abreast of, and notes if it is back on it."""
+def _find_row(craft: Any, points: NDArray) -> None:
+    """Moves a vehicle that is off its reference to the row that it is abreast of."""
     row = craft.row
     while row < craft.descent_row:
         step_x = points[row + 1, X] - points[row, X]
@@ -89,14 +99,28 @@ def _find_row(craft: Any, points: NDArray, velocities: NDArray, height: float) -
         if not (creeps or past_halfway):
             break
         row += 1
-    craft.stalled = 0 if row > craft.row or craft.queuing else craft.stalled + 1
+    has_excuse = craft.queuing or craft.is_commanded or (craft.blocked and not craft.walled)
+    craft.stalled = 0 if row > craft.row or has_excuse else craft.stalled + 1
     craft.row = row
 
-    off_height = max(abs(height - points[row, Z]) - craft.vertical_radius, 0.0)
-    distance = math.hypot(craft.x - points[row, X], craft.y - points[row, Y]) + off_height
-    slip = math.hypot(craft.vx - velocities[row, X], craft.vy - velocities[row, Y])
-    if distance < _BACK_M and slip < _BACK_M_S:
-        craft.off_reference = craft.queuing
+
+@uncounted
+def _try_to_rejoin(aircraft: NDArray, slot: int, points: NDArray, velocities: NDArray, rules: Rules) -> None:
+    """Puts a lead point that is all but back on its reference on to it, if the claim that it has there is free."""
+    craft = aircraft[slot]
+    row = craft.row
+    lead = lead_between(points, velocities, row, row)
+    distance = math.hypot(craft.x - lead.x, craft.y - lead.y)
+    slip = math.hypot(craft.vx - lead.vx, craft.vy - lead.vy)
+    change = points[row + 1, Z] - points[row, Z] - craft.climb
+    at_its_height = abs(craft.height - points[row, Z]) < 1e-6 and abs(change) <= craft.climb_change + 1e-6
+    if distance >= BACK_M or slip >= BACK_M_S or not at_its_height or craft.queuing or craft.is_commanded:
+        return
+    claim = Claim(stopping_run(lead, craft.accel), craft.claim_low, craft.claim_high)
+    if not rules.filters or is_unclaimed(aircraft, slot, claim, rules):
+        hold(craft, claim)
+        craft.off_reference = False
+        craft.offset = craft.yield_x = craft.yield_y = 0.0
 
 
 @uncounted
@@ -108,21 +132,22 @@ def _update_envelope(craft: Any, points: NDArray, velocities: NDArray, vehicle: 
         craft.y = points[row, Y]
         craft.vx = velocities[row, X]
         craft.vy = velocities[row, Y]
+        craft.height = points[row, Z]
     error = math.hypot(vehicle[X] - craft.x, vehicle[Y] - craft.y)
     craft.margin = max(craft.least_margin, error)
     craft.reserved &= craft.on_time and error <= craft.bound
     craft.fixed = on_reference and not craft.cruise_row <= row < craft.descent_row
 
-    craft.z = craft.low = craft.high = vehicle[Z]
-    if on_reference and row >= craft.descent_row:
-        craft.low = points[craft.last_row, Z]
-        craft.high = max(craft.high, points[row, Z] + craft.vertical_radius)
-        return
-    last_minded = min(max(row + _LOOK_AHEAD_S, craft.cruise_row), craft.descent_row)
-    for ahead in range(row, last_minded + 1):
-        height = allowed_height(craft, points[ahead, Z])
-        craft.low = min(craft.low, height - craft.vertical_radius)
-        craft.high = max(craft.high, height + craft.vertical_radius)
+    low = high = craft.height
+    if not on_reference:
+        low, high = min(low, craft.aim), max(high, craft.aim)
+    elif row >= craft.descent_row:
+        low = points[craft.last_row, Z]
+    else:
+        for ahead in range(row, min(max(row + _LOOK_AHEAD_S, craft.cruise_row), craft.descent_row) + 1):
+            low, high = min(low, points[ahead, Z]), max(high, points[ahead, Z])
+    craft.low = low - craft.vertical_radius
+    craft.high = high + craft.vertical_radius
 
 
 @uncounted
@@ -135,6 +160,17 @@ def _pad_is_free(aircraft: NDArray, slot: int, x: float, y: float, rules: Rules)
             needed = distance_needed(rules, craft, other) + rules.threshold
             if (other.pad_x - x) ** 2 + (other.pad_y - y) ** 2 < needed**2:
                 return False
+    return True
+
+
+@uncounted
+def _claim_column(aircraft: NDArray, slot: int, end: float, rules: Rules) -> bool:
+    """Claims the column from a vehicle's height to the height `end`, if that is free."""
+    craft = aircraft[slot]
+    claim = Claim(Segment(craft.x, craft.y, craft.x, craft.y), min(craft.height, end), max(craft.height, end))
+    if rules.filters and not is_unclaimed(aircraft, slot, claim, rules):
+        return False
+    hold(craft, claim)
     return True
 
 
@@ -165,15 +201,14 @@ def _ask_to_land(aircraft: NDArray, slot: int, points: NDArray, rules: Rules) ->
     fastest = craft.speed + math.hypot(wind_x, wind_y)
     near = 2 * (apart + rules.threshold) + fastest**2 / (2 * craft.accel) + fastest
     if craft.queuing or math.hypot(x - craft.x, y - craft.y) < near:
-        craft.landing = _pad_is_free(aircraft, slot, x, y, rules)
+        craft.landing = craft.heedless or _pad_is_free(aircraft, slot, x, y, rules)
         craft.queuing = not craft.landing
         if craft.landing:
             craft.pad_x = x
             craft.pad_y = y
         else:
             craft.pad_x = craft.pad_y = np.nan
-            craft.off_reference = True
-            craft.on_time = craft.reserved = craft.fixed = False
+            leave_plan(craft)
     elif not math.hypot(craft.pad_x - craft.x, craft.pad_y - craft.y) < apart:
         craft.pad_x = craft.pad_y = np.nan
 
@@ -190,18 +225,20 @@ def _choose_next_row(aircraft: NDArray, slot: int, points: NDArray, vehicle: NDA
         craft.next_row = row
         craft.waited += 1
         craft.on_time = False
-    elif row == craft.descent_row:
+    elif row == craft.descent_row and not craft.heedless:
         below = craft.high - 2 * craft.vertical_radius - rules.vertical / 2
-        if not _column_is_clear(aircraft, slot, below, craft.hold_row - row, rules):
+        is_clear = _column_is_clear(aircraft, slot, below, craft.hold_row - row, rules)
+        if not (is_clear and _claim_column(aircraft, slot, points[craft.last_row, Z], rules)):
             craft.next_row = row
             craft.on_time = False
 
 
 @uncounted
-def _ask_to_take_off(aircraft: NDArray, slot: int, rules: Rules) -> None:
+def _ask_to_take_off(aircraft: NDArray, slot: int, points: NDArray, rules: Rules) -> None:
     craft = aircraft[slot]
     has_pad = _pad_is_free(aircraft, slot, craft.x, craft.y, rules)
-    if has_pad and not craft.barred and _column_is_clear(aircraft, slot, np.inf, craft.cruise_row, rules):
+    is_clear = has_pad and not craft.barred and _column_is_clear(aircraft, slot, np.inf, craft.cruise_row, rules)
+    if is_clear and _claim_column(aircraft, slot, points[craft.cruise_row, Z], rules):
         craft.status = FLYING
         craft.second = 0
         craft.next_row = 1
@@ -210,3 +247,30 @@ def _ask_to_take_off(aircraft: NDArray, slot: int, rules: Rules) -> None:
     else:
         craft.second += 1
         craft.on_time = False
+
+
+@compiled
+def make_way(aircraft: NDArray, near: Nearby, rules: Rules) -> None:
+    """Sends each vehicle that stands over the pad of another, which is waiting to land, away from that pad.
+
+    Of two that stand over each other's pads, the one that is nearer to its own stays.
+    """
+    for slot in range(len(aircraft)):
+        craft = aircraft[slot]
+        was_yielding = bool(craft.yield_x or craft.yield_y)
+        craft.yield_x = craft.yield_y = 0.0
+        if craft.status != FLYING or not craft.off_reference or not (craft.queuing or craft.blocked or was_yielding):
+            continue
+        for other_slot in near.slots[near.first[slot] : near.first[slot + 1]]:
+            other = aircraft[other_slot]
+            x, y = craft.x - other.pad_x + 1e-3, craft.y - other.pad_y
+            distance = math.hypot(x, y)
+            stands_over = other.landing and distance < claims_distance(rules, craft, other) + rules.threshold
+            if stands_over and _to_its_pad(other) < _to_its_pad(craft):
+                craft.yield_x += _YIELD_M_S * x / distance
+                craft.yield_y += _YIELD_M_S * y / distance
+
+
+@uncounted
+def _to_its_pad(craft: Any) -> float:
+    return math.hypot(craft.pad_x - craft.x, craft.pad_y - craft.y) if craft.landing else np.inf

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from reach.runtime.compiled import uncounted
 from utm.control.limits import STEPS_PER_SECOND
 from utm.model import TRACK_TOLERANCE_M, Margin, Reference, Tracker, Traffic
-from utm.model.geometry import XY, X, Y, Z
+from utm.model.geometry import X, Y, Z
 from utm.model.plan import Phases
+from utm.simulation.tactical.games import Limits
 from utm.simulation.wind import COLUMNS
 
 # Vehicles decide once a tick.
@@ -20,6 +21,9 @@ TICK_S = 1 / TICKS_PER_SECOND
 EMPTY, READY, FLYING, DOWN, LANDED, GAVE_UP = range(6)
 # A vehicle that gets no further along its route for this long asks for another.
 STALLED_S = 20
+# A lead point this near its reference, in place and in velocity, is back on it.
+BACK_M = 0.15
+BACK_M_S = 0.1
 # The `kind` of an aircraft that is not ours.
 TRAFFIC = -1
 # In still air a multirotor needs little for correcting, and may evade with this share of its acceleration and speed.
@@ -55,6 +59,10 @@ AIRCRAFT = np.dtype(
         ("vy", np.float64),
         ("ax", np.float64),
         ("ay", np.float64),
+        ("height", np.float64),  # at the start of this second
+        ("climb", np.float64),
+        ("climb_rate", np.float64),
+        ("climb_change", np.float64),
         ("accel", np.float64),
         ("speed", np.float64),
         ("margin", np.float64),  # the vehicle is within this of its lead point
@@ -69,16 +77,38 @@ AIRCRAFT = np.dtype(
         ("low", np.float64),
         ("high", np.float64),
         ("vertical_radius", np.float64),
-        ("z", np.float64),  # the vehicle's own
-        # Off its reference, it keeps between these true heights.
+        # Off its reference it makes for the height `aim`: `offset` above its plan, and between `floor` and `ceiling`.
+        ("aim", np.float64),
+        ("offset", np.float64),
         ("floor", np.float64),
         ("ceiling", np.float64),
+        # Its claim, and the place on its route that it is heading for.
+        ("run_x", np.float64),
+        ("run_y", np.float64),
+        ("run_end_x", np.float64),
+        ("run_end_y", np.float64),
+        ("claim_low", np.float64),
+        ("claim_high", np.float64),
+        ("ahead_x", np.float64),
+        ("ahead_y", np.float64),
+        # The velocity that it takes in place of its own choice in this second, if it `is_commanded`.
+        ("commanded_vx", np.float64),
+        ("commanded_vy", np.float64),
+        ("commanded_vz", np.float64),
+        # The velocity with which it leaves another's pad.
+        ("yield_x", np.float64),
+        ("yield_y", np.float64),
+        ("interventions", np.int64),  # its steps that the filter has changed
+        ("blocked", np.int64),  # those of them that others caused in this second
         # The pad whose column it has the use of, or NaN.
         ("pad_x", np.float64),
         ("pad_y", np.float64),
         ("avoids", np.int64),  # the slot of whom it avoids, or last avoided
         ("wary", np.int64),  # for how many more ticks it steers round that one
         ("by_airspeed", np.bool_),  # its `speed` counts through the known wind, and not over the ground
+        ("is_commanded", np.bool_),
+        ("heedless", np.bool_),  # it has failed, and keeps to its route whatever is there
+        ("walled", np.bool_),  # the map has held it up in this second
         ("on_time", np.bool_),  # it has kept to its plan so far
         ("reserved", np.bool_),  # its reservation still holds
         ("off_reference", np.bool_),  # its lead point has left the reference
@@ -148,9 +178,10 @@ def phases_of(craft: Any) -> Phases:
 
 
 @uncounted
-def allowed_height(craft: Any, planned: float) -> float:
-    """The height nearest to a planned one that an aircraft may take. On its reference, that is the planned one."""
-    return min(max(planned, craft.floor), craft.ceiling) if craft.off_reference else planned
+def leave_plan(craft: Any) -> None:
+    """Takes an aircraft's lead point off its reference. Its reservation ends with that."""
+    craft.off_reference = True
+    craft.on_time = craft.reserved = craft.fixed = False
 
 
 @uncounted
@@ -185,13 +216,22 @@ def put_vehicle(
     set_reference(state, slot, reference)
     state.states[slot, [X, Y, Z]] = reference.points[0]
     state.winds[slot, : len(winds)] = winds
-    craft["x"], craft["y"] = reference.points[0, XY]
+    craft["x"], craft["y"], craft["height"] = reference.points[0]
+    craft["climb_rate"] = vehicle.climb_rate_m_s
+    craft["climb_change"] = tracker.max_climb_change_m_s
     craft["wind_rows"] = len(winds)
     craft["endurance"] = min(max(vehicle.endurance_s, len(winds)), 1e9)
     craft["bound"] = tracker.bound_m
     craft["vertical_radius"] = tracker.vertical_radius_m
     craft["by_airspeed"] = tracker.known_wind is not None
 
+    craft["accel"], craft["speed"], craft["least_margin"] = limits_of_lead(tracker, in_still_air)
+    craft["margin"] = craft["least_margin"]
+
+
+def limits_of_lead(tracker: Tracker, in_still_air: bool) -> Limits:
+    """What a vehicle's lead point may do when it gives way."""
+    vehicle = tracker.vehicle
     accel = tracker.max_accel_m_s2
     speed = tracker.max_speed_m_s
     margin = tracker.bound_m + TRACK_TOLERANCE_M
@@ -199,9 +239,7 @@ def put_vehicle(
         accel = max(accel, _STILL_AIR_SHARE * vehicle.max_accel_m_s2)
         speed = max(speed, _STILL_AIR_SHARE * vehicle.max_speed_m_s)
         margin = min(margin, _STILL_AIR_MARGIN_M)
-    craft["accel"] = accel
-    craft["speed"] = speed
-    craft["margin"] = craft["least_margin"] = margin
+    return Limits(accel, speed, margin)
 
 
 def put_traffic(state: TrafficState, slot: int, traffic: Traffic, rows: slice) -> None:

@@ -15,8 +15,8 @@ def set_known_wind(state: TrafficState, airspace: Airspace, second: int) -> None
     here = state.points[slots, flying["row"]]
     there = state.points[slots, flying["next_row"]]
     off = flying["off_reference"]
-    here[off] = np.column_stack([flying["x"], flying["y"], flying["z"]])[off]
-    there[off] = np.column_stack([flying["x"] + flying["vx"], flying["y"] + flying["vy"], flying["z"]])[off]
+    here[off] = np.column_stack([flying["x"], flying["y"], flying["height"]])[off]
+    there[off] = np.column_stack([flying["x"] + flying["vx"], flying["y"] + flying["vy"], flying["height"]])[off]
 
     now = airspace.wind_at(second, here)
     change = airspace.wind_at(second + 1, there) - now

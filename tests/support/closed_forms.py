@@ -11,16 +11,9 @@ out.
 
 import math
 
-from reach.runtime.compiled import uncounted
 
-
-@uncounted
 def miss_distance(x: float, y: float, vx: float, vy: float, accel: float) -> float:
-    """The miss distance that can be forced, from the other's offset and relative velocity. Never above the true one.
-
-    >>> round(miss_distance(150.0, 0.0, -30.0, 0.0, 3.0), 2)
-    37.5
-    """
+    """The miss distance that can be forced, from the other's offset and relative velocity. Never above the true one."""
     speed = math.sqrt(vx * vx + vy * vy)
     if x * vx + y * vy >= 0:
         return math.sqrt(x * x + y * y)
@@ -37,10 +30,3 @@ def miss_distance(x: float, y: float, vx: float, vy: float, accel: float) -> flo
         else:
             high = share
     return low * ahead + math.sqrt(1 - low * low) * aside - (low * speed) ** 2 / (2 * accel)
-
-
-@uncounted
-def coasting_miss(x: float, y: float, vx: float, vy: float, seconds: float) -> float:
-    """The least distance within some seconds if neither accelerates."""
-    t = min(max(-(x * vx + y * vy) / (vx * vx + vy * vy + 1e-12), 0.0), seconds)
-    return math.sqrt((x + vx * t) ** 2 + (y + vy * t) ** 2)
