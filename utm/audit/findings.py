@@ -109,7 +109,7 @@ def audit(tracks: Tracks, airspace: Airspace, policy: Policy, plan: Plan | None 
         clearance_breaches=clearance_breaches,
         tracking_errors_m=conformance.errors,
         departures=conformance.departures,
-        terrain_entries=terrain_entries,
+        terrain_entries=terrain_entries + _crashes(tracks, airspace, known=terrain_entries),
         band_breaches=band_breaches,
         over_unknown_ground=over_unknown_ground,
         vertical_errors_m=conformance.vertical_errors,
@@ -165,6 +165,17 @@ def _over_the_ground(
         + _first_of_each_flight(tracks, too_high, "above the height band"),
         frozenset(tracks.ids[flight] for flight in np.unique(tracks.flight_of(unknown))),
     )
+
+
+def _crashes(tracks: Tracks, airspace: Airspace, known: tuple[Entry, ...]) -> tuple[Entry, ...]:
+    """The failed flights that end on the ground with no landing, other than those `known` to have got below it."""
+    counted = {each.flight for each in known}
+    ends = [tracks.rows(k).stop - 1 for k, name in enumerate(tracks.ids) if name in tracks.failed.keys() - counted]
+    rows = np.array([row for row in ends if tracks.modes[row] == Mode.FAULTY], int)
+    if not len(rows):
+        return ()
+    heights = tracks.points[rows, Z] - airspace.ground_at(tracks.points[rows])
+    return _first_of_each_flight(tracks, rows[heights <= TRACK_TOLERANCE_M], "the ground")
 
 
 def _near_buildings(tracks: Tracks, airspace: Airspace, clearance_m: float) -> tuple[tuple[Entry, ...], ...]:

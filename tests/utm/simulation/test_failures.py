@@ -28,6 +28,8 @@ def test_a_fall_is_ballistic_and_ends_on_the_ground(avoidance):
     assert run.tracks.times[-1] == pytest.approx(60 + seconds, abs=0.25)
     assert run.track("a")[-1] == pytest.approx([where[0] + 15 * seconds, 0, 0], abs=4)
     assert row_of(run, "a")["reason"] == "It fell at 60 s." and run.totals["reservation_departures"] == 0
+    assert [each.obstacle for each in run.audit.entries_by_failures] == ["the ground"]
+    assert not run.totals["terrain_violations"]
 
 
 @BOTH_WAYS
