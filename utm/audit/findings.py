@@ -169,8 +169,8 @@ def _over_the_ground(
 
 def _crashes(tracks: Tracks, airspace: Airspace, known: tuple[Entry, ...]) -> tuple[Entry, ...]:
     """The failed flights that end on the ground with no landing, other than those `known` to have got below it."""
-    counted = {each.flight for each in known}
-    ends = [tracks.rows(k).stop - 1 for k, name in enumerate(tracks.ids) if name in tracks.failed.keys() - counted]
+    uncounted = tracks.failed.keys() - {each.flight for each in known}
+    ends = [tracks.rows(flight).stop - 1 for flight, name in enumerate(tracks.ids) if name in uncounted]
     rows = np.array([row for row in ends if tracks.modes[row] == Mode.FAULTY], int)
     if not len(rows):
         return ()
@@ -200,10 +200,9 @@ def _conformance(tracks: Tracks, plan: Plan) -> _Conformance:
             continue
         planned = planned_as[name]
         rows = tracks.rows(flight)
-        # From then on it has no plan to keep to.
-        until = min(
-            tracks.released.get(name, math.inf), tracks.failed.get(name, math.inf) if planned.has_strayed else math.inf
-        )
+        gave_way_at = tracks.released.get(name, math.inf)
+        strayed_at = tracks.failed.get(name, math.inf) if planned.has_strayed else math.inf
+        until = min(gave_way_at, strayed_at)  # from then on it has no plan to keep to
         rows = slice(rows.start, rows.start + int(np.searchsorted(tracks.times[rows], until)))
         offsets = tracks.points[rows] - planned.reference.at(tracks.times[rows])
         sideways = np.hypot(offsets[:, X], offsets[:, Y])

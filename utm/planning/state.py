@@ -151,7 +151,8 @@ class PlanState:
                 gap = gap_between(policy, *(self.bare_trackers[each.flight.vehicle] for each in (planned, other)))
                 seconds = seconds_too_close(points, start, other.reference.points, other.reference.start, gap)
                 for parting, staying in (planned, other), (other, planned):
-                    seconds = seconds[seconds >= self._parted(parting, staying)]
+                    if len(seconds):  # finding out replays every platoon
+                        seconds = seconds[seconds >= self._parted(parting, staying)]
                 if len(seconds):
                     met[name] = int(seconds.min())
         return met

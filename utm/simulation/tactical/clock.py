@@ -79,8 +79,8 @@ class SharedClock:
         self.models = [vehicle_type(each, self.weather.adversary) for each in plan.trackers.values()]
 
         threshold = 0.25 * policy.separation_m + 2
-        kinds = [limits_of_lead(each, self.weather.is_still) for each in plan.trackers.values()]
-        games = games_for(kinds, policy.separation_m + threshold)
+        limits = [limits_of_lead(each, self.weather.is_still) for each in plan.trackers.values()]
+        games = games_for(limits, policy.separation_m + threshold)
         self.rules = Rules(
             float(policy.separation_m), policy.vertical_separation_m - 1e-6, threshold, policy.safety_filter, games
         )
@@ -131,16 +131,18 @@ class SharedClock:
             self.second += 1
         else:
             self.second, _ = self._due[0]
-        self._admit(self._due, self.second)
+        self._admit()
         self._let_fail()
 
     def _let_fail(self) -> None:
         """Applies the failures that are due. That of a flight which is still on the ground waits for its take-off."""
         for number, planned in list(self._failing.items()):
             assert planned.failed_at is not None
+            if planned.failed_at > self.second:
+                continue
             aircraft = self.state.aircraft
             is_up = (aircraft["number"] == number) & (aircraft["status"] == FLYING)
-            if planned.failed_at > self.second or not is_up.any():
+            if not is_up.any():
                 continue
             slot = int(is_up.argmax())
             del self._failing[number]
@@ -187,19 +189,19 @@ class SharedClock:
             entries += [(each.start + row, number) for row in range(0, len(each.points) - 1, _TRAFFIC_S)]
         return deque(sorted(entries))
 
-    def _admit(self, due: deque[tuple[int, int]], second: int) -> None:
+    def _admit(self) -> None:
         """Gives a slot to everything that is due in this second."""
-        while due:
-            start, number = due[0]
-            if start != second:
+        while self._due:
+            start, number = self._due[0]
+            if start != self.second:
                 return
-            due.popleft()
+            self._due.popleft()
             statuses = self.state.aircraft["status"]
             slot = len(statuses) if statuses.all() else int(statuses.argmin())
             if number < len(self.flights):
                 self._admit_flight(slot, self.flights[number])
             else:
-                self._admit_traffic(slot, self.traffic[number - len(self.flights)], second)
+                self._admit_traffic(slot, self.traffic[number - len(self.flights)], start)
             self.state.aircraft[slot]["number"] = number
 
     def _admit_flight(self, slot: int, planned: FlightPlan) -> None:
