@@ -4,11 +4,10 @@ import ctypes
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from llvmlite import ir
 from measure import best_time, machine, print_header, print_row
 
 import reach
-from reach.kernel.assembly import FLOAT, Assembler, address_of, lanes
+from reach.kernel.assembly import Assembler, address_of
 from reach.kernel.program import LEAVES, Value, flatten
 from reach.kernel.schemes import SCHEMES, differences
 from reach.kernel.stage import build_stage
@@ -21,8 +20,8 @@ ROUNDS = 20_000_000
 def multiply_adds() -> Assembler:
     """A loop of independent chains of multiply-adds, enough to fill every port."""
     out = Assembler(1)
-    vector = ir.VectorType(FLOAT, lanes())
-    starts = [out.load(out.arguments[0], k * lanes(), vector) for k in range(CHAINS)]
+    vector = out.vector
+    starts = [out.load(out.arguments[0], k * out.lanes, vector) for k in range(CHAINS)]
     before = out.code.block
     with out.loop(0, ROUNDS):
         chains = [out.code.phi(vector) for _ in starts]
@@ -31,7 +30,7 @@ def multiply_adds() -> Assembler:
             chain.add_incoming(start, before)
             chain.add_incoming(end, out.code.block)
     for k, end in enumerate(ends):
-        out.store(end, out.arguments[0], k * lanes())
+        out.store(end, out.arguments[0], k * out.lanes)
     out.code.ret_void()
     return out
 
@@ -49,7 +48,7 @@ def operations(accuracy: str, system: reach.System) -> int:
     def count(instructions: tuple) -> int:
         return sum(1 + (op == "if_less") for op, *_ in instructions if op not in (*LEAVES, "neg", "both"))
 
-    stage = build_stage(system.game, accuracy, True, False, True)
+    stage = build_stage(system.game.template, accuracy, True, False, True)
     scheme = SCHEMES[accuracy]
     if stage.after_cells is None:
         return count(stage.program.instructions)
@@ -64,7 +63,7 @@ def main() -> None:
     ones = np.ones((THREADS, 256), "f4")
     sources, copies = np.ones((2, THREADS, 50_000_000), np.float32)
     for threads in sorted({1, THREADS}):
-        peak = threads * CHAINS * ROUNDS * lanes() / together(lambda k: spin(ones[k].ctypes.data), threads)
+        peak = threads * CHAINS * ROUNDS * Assembler(1).lanes / together(lambda k: spin(ones[k].ctypes.data), threads)
         copied = 2 * sources[:threads].nbytes / together(lambda k: np.copyto(copies[k], sources[k]), threads)
         print(f"{threads} threads: {peak / 1e9:.0f} billion float32 operations a second, {copied / 1e9:.1f} GB/s")
 

@@ -5,6 +5,8 @@ from typing import Any
 
 from reach import shapes, systems
 from reach._moved import keep_old_names
+from reach.barriers import barrier
+from reach.batch import solve_batch
 from reach.dynamics.functions import (
     Field,
     arccos,
@@ -27,14 +29,16 @@ from reach.dynamics.functions import (
 from reach.dynamics.inputs import Ball, Box, Finite, Product
 from reach.dynamics.system import System
 from reach.eikonal import CostField, eikonal
-from reach.errors import BackendError, GridWarning, OffGridError, ReachError, TracingError
+from reach.errors import BackendError, ClockWarning, GridWarning, OffGridError, ReachError, TracingError
 from reach.grid import Grid
+from reach.hybrid import Hybrid, Transition, solve_hybrid
 from reach.problems.regions import Sampled
 from reach.problems.stops import Contains, Converged, Meets
+from reach.refinement import ErrorEstimate, estimate_error
 from reach.sets import GridSet
 from reach.solutions.files import load, save
 from reach.solutions.matlab import load_mat, save_mat
-from reach.solutions.safety import SafetyFilter
+from reach.solutions.safety import SafetyFilter, SmoothFilter
 from reach.solutions.solution import Solution
 from reach.solutions.trajectories import Trajectory
 from reach.solver import solve
@@ -44,32 +48,39 @@ __all__ = [
     "BackendError",
     "Ball",
     "Box",
+    "ClockWarning",
     "Contains",
     "Converged",
     "CostField",
+    "ErrorEstimate",
     "Field",
     "Finite",
     "Grid",
     "GridSet",
     "GridWarning",
+    "Hybrid",
     "Meets",
     "OffGridError",
     "Product",
     "ReachError",
     "SafetyFilter",
     "Sampled",
+    "SmoothFilter",
     "Solution",
     "System",
     "TracingError",
     "Tracking",
     "Trajectory",
+    "Transition",
     "arccos",
     "arcsin",
     "arctan",
     "arctan2",
+    "barrier",
     "clip",
     "cos",
     "eikonal",
+    "estimate_error",
     "exp",
     "load",
     "load_mat",
@@ -82,6 +93,8 @@ __all__ = [
     "sign",
     "sin",
     "solve",
+    "solve_batch",
+    "solve_hybrid",
     "sqrt",
     "systems",
     "tan",

@@ -18,10 +18,10 @@ def check_parity(dimensions: Sequence[int]) -> bool:
     """Prints how far the GPU's values are from the CPU's for each scheme, and returns whether all agree."""
     print(f"Largest difference from the CPU (limit {parity.TOLERANCE:g}), in {dimensions} dimensions")
     agreed = True
-    for accuracy in SCHEMES:
-        differences = [parity.difference(ndim, accuracy) for ndim in dimensions]
+    for accuracy, dtype in product(SCHEMES, parity.DTYPES):
+        differences = [parity.difference(ndim, accuracy, dtype) for ndim in dimensions]
         agreed &= all(each <= parity.TOLERANCE for each in differences)
-        print(f"  {accuracy:10}", *(f"{each:9.2g}" for each in differences))
+        print(f"  {accuracy:10} {dtype}", *(f"{each:9.2g}" for each in differences))
     return agreed
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from reach.errors import OffGridError, ReachError
+from reach.errors import OffGridError, ReachError, require_unmasked
 
 # In cells. Lets a float32 copy of an edge coordinate count as on the grid.
 _EDGE_TOLERANCE = 1e-4
@@ -89,6 +89,12 @@ class Grid:
         """The length of each periodic axis, by its number."""
         return {axis: self.upper[axis] - self.lower[axis] for axis in self.periodic}
 
+    def probes(self, count: int) -> NDArray:
+        """So many nodes from all over the grid, always the same ones, as rows of states."""
+        random = np.random.default_rng(0)
+        spread = (random.permutation(np.linspace(0, len(axis) - 1, count).round().astype(int)) for axis in self.axes)
+        return np.column_stack([axis[nodes] for axis, nodes in zip(self.axes, spread, strict=True)])
+
     def subgrid(self, dims: Sequence[int]) -> "Grid":
         """The grid that has only the axes `dims`, in that order."""
         if len(set(dims)) != len(dims) or any(axis not in range(self.ndim) for axis in dims):
@@ -135,10 +141,10 @@ class Grid:
         return np.floor(cells).astype(np.intp) % self.shape
 
     def stencil(self, state: ArrayLike) -> tuple[tuple[NDArray, ...], NDArray]:
-        """The nodes and weights with which `values[nodes] @ weights` interpolates at one state."""
+        """The nodes and weights with which `(values[nodes] * weights).sum(axis=-1)` interpolates at some states."""
         cells, _ = self._locate(state, None)
         nodes, weights = zip(*self._corners(cells), strict=True)
-        return tuple(np.array(nodes).T), np.array(weights)
+        return tuple(np.moveaxis(np.array(nodes), 0, -1)), np.moveaxis(np.array(weights), 0, -1)
 
     @cached_property
     def _wraps(self) -> NDArray:
@@ -146,6 +152,7 @@ class Grid:
 
     def _in_cells(self, states: ArrayLike) -> NDArray:
         """States as fractional indices."""
+        require_unmasked(states, "array of states")
         points = np.atleast_1d(np.asarray(states, float))
         if points.shape[-1] != self.ndim:
             raise ReachError(f"States have shape {points.shape}. Give {self.ndim} coordinates along the last axis.")
@@ -172,6 +179,8 @@ class Grid:
         return self._clamp(cells), covered
 
     def _blend(self, values: NDArray, cells: NDArray) -> NDArray:
+        if np.ma.is_masked(values):
+            values = np.ma.asarray(values, float).filled(np.nan)
         total = np.zeros(cells.shape[:-1])
         for node, weight in self._corners(cells):
             total += weight * np.where(weight > 0, values[node], 0)  # 0 * inf would be NaN

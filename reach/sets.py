@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from reach.errors import ReachError, require_choice
+from reach.errors import ReachError, require_choice, require_unmasked
 from reach.grid import Grid
 
 
@@ -16,6 +16,9 @@ class GridSet:
 
     grid: Grid
     values: NDArray = field(repr=False)
+
+    def __post_init__(self) -> None:
+        require_unmasked(self.values, "set")
 
     def value(self, states: ArrayLike, *, fill: float | None = None) -> NDArray:
         """The value at states of shape `(..., ndim)`. Off the grid it raises, unless given `fill`."""

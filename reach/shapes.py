@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from reach.errors import ReachError
+from reach.errors import ReachError, require_unmasked
 from reach.grid import Grid
 
 Coordinates = Sequence[NDArray]
@@ -138,7 +138,13 @@ def polygon(geometry: Any, dims: Sequence[int] = (0, 1)) -> Shape:
 
 def implicit(function: Callable[[Coordinates], ArrayLike]) -> Shape:
     """The states with `function(x) <= 0`, where `x[i]` is an array of coordinates along axis `i`."""
-    return Shape(lambda x, periods: np.asarray(function(x), float))
+
+    def level(x: Coordinates, periods: Periods) -> NDArray:
+        values = function(x)
+        require_unmasked(values, "implicit shape")
+        return np.asarray(values, float)
+
+    return Shape(level)
 
 
 def union(*shapes: Shape) -> Shape:

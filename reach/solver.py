@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from reach.dynamics.system import System
 from reach.dynamics.tracing import Dynamics
@@ -15,6 +15,7 @@ from reach.problems.problem import Problem
 from reach.problems.regions import Region
 from reach.problems.stops import Stop
 from reach.solutions.solution import Solution, solution_of
+from reach.solutions.warm_starts import continued, with_earlier_arrivals
 from reach.stepping.march import March
 from reach.stepping.parity import self_check
 
@@ -42,6 +43,8 @@ def solve(
     dissipation: str = "least",
     progress: bool | Callable[[float], None] = False,
     warn: bool = True,
+    dtype: DTypeLike = "float32",
+    start: float | None = None,
 ) -> Solution:
     """Solves `dV/ds = H(x, grad V) - discount V` from `V = target`, over the time `s` from 0 to `horizon`.
 
@@ -58,11 +61,14 @@ def solve(
         cfl: The time step, as a share of the longest that is stable.
         discount: The rate, per unit time, at which values decay.
         running_cost: A function `(x, u, d, t)`, traced like the dynamics, whose integral adds to the value.
-        warm_start: Values, or an earlier solution on the same grid, to go on from.
+        warm_start: Values, or an earlier solution on the same grid, to go on from. If anything changes with time,
+            the clock goes on from where that solution ended, and `horizon` is the time to add.
+        start: The clock time of the warm start, if it is given as values.
+        dtype: "float32", or "float64", which takes twice the memory and is for errors below about 1e-6.
         until: `Converged`, `Contains` or `Meets`, or several. `Solution.reason` says what ended the solve.
         keep: "last", "all", or the clock times to store. The last is always stored.
         time_to_reach: Also record when each node first enters the set.
-        max_step: The longest time step. Set it below the briefest event in a moving set or in the dynamics.
+        max_step: The longest time step. Set it below the briefest event in a set that is given as a function.
         dissipation: "least" upwinds exactly along the axes that allow it; "lax_friedrichs" never does.
         progress: True for a progress bar, or a function that takes the share done.
         warn: Whether to warn of a set that touches the grid's edge or falls between nodes.
@@ -73,10 +79,7 @@ def solve(
     >>> round(float(solution.value([4.0])), 3)
     1.0
     """
-    if isinstance(warm_start, Solution):
-        if warm_start.grid != grid:
-            raise ReachError("The warm start has another grid. Pass warm_start=earlier.value(grid.states).")
-        warm_start = warm_start.values
+    earlier = warm_start if isinstance(warm_start, Solution) else None
     problem = Problem(
         system=system,
         grid=grid,
@@ -90,15 +93,41 @@ def solve(
         backend=backend,
         running_cost=running_cost,
         discount=discount,
-        warm_start=warm_start,
+        warm_start=earlier.values if earlier else warm_start,
+        start=start or 0.0,
+        dtype=dtype_name(dtype),
         cfl=cfl,
         max_step=max_step,
         dissipation=dissipation,
     )
+    if earlier:
+        problem = continued(problem, earlier, start)
+    solution = solved(problem, until, keep, time_to_reach, progress, warn)
+    return with_earlier_arrivals(solution, earlier) if earlier else solution
+
+
+def solved(
+    problem: Problem,
+    until: Stop | Sequence[Stop] = (),
+    keep: str | ArrayLike = "last",
+    time_to_reach: bool = False,
+    progress: bool | Callable[[float], None] = False,
+    warn: bool = True,
+) -> Solution:
+    """The solution of a problem. The other arguments are those of `solve`."""
+    problem.check_clock()
     stops = _listed_stops(until)
-    march = March(problem, _kept_times(problem, keep), stops=stops, timed=time_to_reach, gpu_check=self_check)
+    march = March(problem, kept_times(problem, keep), stops=stops, timed=time_to_reach, gpu_check=self_check)
     with _reporter(progress) as report:
         return solution_of(problem, march.run(report, warn))
+
+
+def dtype_name(dtype: DTypeLike) -> str:
+    """The name of a type of float, however it was given."""
+    try:
+        return np.dtype(dtype).name
+    except TypeError:
+        return str(dtype)
 
 
 def _listed_stops(until: Any) -> list[Stop]:
@@ -108,16 +137,17 @@ def _listed_stops(until: Any) -> list[Stop]:
     return stops
 
 
-def _kept_times(problem: Problem, keep: str | ArrayLike) -> NDArray | None:
+def kept_times(problem: Problem, keep: str | ArrayLike) -> NDArray | None:
     """The times to store, counted from the start of the solve. None stands for every step."""
     if isinstance(keep, str):
         require_choice("keep", keep, ("last", "all"))
         return None if keep == "all" else np.empty(0)
-    elapsed = problem.clock(np.atleast_1d(np.asarray(keep, float)))
-    if not ((elapsed >= 0) & (elapsed <= problem.horizon * (1 + 1e-9))).all():
-        first, last = sorted([0.0, problem.clock(problem.horizon)])
+    elapsed = problem.elapsed(np.atleast_1d(np.asarray(keep, float)))
+    first, last = problem.span
+    slack = 1e-9 * (problem.lead + problem.horizon)
+    if not ((elapsed >= -slack) & (elapsed <= problem.horizon + slack)).all():
         raise ReachError(f"keep lists times outside the solve. Give clock times from {first:g} to {last:g}.")
-    return np.minimum(elapsed, problem.horizon)
+    return elapsed.clip(0, problem.horizon)
 
 
 @contextmanager

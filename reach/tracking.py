@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from reach.dynamics.speeds import crossing_time
 from reach.dynamics.system import System
 from reach.errors import ReachError
 from reach.grid import Grid
-from reach.problems.regions import sample
+from reach.problems.regions import cell_change, sample
 from reach.problems.stops import Converged
 from reach.shapes import Shape
 from reach.solutions.solution import Solution
@@ -17,6 +18,9 @@ from reach.solver import solve
 _NEAR_CAP = 0.9
 # If the values are lower at the edge by more than this factor, the set goes on beyond it.
 _EDGE_GAIN = 1.02
+# By default a game has so long to settle, and has settled when its sets move by so little.
+_CROSSINGS = 50
+_CELLS_PER_CROSSING = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +59,9 @@ def tracking_game(
     grid: Grid,
     error: Shape | NDArray,
     *,
-    max_horizon: float = 100.0,
-    tolerance: float = 1e-3,
-    window: float = 1.0,
+    max_horizon: float | None = None,
+    tolerance: float | None = None,
+    window: float | None = None,
     watch: float | None = None,
     accuracy: str = "very_high",
     backend: str = "auto",
@@ -66,12 +70,18 @@ def tracking_game(
 
     `error` is the size of the tracking error at each state, such as `shapes.ball([0], 0, dims=[0])` for `|x[0]|`.
     Stopping early would understate the bound, so this raises unless, by `max_horizon`, no value up to `watch`
-    changes faster than `tolerance` per unit time over a `window`. By default it watches up to the error at the edge.
+    changes faster than `tolerance` per unit time over a `window`. By default it watches up to the error at the edge,
+    and the other three follow from the time that the dynamics take to cross the grid, so that units do not matter.
     """
     (size,) = sample(error, grid, [0.0], "error")
     edges = [size.take([0, -1], axis) for axis in range(grid.ndim) if axis not in grid.periodic]
     bounding = [float(edge.min()) for edge in edges if edge.min() > size.min()]
     ceiling = min([*bounding, float(size.max()) if watch is None else watch])
+    crossing = crossing_time(system.game_with(None), grid)
+    crossing = crossing if crossing < np.inf else 1.0
+    max_horizon = _CROSSINGS * crossing if max_horizon is None else max_horizon
+    tolerance = _CELLS_PER_CROSSING * cell_change(size) / crossing if tolerance is None else tolerance
+    window = crossing / 4 if window is None else window
     solution = solve(
         system,
         grid,

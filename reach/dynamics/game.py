@@ -10,7 +10,7 @@ One row more than the state has holds the running cost, whose costate is 1.
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -37,11 +37,39 @@ def state_symbols(ndim: int) -> tuple[sympy.Symbol, ...]:
     return sympy.symbols(f"x:{ndim}", real=True)
 
 
-def vectorised(expressions: Sequence[Any], ndim: int) -> Callable[..., list[Any]]:
-    """A NumPy function `(t, *x)` that returns the list of expressions."""
+def parameter_symbols(count: int) -> tuple[sympy.Symbol, ...]:
+    """The symbols that stand for a system's parameters."""
+    return tuple(sympy.Symbol(f"p{number}", real=True) for number in range(count))
+
+
+class _Printer(NumPyPrinter):
+    """Prints expressions whose parts need only broadcast against each other, and numbers with all of their digits."""
+
+    def _chained(self, function: str, parts: Sequence[Any]) -> str:
+        first, *rest = parts
+        if not rest:
+            return self._print(first)
+        return f"{self._module_format(f'numpy.{function}')}({self._print(first)}, {self._chained(function, rest)})"
+
+    def _print_And(self, expression: Any) -> str:
+        return self._chained("logical_and", expression.args)
+
+    def _print_Or(self, expression: Any) -> str:
+        return self._chained("logical_or", expression.args)
+
+    def _print_ITE(self, expression: Any) -> str:
+        return self._print(expression.to_nnf())
+
+    def _print_Float(self, expression: Any) -> str:
+        return repr(float(expression))
+
+
+def vectorised(expressions: Sequence[Any], ndim: int, parameters: int = 0) -> Callable[..., list[Any]]:
+    """A NumPy function `(t, *x, *parameters)` that returns the list of expressions."""
     # Asking for "numpy" by name would import all of NumPy's subpackages, which takes longer than a small solve.
-    printer = NumPyPrinter({"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True})
-    function = sympy.lambdify([TIME, *state_symbols(ndim)], list(expressions), [{}], printer, docstring_limit=0)
+    printer = _Printer({"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True})
+    symbols = [TIME, *state_symbols(ndim), *parameter_symbols(parameters)]
+    function = sympy.lambdify(symbols, list(expressions), [{}], printer, docstring_limit=0)
 
     def quietly(*arguments: Any) -> list[Any]:
         # where() evaluates both sides; callers check what comes out.
@@ -69,6 +97,14 @@ class Push:
         return {row for column in self.columns for row, entry in enumerate(column) if entry != 0}
 
 
+class Pull(NamedTuple):
+    """A push at some states: its `radius`, and the `gains` in the Hamiltonian from each input at that radius."""
+
+    push: Push
+    radius: NDArray
+    gains: NDArray
+
+
 @dataclass(frozen=True)
 class Branch:
     """The dynamics for one pair of finite choices.
@@ -92,22 +128,45 @@ class Branch:
         reaches = [sympy.sqrt(sum(column[axis] ** 2 for column in push.columns), evaluate=False) for push in pushes]
         return [*(sympy.Add(*terms) for terms in drifts.values()), *reaches]
 
+    @property
+    def terms(self) -> list[sympy.Expr]:
+        """Every expression in the rates."""
+        return [*self.drift, *(entry for push in self.pushes for column in push.columns for entry in column)]
+
+    def substituted(self, numbers: dict[sympy.Symbol, sympy.Expr]) -> "Branch":
+        """The branch with numbers in place of some symbols."""
+
+        def each(vectors: Sequence[Vector]) -> Any:
+            return tuple(tuple(entry.xreplace(numbers) for entry in vector) for vector in vectors)
+
+        pushes = (
+            replace(push, radius=push.radius.xreplace(numbers), columns=each(push.columns)) for push in self.pushes
+        )
+        (drift,) = each([self.drift])
+        return Branch(each(self.centers), drift, tuple(pushes))
+
     @cached_property
     def _numeric(self) -> list[Callable[..., list[Any]]]:
         vectors: list[Sequence[Any]] = [*self.centers, self.drift]
         vectors += [[push.radius, *(entry for column in push.columns for entry in column)] for push in self.pushes]
         return [vectorised(vector, len(self.drift) - 1) for vector in vectors]
 
+    def pulls(self, x: NDArray, t: ArrayLike, costate: NDArray) -> list[Pull]:
+        """How strongly each of the pushes can change the Hamiltonian."""
+        _, _, _, *functions = self._numeric
+        pulls = []
+        for push, function in zip(self.pushes, functions, strict=True):
+            numbers = evaluate(function, x, t)
+            columns = numbers[..., 1:].reshape(*x.shape[:-1], len(push.slots), len(self.drift))
+            pulls.append(Pull(push, numbers[..., :1], (columns * costate[..., None, :]).sum(axis=-1)))
+        return pulls
+
     def play(self, x: NDArray, t: ArrayLike, costate: NDArray, signs: Sequence[int]) -> Play:
-        """The optimum for players who maximise (+1) or minimise (-1), as their entries in `signs` say."""
-        control, disturbance, drift, *pushes = (evaluate(function, x, t) for function in self._numeric)
+        """The optimum for players who maximise (+1), minimise (-1) or rest (0), as their entries in `signs` say."""
+        control, disturbance, drift = (evaluate(function, x, t) for function in self._numeric[:3])
         inputs = control, disturbance
         hamiltonian = (costate * drift).sum(axis=-1)
-        for push, numbers in zip(self.pushes, pushes, strict=True):
-            radius = numbers[..., :1]
-            entries = numbers[..., 1:]
-            columns = entries.reshape(*x.shape[:-1], len(push.slots), len(self.drift))
-            pull = (columns * costate[..., None, :]).sum(axis=-1)
+        for push, radius, pull in self.pulls(x, t, costate):
             size = np.linalg.norm(pull, axis=-1, keepdims=True)
             sign = signs[push.player]
             hamiltonian = hamiltonian + sign * size.squeeze(-1)
@@ -116,11 +175,15 @@ class Branch:
 
 
 @dataclass(frozen=True, eq=False)
-class Game:
-    """Traced dynamics. `branches[i][j]` holds for the control's finite choice `i` and the disturbance's answer `j`."""
+class Template:
+    """Traced dynamics, with a symbol for each of so many `parameters`. Kernels are made for it, whatever their values.
+
+    `branches[i][j]` holds for the control's finite choice `i` and the disturbance's answer `j`.
+    """
 
     ndim: int
     branches: tuple[tuple[Branch, ...], ...]
+    parameters: int = 0
 
     @property
     def every_branch(self) -> list[Branch]:
@@ -130,12 +193,42 @@ class Game:
     @cached_property
     def time_varying(self) -> bool:
         """Whether the rates depend on the time."""
-        return any(
-            entry.has(TIME)
-            for branch in self.every_branch
-            for vector in (branch.drift, *(column for push in branch.pushes for column in push.columns))
-            for entry in vector
-        )
+        return any(term.has(TIME) for branch in self.every_branch for term in branch.terms)
+
+    def vectorised(self, expressions: Sequence[Any]) -> Callable[..., list[Any]]:
+        """A NumPy function `(t, *x, *parameters)` that returns the list of expressions."""
+        return vectorised(expressions, self.ndim, self.parameters)
+
+
+@dataclass(frozen=True)
+class Game:
+    """Traced dynamics: a `template`, and the `values` of its parameters."""
+
+    template: Template
+    values: tuple[float, ...] = ()
+
+    @property
+    def ndim(self) -> int:
+        """The number of states."""
+        return self.template.ndim
+
+    @property
+    def time_varying(self) -> bool:
+        """Whether the rates depend on the time."""
+        return self.template.time_varying
+
+    @cached_property
+    def branches(self) -> tuple[tuple[Branch, ...], ...]:
+        """Those of the template, with the values put in."""
+        if not self.values:
+            return self.template.branches
+        numbers = dict(zip(parameter_symbols(len(self.values)), map(sympy.Float, self.values), strict=True))
+        return tuple(tuple(branch.substituted(numbers) for branch in row) for row in self.template.branches)
+
+    @property
+    def every_branch(self) -> list[Branch]:
+        """The branches as one list."""
+        return [branch for row in self.branches for branch in row]
 
     def play(self, states: ArrayLike, t: ArrayLike, gradient: ArrayLike, maximise: bool) -> Play:
         """The Hamiltonian, the optimal control and the disturbance that opposes it."""

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reach.errors import ReachError
+from reach.dynamics.traced import is_traced
+from reach.errors import ReachError, require_unmasked
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Box(InputSet):
     def __init__(self, lower: Any, upper: Any) -> None:
         self.lower = lower
         self.upper = upper
-        if not callable(lower) and not callable(upper):
+        if _is_constant(lower) and _is_constant(upper):
             low = _finite(lower, "Box's lower bound")
             high = _finite(upper, "Box's upper bound")
             if low.shape != high.shape or (low > high).any():
@@ -60,9 +61,9 @@ class Ball(InputSet):
     def __init__(self, center: Any, radius: Any) -> None:
         self.center = center
         self.radius = radius
-        if not callable(center):
+        if _is_constant(center):
             _finite(center, "Ball's centre")
-        if not callable(radius) and (np.ndim(radius) or _finite(radius, "Ball's radius") < 0):
+        if _is_constant(radius) and (np.ndim(radius) or _finite(radius, "Ball's radius") < 0):
             raise ReachError(f"A Ball's radius is {radius}. Give one number that is not negative.")
 
     def factors(self, x: Any, t: Any) -> list[Round | Choice]:
@@ -99,7 +100,13 @@ def _entries(bound: Any, x: Any, t: Any) -> list[Any]:
     return np.atleast_1d(np.asarray(bound(x, t) if callable(bound) else bound, object)).tolist()
 
 
+def _is_constant(bound: Any) -> bool:
+    """Whether a bound is plain numbers: neither a function nor made of parameters."""
+    return not callable(bound) and not any(map(is_traced, np.ravel(np.asarray(bound, object))))
+
+
 def _finite(numbers: Any, what: str) -> np.ndarray:
+    require_unmasked(numbers, what)
     array = np.atleast_1d(np.asarray(numbers, float))
     if not array.size or not np.isfinite(array).all():
         raise ReachError(f"A {what} is {numbers}. Give finite numbers.")

@@ -1,61 +1,103 @@
-"""Runs the user's Python function on symbols and brings the result into the form of a `Game`."""
+"""Runs the user's Python function on symbols and brings the result into the form of a `Template`."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
 import sympy
 
-from reach.dynamics.game import CONTROL, DISTURBANCE, TIME, Branch, Game, Push, Vector, state_symbols, vectorised
+from reach.dynamics.game import CONTROL, DISTURBANCE, TIME, Branch, Push, Template, Vector, state_symbols
 from reach.dynamics.inputs import Choice, InputSet, Round
-from reach.errors import OffGridError, ReachError, TracingError
+from reach.dynamics.operations import as_number
+from reach.dynamics.traced import Traced, expression_of, on_every_path, traced_array
+from reach.errors import ReachError, TracingError
 
 Dynamics = Callable[[Any, Any, Any, Any], Any]
 Factors = list[Round | Choice]
 
-_HOW_TO_TRACE = (
-    "Use reach.sin, reach.sqrt and the like in place of math or numpy functions, reach.where(condition, a, b) with "
-    "<, <=, > or >= in place of `if`, reach.minimum and reach.maximum in place of min and max, "
-    "and reach.Field for tables."
+HOW_TO_TRACE = (
+    "Use numpy.sin or reach.sin and the like in place of the math module's, reach.where(condition, a, b) in place of a "
+    "loop or a lookup by the state, and reach.Field for tables. Build arrays with numpy.array([...]) or "
+    "numpy.zeros_like(x), without dtype=float."
 )
 _ZERO = sympy.Integer(0)
 
 
-def trace(dynamics: Dynamics, ndim: int, sets: Sequence[InputSet | None], running_cost: Dynamics | None = None) -> Game:
-    """The game of some dynamics, where `sets` holds the control's input set and then the disturbance's.
+class _InputBall(NamedTuple):
+    """A ball of one player's inputs, with the symbols that stand for them."""
 
+    player: int
+    slots: tuple[int, ...]
+    radius: sympy.Expr
+    symbols: tuple[sympy.Symbol, ...]
+
+
+class _Recorded(NamedTuple):
+    """What the dynamics return for one pair of finite choices, with the running cost last."""
+
+    rates: Vector
+    centers: tuple[Vector, Vector]
+    balls: tuple[_InputBall, ...]
+
+
+def trace(rates: Dynamics, ndim: int, sets: Sequence[InputSet | None], parameters: int = 0) -> Template:
+    """The template of some `rates`, which end with the running cost. `sets` is the control's and the disturbance's.
+
+    Functions that record alike get the same template, and with it all that was compiled for it.
     Raises `TracingError`, with the remedy, for Python that has no such form.
     """
-    x = np.array(state_symbols(ndim), object)
+    with explained():
+        controls, disturbances = (_options(_factors(part, ndim)) for part in sets)
+        recorded = tuple(tuple(_record(rates, ndim, (u, d)) for d in disturbances) for u in controls)
+    return _template(recorded, ndim, parameters)
 
-    def rates(x: Any, u: Any, d: Any, t: Any) -> list[Any]:
-        result = np.ravel(np.asarray(dynamics(x, u, d, t), object)).tolist()
-        if len(result) != ndim or any(entry is None for entry in result):
-            raise TracingError(f"The dynamics returned {result}. Return a list of ndim={ndim} rates.")
-        return [*result, running_cost(x, u, d, t) if running_cost else 0]
 
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turns what a user's function raises on traced values into a `TracingError`."""
     try:
-        controls, disturbances = (_options(part.factors(x, TIME) if part else []) for part in sets)
-        branches = tuple(tuple(_branch(rates, x, (u, d)) for d in disturbances) for u in controls)
+        yield
     except ReachError:
         raise
     except IndexError as error:
         raise TracingError(
-            f"The dynamics index past the end of x, u or d ({error}). Check ndim and the sizes of the input sets."
+            f"The dynamics index past the end of x, u or d, or by a state ({error}). Check ndim and the sizes of the "
+            "input sets. For a table, use reach.Field."
         ) from error
-    except (TypeError, AttributeError, ValueError) as error:
-        raise TracingError(f"The dynamics cannot be traced ({error}). {_HOW_TO_TRACE}") from error
+    except (TypeError, AttributeError, ValueError, NotImplementedError) as error:
+        raise TracingError(f"The dynamics cannot be traced ({error}). {HOW_TO_TRACE}") from error
+
+
+@lru_cache(maxsize=64)
+def _template(recorded: tuple[tuple[_Recorded, ...], ...], ndim: int, parameters: int) -> Template:
+    branches = tuple(tuple(map(_branch, row)) for row in recorded)
     for row in branches:
         if len({tuple(push for push in branch.pushes if push.player == CONTROL) for branch in row}) > 1:
             raise TracingError(
                 "A finite disturbance changes the effect of a continuous control, so the control would have to know "
                 "it in advance. Give the control as a reach.Finite set too."
             )
-    game = Game(ndim, branches)
-    for branch in game.every_branch:
-        _compare_with_numbers(rates, branch, ndim)
-    return game
+    return Template(ndim, branches, parameters)
+
+
+def _factors(inputs: InputSet | None, ndim: int) -> Factors:
+    """An input set's factors, with their centres and radii as expressions."""
+    if inputs is None:
+        return []
+    factors: Factors = []
+
+    def numbers() -> list[sympy.Expr]:
+        factors[:] = inputs.factors(traced_array(state_symbols(ndim)), Traced(TIME))
+        balls = (factor for factor in factors if isinstance(factor, Round))
+        return [_expression(entry) for ball in balls for entry in (*ball.center, ball.radius)]
+
+    merged = iter(on_every_path(numbers))
+    return [
+        Round(tuple(next(merged) for _ in factor.center), next(merged)) if isinstance(factor, Round) else factor
+        for factor in factors
+    ]
 
 
 def _options(factors: Factors) -> list[Factors]:
@@ -66,47 +108,51 @@ def _options(factors: Factors) -> list[Factors]:
     return [list(option) for option in itertools.product(*alternatives)]
 
 
-class _InputBall(NamedTuple):
-    """A ball of one player's inputs, with the symbols that stand for them."""
-
-    player: int
-    slots: tuple[int, ...]
-    radius: sympy.Expr
-    symbols: list[sympy.Symbol]
-
-
-def _branch(rates: Dynamics, x: np.ndarray, options: tuple[Factors, Factors]) -> Branch:
-    """Traces the rates with each player's finite inputs fixed, and symbols for the rest."""
+def _record(rates: Dynamics, ndim: int, options: tuple[Factors, Factors]) -> _Recorded:
+    """Calls the rates with each player's finite inputs fixed, and symbols for the rest."""
     inputs: tuple[list[Any], list[Any]] = [], []
-    center_of: dict[sympy.Symbol, sympy.Expr] = {}
+    centers: tuple[list[Any], list[Any]] = [], []
     balls = []
     for player, letter in (CONTROL, "u"), (DISTURBANCE, "d"):
         for factor in options[player]:
             if isinstance(factor, Choice):
                 (point,) = factor.points
                 inputs[player].extend(point)
+                centers[player].extend(map(_expression, point))
                 continue
             first_slot = len(inputs[player])
             slots = tuple(range(first_slot, first_slot + len(factor.center)))
-            symbols = [sympy.Symbol(f"{letter}[{slot}]", real=True) for slot in slots]
+            symbols = tuple(sympy.Symbol(f"{letter}[{slot}]", real=True) for slot in slots)
             inputs[player].extend(symbols)
-            center_of.update(zip(symbols, map(_expression, factor.center), strict=True))
-            balls.append(_InputBall(player, slots, _expression(factor.radius), symbols))
+            centers[player].extend(factor.center)
+            balls.append(_InputBall(player, slots, factor.radius, symbols))
 
-    traced = rates(x.copy(), np.array(inputs[CONTROL], object), np.array(inputs[DISTURBANCE], object), TIME)
-    rows = [_affine(_expression(rate), set(center_of)) for rate in traced]
+    def once() -> list[sympy.Expr]:
+        x, u, d = map(traced_array, (state_symbols(ndim), *inputs))
+        return [_expression(rate) for rate in rates(x, u, d, Traced(TIME))]
+
+    return _Recorded(tuple(on_every_path(once)), (tuple(centers[CONTROL]), tuple(centers[DISTURBANCE])), tuple(balls))
+
+
+def _branch(recorded: _Recorded) -> Branch:
+    """Parts the rates into a drift, and a push for each ball of inputs."""
+    center_of = {
+        symbol: recorded.centers[ball.player][slot]
+        for ball in recorded.balls
+        for slot, symbol in zip(ball.slots, ball.symbols, strict=True)
+    }
+    rows = [_affine(rate, set(center_of)) for rate in recorded.rates]
     drift = tuple(sympy.Add(*(weight * center_of.get(key, 1) for key, weight in row.items())) for row in rows)
     pushes = []
-    for ball in balls:
+    for ball in recorded.balls:
         columns = tuple(tuple(ball.radius * row.get(symbol, _ZERO) for row in rows) for symbol in ball.symbols)
         pushes.append(Push(ball.player, ball.slots, ball.radius, columns))
-    control, disturbance = (tuple(_expression(center_of.get(entry, entry)) for entry in part) for part in inputs)
-    return Branch((control, disturbance), drift, tuple(push for push in pushes if push.rows))
+    return Branch(recorded.centers, drift, tuple(push for push in pushes if push.rows))
 
 
 def _expression(value: Any) -> sympy.Expr:
     """A number or a traced value as a finite SymPy expression."""
-    expression = sympy.sympify(value.item() if isinstance(value, np.ndarray | np.generic) else value, strict=True)
+    expression = as_number(expression_of(value))
     if not isinstance(expression, sympy.Expr):
         raise TypeError(f"{value} is not a number")
     if expression.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
@@ -137,24 +183,3 @@ def _affine(expression: sympy.Expr, inputs: set[sympy.Symbol]) -> dict[sympy.Sym
         "Sample the input with reach.Finite([...]), make it a state whose rate is the input, or take the term "
         "itself as the input (a speed and heading become a reach.Ball of velocities)."
     )
-
-
-def _compare_with_numbers(rates: Dynamics, branch: Branch, ndim: int) -> None:
-    """Catches what tracing takes silently down one path, such as `if x[0] == 0` or a random number."""
-    vectors: list[Vector] = [*branch.centers, branch.drift]
-    control, disturbance, drift = (vectorised(vector, ndim) for vector in vectors)
-    for t, *x in (np.zeros(ndim + 1), np.ones(ndim + 1), np.linspace(-0.37, 0.81, ndim + 1)):
-        try:
-            with np.errstate(all="ignore"):
-                u = np.array(control(t, *x), float)
-                d = np.array(disturbance(t, *x), float)
-                direct = np.array(rates(np.array(x), u, d, t), float)
-                traced = np.array(drift(t, *x), float)
-        except (OffGridError, ZeroDivisionError):
-            continue
-        comparable = np.isfinite(direct) & np.isfinite(traced)
-        if not np.allclose(direct[comparable], traced[comparable], rtol=1e-5, atol=1e-8):
-            raise TracingError(
-                f"At x={np.array(x).tolist()} the dynamics give {direct[:ndim].tolist()}, but their trace gives "
-                f"{traced[:ndim].tolist()}. {_HOW_TO_TRACE}"
-            )

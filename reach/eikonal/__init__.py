@@ -8,15 +8,18 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from reach.eikonal.boundaries import level_of, seeds_round
 from reach.errors import ReachError
 from reach.grid import Grid
+from reach.sets import GridSet
+from reach.shapes import Shape
 
 
 @dataclass(frozen=True, eq=False)
 class CostField:
     """A solved Eikonal equation: `values` is the cost of the cheapest path from one of the `sources` to each node.
 
-    It is infinite where no path was found.
+    It is infinite where no path was found. If the source was a set, `sources` are points on its boundary.
     """
 
     grid: Grid
@@ -34,11 +37,15 @@ class CostField:
         """
         if np.isinf(self.values[_around(self.grid, destination, 0)]).all():
             raise ReachError(f"No path leads to {np.asarray(destination).tolist()}. Check what blocks it.")
+        if not self.values[_around(self.grid, destination, 0)].any():  # it lies within a set of sources
+            return np.array([destination, destination], float)
         start = np.maximum((np.asarray(destination) - self.grid.lower) / self.grid.spacing, 0)
         from reach.eikonal.fast_marching import descend
 
         cells = descend(self.values.ravel(), self.grid.shape, _strides(self.grid.shape), self.grid.spacing, start)
         points = cells[::-1] * self.grid.spacing + self.grid.lower
+        if (outside := self.value(points) > 0).any():  # within a set of sources, the descent has nothing to go by
+            points = points[outside]
         source = self.sources[np.square(self.sources - points[0]).sum(axis=1).argmin()]
         if np.isfinite(self.values[_around(self.grid, source, 1)]).all():
             # The descent ends on a node, which may lie beyond the source.
@@ -46,12 +53,17 @@ class CostField:
         return np.concatenate([[source], points, [destination]])
 
 
-def eikonal(grid: Grid, cost: ArrayLike, sources: ArrayLike, *, until: ArrayLike | None = None) -> CostField:
+def eikonal(
+    grid: Grid, cost: ArrayLike, sources: ArrayLike | Shape | GridSet, *, until: ArrayLike | None = None
+) -> CostField:
     """The cost of the cheapest path from some sources to every node, to second order.
 
-    `cost` is per unit length, positive, and infinite at blocked nodes.
+    `cost` is per unit length, positive, and infinite or masked at blocked nodes.
 
-    `sources` is one point or several. With `until`, marching stops once those points are settled.
+    `sources` is one point or several, or a set: a shape, a `GridSet`, or values on the grid that are negative inside.
+    The cost is then counted from its boundary, which is placed within the cells, and is zero inside.
+
+    With `until`, marching stops once those points are settled.
 
     >>> field = eikonal(Grid([0, 0], [10, 10], 101), 2.0, [1, 1])
     >>> round(float(field.value([4, 5])), 1)
@@ -59,6 +71,8 @@ def eikonal(grid: Grid, cost: ArrayLike, sources: ArrayLike, *, until: ArrayLike
     """
     if grid.periodic:
         raise ReachError("Fast marching does not wrap round. Use a grid without periodic axes, or time_to_reach.")
+    if np.ma.is_masked(cost):
+        cost = np.ma.asarray(cost, float).filled(np.inf)
     if np.shape(cost) not in ((), grid.shape) or not np.min(cost) > 0:
         raise ReachError(f"Give a positive cost with no NaN, as one number or in the grid's shape {grid.shape}.")
     from reach.eikonal.fast_marching import BORDER, march
@@ -69,16 +83,25 @@ def eikonal(grid: Grid, cost: ArrayLike, sources: ArrayLike, *, until: ArrayLike
     values = np.full(shape, np.inf)
     wanted = np.zeros(shape, bool)
     costs[inner] = cost
-    starts = np.atleast_2d(np.asarray(sources, float))
-    for source in starts:
-        _seed(grid, costs[inner], source, values[inner])
+    level = level_of(sources, grid)
+    if level is None:
+        starts = np.atleast_2d(np.asarray(sources, float))
+        for source in starts:
+            _seed(grid, costs[inner], source, values[inner])
+    else:
+        values[inner], starts = seeds_round(level, costs[inner], grid)
+        inside = (level <= 0) & np.isfinite(costs[inner])
+        costs[inner][inside] = np.inf
     if until is not None:
         for point in np.atleast_2d(np.asarray(until, float)):
             wanted[inner][_around(grid, point, 1)] = True
     wanted &= np.isfinite(costs)
     costs[np.isfinite(values)] = np.inf  # keeps the march from revising the seeds
     settled = march(values.ravel(), costs.ravel(), wanted.ravel(), _strides(shape), grid.spacing)
-    return CostField(grid, settled.reshape(shape)[inner].copy(), starts)
+    found = settled.reshape(shape)[inner].copy()
+    if level is not None:
+        found[inside] = 0.0
+    return CostField(grid, found, starts)
 
 
 def _strides(shape: Sequence[int]) -> tuple[int, ...]:

@@ -19,14 +19,14 @@ from llvmlite import binding, ir
 from reach.kernel.program import RECIPROCAL_BITS
 from reach.runtime.cache import cached
 
-FLOAT = ir.FloatType()
 INT = ir.IntType(64)
 INT32 = ir.IntType(32)
-FLOAT_BYTES = 4
 INT_BYTES = 8
 Fields = TypeVar("Fields", bound=NamedTuple)
 # fmuladd is fused wherever the processor can.
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "fma": "fmuladd", "copysign": "copysign"}
+# In the x86 control register: flush results, and take operands, as zero.
+_FLUSH_TO_ZERO = 0x8040
 _compiling = Lock()
 _addresses: dict[str, int] = {}
 # Each engine owns the machine code that it has loaded, so it must live as long as the process.
@@ -54,11 +54,11 @@ def host() -> Host:
     return Host(binding.get_process_triple(), binding.get_host_cpu_name(), features)
 
 
-def lanes() -> int:
-    """How many floats the processor's widest vector holds."""
+def _vector_bytes() -> int:
+    """The size of the processor's widest vector."""
     if "+avx512f" in host().features:
-        return 16
-    return 8 if "+avx" in host().features else 4
+        return 64
+    return 32 if "+avx" in host().features else 16
 
 
 @cache
@@ -92,9 +92,17 @@ def _load(key: str, emit: Callable[[], "Assembler"]) -> int:
 
 
 class Assembler:
-    """Writes the IR of one function. Its arguments, and all addresses, are 64-bit integers. Offsets count elements."""
+    """Writes the IR of one function. Its arguments, and all addresses, are 64-bit integers. Offsets count elements.
 
-    def __init__(self, arguments: int) -> None:
+    Its floats are of one `dtype`. They have the type `real` and take `size` bytes, and a `vector` has `lanes` of them.
+    """
+
+    def __init__(self, arguments: int, dtype: str = "float32") -> None:
+        self.dtype = dtype
+        self.size = np.dtype(dtype).itemsize
+        self.real = ir.FloatType() if dtype == "float32" else ir.DoubleType()
+        self.lanes = _vector_bytes() // self.size
+        self.vector = ir.VectorType(self.real, self.lanes)
         self.module = ir.Module()
         self.module.triple = host().triple
         function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [INT] * arguments), "entry")
@@ -119,13 +127,13 @@ class Assembler:
         """Reads a named tuple of 64-bit integers. LLVM drops the reads that go unused."""
         return kind._make(self.integer(address, place) for place in range(len(kind._fields)))
 
-    def load(self, address: Any, offset: Any, kind: Any = FLOAT) -> Any:
+    def load(self, address: Any, offset: Any, kind: Any = None) -> Any:
         """Reads a float, or a vector of them, from an array."""
-        return self.code.load(self.pointer(address, offset, FLOAT, kind), align=4)
+        return self.code.load(self.pointer(address, offset, self.real, kind), align=self.size)
 
     def store(self, value: Any, address: Any, offset: Any) -> None:
         """Writes a float, or a vector of them, into an array."""
-        self.code.store(value, self.pointer(address, offset, FLOAT, value.type), align=4)
+        self.code.store(value, self.pointer(address, offset, self.real, value.type), align=self.size)
 
     def at(self, start: Any, count: Any, stride: Any = 1) -> Any:
         """The integer `start + count * stride`."""
@@ -138,7 +146,7 @@ class Assembler:
 
     def prefetch(self, address: Any, offset: Any) -> None:
         """Asks for a place in an array of floats to be brought into the second-level cache."""
-        place = self.pointer(address, offset, FLOAT, ir.IntType(8))
+        place = self.pointer(address, offset, self.real, ir.IntType(8))
         function = self._declared("llvm.prefetch.p0", ir.VoidType(), [place.type, INT32, INT32, INT32])
         self.code.call(function, [place, INT32(0), INT32(2), INT32(1)])
 
@@ -147,6 +155,22 @@ class Assembler:
         if "+avx512f" not in host().features:  # with fewer registers, that is the better order
             return value
         return self.code.asm(ir.FunctionType(value.type, [value.type]), "", "=v,0", [value], side_effect=True)
+
+    def flush_subnormals(self) -> Callable[[], None]:
+        """Makes float32 too small to be normal count as zero, as on a GPU. Returns what writes the way back."""
+        if self.dtype != "float32" or not host().triple.startswith("x86_64"):
+            return lambda: None
+        code = self.code
+        before, flushing = code.alloca(INT32), code.alloca(INT32)
+
+        def register(action: str, place: Any) -> None:
+            address = code.bitcast(place, ir.IntType(8).as_pointer())
+            code.call(self._declared(f"llvm.x86.sse.{action}mxcsr", ir.VoidType(), [address.type]), [address])
+
+        register("st", before)
+        code.store(code.or_(code.load(before), INT32(_FLUSH_TO_ZERO)), flushing)
+        register("ld", flushing)
+        return lambda: register("ld", before)
 
     def _declared(self, name: str, result: Any, arguments: list[Any]) -> Any:
         return self.module.globals.get(name) or ir.Function(self.module, ir.FunctionType(result, arguments), name)
@@ -177,11 +201,10 @@ class Assembler:
         first = self.code.insert_element(empty, scalar, INT32(0))
         return self.code.shuffle_vector(first, empty, ir.VectorType(INT32, count)(None))
 
-    @staticmethod
-    def constant(number: float, kind: Any) -> Any:
-        """A number as a float32, or as a vector of them."""
-        value = float(np.float32(number))
-        return kind(value) if kind == FLOAT else kind([value] * kind.count)
+    def constant(self, number: float, kind: Any) -> Any:
+        """A number as a float, or as a vector of them."""
+        value = float(np.dtype(self.dtype).type(number))
+        return kind(value) if kind == self.real else kind([value] * kind.count)
 
     def arithmetic(self, op: str, *operands: Any) -> Any:
         """Carries out one operation of a `Program` on floats or vectors."""
@@ -191,10 +214,11 @@ class Assembler:
             left, right, then, otherwise = operands
             return code.select(code.fcmp_ordered("<", left, right), then, otherwise)
         if op == "rough_reciprocal":
-            bits = ir.VectorType(INT32, kind.count)
-            return code.bitcast(code.sub(bits([RECIPROCAL_BITS] * kind.count), code.bitcast(operands[0], bits)), kind)
+            bits = ir.VectorType(ir.IntType(8 * self.size), kind.count)
+            magic = bits([RECIPROCAL_BITS[self.dtype]] * kind.count)
+            return code.bitcast(code.sub(magic, code.bitcast(operands[0], bits)), kind)
         if op in _INTRINSICS:
-            name = f"llvm.{_INTRINSICS[op]}.{'' if kind == FLOAT else f'v{kind.count}'}f32"
+            name = f"llvm.{_INTRINSICS[op]}.{'' if kind == self.real else f'v{kind.count}'}f{8 * self.size}"
             return code.call(self._declared(name, kind, [kind] * len(operands)), operands)
         return getattr(code, f"f{op}")(*operands)
 

@@ -17,8 +17,13 @@ from reach.runtime.cores import THREADS
 
 # With fewer nodes each, threads gain little, and on a busy machine waiting for each other costs them dearly.
 _NODES_PER_THREAD = 40_000
-_NO_MASK = np.full(SLACK, NEUTRAL)
+_NO_MASK = {dtype: np.full(SLACK, NEUTRAL, dtype) for dtype in ("float32", "float64")}
 _Driver = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
+
+
+def threads_for(nodes: int) -> int:
+    """How many threads a solve on so many nodes uses."""
+    return max(min(THREADS, nodes // _NODES_PER_THREAD), 1)
 
 
 class CpuEngine:
@@ -32,21 +37,21 @@ class CpuEngine:
 
     def __init__(self, stage: Stage, layout: Layout, buffers: int, slices: int) -> None:
         self.layout = layout
-        self.buffers = [_aligned(1, layout.length)[0] for _ in range(buffers)]
-        self.history = np.empty((slices, *layout.shape), np.float32)
-        threads = max(min(THREADS, layout.size // _NODES_PER_THREAD), 1)
+        self.buffers = [_aligned(1, layout.length, layout.dtype)[0] for _ in range(buffers)]
+        self.history = np.empty((slices, *layout.shape), layout.dtype)
+        threads = threads_for(layout.size)
         # More jobs than threads even out their speeds, but from four axes up each job starts with much to work out.
         jobs_per_thread = 8 if layout.ndim < 4 else 3
         jobs = 1 if threads == 1 else threads * jobs_per_thread
         self._sweep = plan_sweep(layout, stage.after_cells is not None, jobs)
-        self._scratch = _aligned(threads, self._sweep.scratch)
-        self._driver = _Driver(driver.driver_address(stage.accuracy))
-        self._kernel = llvm.kernel_address(stage.after_cells or stage.program, layout.order)
+        self._scratch = _aligned(threads, self._sweep.scratch, layout.dtype)
+        self._driver = _Driver(driver.driver_address(stage.accuracy, layout.dtype))
+        self._kernel = llvm.kernel_address(stage.after_cells or stage.program, layout.order, layout.dtype)
         self._geometry = layout.geometry(stage.coefficients.offsets(layout.grid_shape))
 
-    def load(self, values: NDArray) -> None:
-        """Puts the first values, in the grid's shape, into buffer 0."""
-        self.layout.interior(self.buffers[0])[...] = values
+    def load(self, values: NDArray, buffer: int) -> None:
+        """Puts values, in the grid's shape, into a buffer."""
+        self.layout.interior(self.buffers[buffer])[...] = values
 
     def keep_only(self, buffer: int) -> None:
         """Frees the other buffers, so that the result's copy does not add to the peak of memory."""
@@ -98,7 +103,7 @@ class CpuEngine:
         """A row of `StageFields` for each stage of the schedule."""
         slots, data = schedule.slots, schedule.data
         buffers = np.array([each.ctypes.data for each in self.buffers])
-        no_mask = _NO_MASK.ctypes.data
+        no_mask = _NO_MASK[self.layout.dtype].ctypes.data
         columns = driver.StageFields(
             source=buffers[slots[:, SOURCE]],
             base=buffers[slots[:, BASE]],
@@ -121,10 +126,10 @@ def _row_addresses(array: NDArray, rows: NDArray, absent: int = 0) -> NDArray:
     return np.where(rows != NONE, array.ctypes.data + rows * array.strides[0], absent)
 
 
-def _aligned(rows: int, length: int) -> NDArray:
+def _aligned(rows: int, length: int, dtype: str) -> NDArray:
     """Rows of zeros that start on a cache line."""
-    storage = np.zeros(rows * length + SLACK, np.float32)
-    start = -storage.ctypes.data // 4 % 16
+    storage = np.zeros(rows * length + SLACK, dtype)
+    start = -storage.ctypes.data % 64 // storage.itemsize
     return storage[start : start + rows * length].reshape(rows, length)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.errors import BackendError
-from reach.kernel.cuda_source import BLOCK, EXTEND, OPTIONS, stage_source
+from reach.kernel.cuda_source import BLOCK, OPTIONS, extend_source, stage_source
 from reach.kernel.layout import Layout
 from reach.kernel.program import Program
 from reach.kernel.schedule import NONE, Schedule
@@ -40,17 +40,29 @@ def require_cupy() -> Any:
 
 
 def free_device_memory() -> int:
-    """The bytes that are free on the GPU, or idle in CuPy's pool."""
+    """The bytes that are free on the GPU, within any limit on CuPy's pool."""
     cupy = require_cupy()
+    pool = cupy.get_default_memory_pool()
+    pool.free_all_blocks()  # idle blocks may be too small to use
     free, _total = cupy.cuda.runtime.memGetInfo()
-    return free + cupy.get_default_memory_pool().free_bytes()
+    limit = pool.get_limit()
+    return min(free, limit - pool.used_bytes()) if limit else free
 
 
 @cache
-def _kernels(cupy: Any, program: Program, order: tuple[int, ...]) -> tuple[Any, Any]:
-    """The kernels `stage` and `extend`. CuPy compiles each on its first launch, and keeps it on disk."""
-    stage = cupy.RawKernel(stage_source(program, order), "stage", options=OPTIONS)
-    return stage, cupy.RawKernel(EXTEND, "extend", options=OPTIONS)
+def _kernels(cupy: Any, program: Program, order: tuple[int, ...], dtype: str) -> tuple[Any, Any]:
+    """The kernels `stage` and `extend`, compiled. CuPy keeps them on disk."""
+    stage = cupy.RawKernel(stage_source(program, order, dtype), "stage", options=OPTIONS)
+    extend = cupy.RawKernel(extend_source(dtype), "extend", options=OPTIONS)
+    try:
+        stage.compile()
+        extend.compile()
+    except Exception as error:  # CuPy's errors for a missing NVRTC, missing headers and an old driver share no base
+        raise BackendError(
+            f'CuPy cannot compile for this GPU ({error}). Install the extra "cuda12" or "cuda13", whichever nvidia-smi '
+            'shows, or use the back end "cpu".'
+        ) from error
+    return stage, extend
 
 
 class CudaEngine:
@@ -64,9 +76,9 @@ class CudaEngine:
     def __init__(self, stage: Stage, layout: Layout, buffers: int, slices: int) -> None:
         self.xp = xp = require_cupy()
         self.layout = layout
-        self.buffers = xp.zeros((buffers, layout.length), np.float32)
-        self.history = xp.empty((slices, *layout.shape), np.float32)
-        self._stage, self._extend = _kernels(xp, stage.program, layout.order)
+        self.buffers = [xp.zeros(layout.length, layout.dtype) for _ in range(buffers)]
+        self.history = xp.empty((slices, *layout.shape), layout.dtype)
+        self._stage, self._extend = _kernels(xp, stage.program, layout.order, layout.dtype)
         self._geometry = self.upload(layout.geometry(stage.coefficients.offsets(layout.grid_shape)))
         rows = layout.rows.ravel()
         faces = layout.faces
@@ -83,13 +95,14 @@ class CudaEngine:
             np.int32(layout.inner in layout.periodic),
         )
 
-    def load(self, values: NDArray) -> None:
-        """Puts the first values, in the grid's shape, into buffer 0, and fills its ghost cells."""
-        self.layout.interior(self.buffers[0])[...] = self.upload(values)
-        _launch(self._extend, self._lines, self.buffers[0], *self._edges)
+    def load(self, values: Any, buffer: int) -> None:
+        """Puts values that are on the device, in the grid's shape, into a buffer, and fills its ghost cells."""
+        self.layout.interior(self.buffers[buffer])[...] = values
+        _launch(self._extend, self._lines, self.buffers[buffer], *self._edges)
 
     def keep_only(self, buffer: int) -> None:
-        """Does nothing: the buffers are one block here, so none can be freed by itself."""
+        """Frees the other buffers, so that the result's copy does not add to the peak of memory."""
+        self.buffers = [self.buffers[buffer]] * len(self.buffers)
 
     def upload(self, array: NDArray) -> Any:
         """Copies a NumPy array to the device."""
@@ -102,7 +115,7 @@ class CudaEngine:
     def run(self, schedule: Schedule) -> None:
         """Carries out every stage of a schedule."""
         layout = self.layout
-        buffers = list(self.buffers)
+        buffers = self.buffers
         data = schedule.data
         for slots, scalars in zip(schedule.slots.tolist(), schedule.scalars, strict=True):
             source, base, result, tables, target, obstacle, record = slots

@@ -3,12 +3,11 @@
 A thread takes one node. Neighbouring threads take neighbours along the inner axis, so all access is coalesced.
 """
 
-import numpy as np
-
 from reach.kernel.program import RECIPROCAL_BITS, SCALARS, Instruction, Program
 from reach.kernel.schedule import NEUTRAL
 
 # The program says where to fuse. With that, and IEEE division and roots, the GPU rounds as the CPU does.
+# CuPy adds -ftz=true, which cannot be undone, so the CPU flushes subnormal float32 to zero too.
 OPTIONS = ("--fmad=false",)
 BLOCK = 256
 
@@ -17,20 +16,39 @@ _ARITHMETIC = {
     "sub": "{} - {}",
     "mul": "{} * {}",
     "div": "{} / {}",
-    "fma": "fmaf({}, {}, {})",
+    "fma": "fused({}, {}, {})",
     "neg": "-{}",
-    "abs": "fabsf({})",
-    "sqrt": "sqrtf({})",
+    "abs": "magnitude({})",
+    "sqrt": "root({})",
     "if_less": "{} < {} ? {} : {}",
-    "rough_reciprocal": f"__int_as_float({RECIPROCAL_BITS} - __float_as_int({{}}))",
+    "rough_reciprocal": "rough_reciprocal({})",
+}
+
+_PRELUDES = {
+    "float32": f"""
+typedef float real;
+#define fused fmaf
+#define magnitude fabsf
+#define root sqrtf
+#define with_sign copysignf
+#define rough_reciprocal(a) __int_as_float({RECIPROCAL_BITS["float32"]} - __float_as_int(a))
+""",
+    "float64": f"""
+typedef double real;
+#define fused fma
+#define magnitude fabs
+#define root sqrt
+#define with_sign copysign
+#define rough_reciprocal(a) __longlong_as_double({RECIPROCAL_BITS["float64"]}ll - __double_as_longlong(a))
+""",
 }
 
 # `base` and `result` may be the same array. Node numbers fit 32 bits, whose division is several times faster.
 _STAGE = """
-extern "C" __global__ void __launch_bounds__({block}) stage(
-    const float* __restrict__ source, const float* base, float* result, const float* __restrict__ tables,
-    const float* __restrict__ target, const float* __restrict__ obstacle, const long long* __restrict__ geometry,
-    int has_target, int has_obstacle, float step, float keep, float cap, unsigned nodes)
+extern "C" __global__ void __launch_bounds__({bounds}) stage(
+    const real* __restrict__ source, const real* base, real* result, const real* __restrict__ tables,
+    const real* __restrict__ target, const real* __restrict__ obstacle, const long long* __restrict__ geometry,
+    int has_target, int has_obstacle, real step, real keep, real cap, unsigned nodes)
 {{
     const unsigned compact = blockIdx.x * blockDim.x + threadIdx.x;
     if (compact >= nodes) return;
@@ -39,9 +57,9 @@ extern "C" __global__ void __launch_bounds__({block}) stage(
 """
 
 # One thread for each line of nodes along each axis: first the rows, then the columns that start on each face.
-EXTEND = """
+_EXTEND = """
 extern "C" __global__ void extend(
-    float* values, const long long* __restrict__ rows, const long long* __restrict__ faces,
+    real* values, const long long* __restrict__ rows, const long long* __restrict__ faces,
     unsigned row_count, unsigned face_count, unsigned count, int ghosts, int wraps)
 {
     const unsigned line = blockIdx.x * blockDim.x + threadIdx.x;
@@ -57,18 +75,23 @@ extern "C" __global__ void extend(
         wraps = (int)faces[4ll * face + 3];
     }
     const long long last = first + (length - 1) * stride;
-    const float low = values[first], high = values[last];
-    const float down = copysignf(low - values[first + stride], low);
-    const float up = copysignf(high - values[last - stride], high);
+    const real low = values[first], high = values[last];
+    const real down = with_sign(low - values[first + stride], low);
+    const real up = with_sign(high - values[last - stride], high);
     for (int k = 1; k <= ghosts; ++k) {
-        values[first - k * stride] = wraps ? values[last - (k - 1) * stride] : low + (float)k * down;
-        values[last + k * stride] = wraps ? values[first + (k - 1) * stride] : high + (float)k * up;
+        values[first - k * stride] = wraps ? values[last - (k - 1) * stride] : low + (real)k * down;
+        values[last + k * stride] = wraps ? values[first + (k - 1) * stride] : high + (real)k * up;
     }
 }
 """
 
 
-def stage_source(program: Program, order: tuple[int, ...]) -> str:
+def extend_source(dtype: str) -> str:
+    """The kernel `extend`, which fills the ghost cells."""
+    return _PRELUDES[dtype] + _EXTEND
+
+
+def stage_source(program: Program, order: tuple[int, ...], dtype: str) -> str:
     """The kernel `stage`, for a layout that stores the axes in `order`."""
     ndim = program.ndim
     lines = ["unsigned rest = compact;", f"long long node = geometry[{2 * ndim}];"]
@@ -86,16 +109,18 @@ def stage_source(program: Program, order: tuple[int, ...]) -> str:
             text = _ARITHMETIC[op].format(*(f"v{operand}" for operand in operands))
         else:
             text = _leaf(program, order, (op, *operands))
-        lines.append(f"const float v{number} = {text};")
+        lines.append(f"const real v{number} = {text};")
     lines.append(f"result[node] = v{len(program.instructions) - 1};")
-    return _STAGE.format(block=BLOCK, body="\n    ".join(lines))
+    # Doubles take two registers each. Asked to fit only one block on a multiprocessor, the compiler spills none.
+    bounds = BLOCK if dtype == "float32" else f"{BLOCK}, 1"
+    return _PRELUDES[dtype] + _STAGE.format(bounds=bounds, body="\n    ".join(lines))
 
 
 def _leaf(program: Program, order: tuple[int, ...], leaf: Instruction) -> str:
     """The C++ expression that reads a leaf."""
     match leaf:
         case ("const", number):
-            return f"{np.float32(number):.9e}f"
+            return f"(real){number!r}"
         case ("near", axis, offset):
             return f"source[node + ({offset}) * stride{axis}]"
         case ("base",):
@@ -107,4 +132,4 @@ def _leaf(program: Program, order: tuple[int, ...], leaf: Instruction) -> str:
                     place = f"({place}) * count{axis} + index{axis}" if place else f"index{axis}"
             return f"tables[geometry[{2 * program.ndim + 1 + table}] + ({place or 0})]"
     (name,) = leaf
-    return name if name in SCALARS else f"has_{name} ? {name}[compact] : {NEUTRAL:.9e}f"
+    return name if name in SCALARS else f"has_{name} ? {name}[compact] : (real){float(NEUTRAL)!r}"

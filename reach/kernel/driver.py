@@ -9,9 +9,7 @@ from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
-from llvmlite import ir
-
-from reach.kernel.assembly import FLOAT, FLOAT_BYTES, INT, INT_BYTES, Assembler, address_of, lanes
+from reach.kernel.assembly import INT, INT_BYTES, Assembler, address_of
 from reach.kernel.program import Value, flatten
 from reach.kernel.schemes import SCHEMES, differences
 from reach.kernel.tiles import CELLS, ENDS, FACE, STAGE, CellsTask, EndsTask, FaceTask, StageTask
@@ -61,16 +59,16 @@ class StageFields(NamedTuple):
 
 
 @cache
-def driver_address(accuracy: str) -> int:
+def driver_address(accuracy: str, dtype: str) -> int:
     """The address of the compiled driver for a scheme."""
-    return address_of(f"driver {accuracy}", lambda: _DriverWriter(accuracy).write())
+    return address_of(f"driver {accuracy} {dtype}", lambda: _DriverWriter(accuracy, dtype).write())
 
 
 class _DriverWriter:
     """Writes the driver's IR. What its methods take and pass on are values in that IR."""
 
-    def __init__(self, accuracy: str) -> None:
-        self.out = Assembler(2)
+    def __init__(self, accuracy: str, dtype: str) -> None:
+        self.out = Assembler(2, dtype)
         self.scheme = SCHEMES[accuracy]
         settings, self.scratch = self.out.arguments
         self.settings = self.out.fields(Settings, settings)
@@ -81,10 +79,12 @@ class _DriverWriter:
         settings = self.settings
         taken = out.pointer(settings.counters, TAKEN, INT)
         done = out.pointer(settings.counters, DONE, INT)
+        restore = out.flush_subnormals()
         with out.loop(0, _FOR_EVER):
             ticket = code.atomic_rmw("add", taken, INT(1), "seq_cst")
             stage_number = code.udiv(ticket, settings.jobs)
             with out.when(stage_number, ">=", settings.stage_count):
+                restore()
                 code.ret_void()
             self._await(done, code.mul(stage_number, settings.jobs))
             stage = out.at(settings.stages, stage_number, INT_BYTES * len(StageFields._fields))
@@ -131,12 +131,12 @@ class _DriverWriter:
         That is in vectors, of which the last may overlap the one before, or else one by one.
         """
         out, code = self.out, self.out.code
-        with code.if_else(code.icmp_signed(">=", length, INT(lanes()))) as (long, short):
-            with long, out.loop(0, length, lanes()) as offset:
-                last = out.at(length, -lanes())
-                work(code.select(code.icmp_signed("<", offset, last), offset, last), ir.VectorType(FLOAT, lanes()))
+        with code.if_else(code.icmp_signed(">=", length, INT(out.lanes))) as (long, short):
+            with long, out.loop(0, length, out.lanes) as offset:
+                last = out.at(length, -out.lanes)
+                work(code.select(code.icmp_signed("<", offset, last), offset, last), out.vector)
             with short, out.loop(0, length) as offset:
-                work(offset, FLOAT)
+                work(offset, out.real)
 
     def _extend(self, edge: Any, outward: Any, kind: Any) -> None:
         """Extrapolates away from zero, so that no boundary of the set can come in from outside the grid."""
@@ -175,9 +175,9 @@ class _DriverWriter:
             last = out.at(out.at(first, settings.row_length), -1)
             for edge, outward, opposite in (first, -1, last), (last, 1, first):
                 with out.when(settings.rows_wrap, "==", 0):
-                    self._extend(edge, outward, FLOAT)
+                    self._extend(edge, outward, out.real)
                 with out.when(settings.rows_wrap, "!=", 0):
-                    self._wrap(edge, outward, opposite, FLOAT)
+                    self._wrap(edge, outward, opposite, out.real)
 
     def _cells(self, stage: Any, task: CellsTask) -> None:
         out = self.out
@@ -185,12 +185,12 @@ class _DriverWriter:
         slopes = self.scheme.cell(differences([Value("near", 0, node) for node in stencil]))
         *instructions, (_, near_slope, far_slope) = flatten(Value("both", *slopes))
 
-        rows = {node: out.at(self.source, out.at(task.start, node, task.stride), FLOAT_BYTES) for node in stencil}
-        near_ends = out.at(self.scratch, task.near_ends, FLOAT_BYTES)
-        far_ends = out.at(self.scratch, task.far_ends, FLOAT_BYTES)
+        rows = {node: out.at(self.source, out.at(task.start, node, task.stride), out.size) for node in stencil}
+        near_ends = out.at(self.scratch, task.near_ends, out.size)
+        far_ends = out.at(self.scratch, task.far_ends, out.size)
         fetched = out.integer(stage, task.fetched_buffer)
-        with out.loop(0, task.length, _ABREAST * lanes()) as first:
-            chains: list[tuple[Any, list[Any]]] = [(out.at(first, k * lanes()), []) for k in range(_ABREAST)]
+        with out.loop(0, task.length, _ABREAST * out.lanes) as first:
+            chains: list[tuple[Any, list[Any]]] = [(out.at(first, k * out.lanes), []) for k in range(_ABREAST)]
             for instruction, (column, values) in product(instructions, chains):
                 values.append(self._step(instruction, values, rows, column))
             for column, values in chains:
@@ -201,7 +201,7 @@ class _DriverWriter:
     def _step(self, instruction: tuple[Any, ...], values: list[Any], rows: dict[int, Any], column: Any) -> Any:
         """One instruction of a cell, given the `values` of those before it and the addresses of the stencil's rows."""
         out = self.out
-        vector = ir.VectorType(FLOAT, lanes())
+        vector = out.vector
         match instruction:
             case ("near", _, node):
                 return out.load(rows[node], column, vector)

@@ -25,11 +25,12 @@ def whole_vectors(count: int) -> int:
 
 @dataclass(frozen=True)
 class Layout:
-    """The storage of a grid of this shape, with so many ghost cells beyond each edge."""
+    """The storage of a grid of this shape, with so many ghost cells beyond each edge, in floats of a `dtype`."""
 
     grid_shape: tuple[int, ...]
     periodic: tuple[int, ...]
     ghosts: int
+    dtype: str = "float32"
 
     @property
     def size(self) -> int:
@@ -120,7 +121,7 @@ class Layout:
 
     def compact(self, stack: NDArray) -> NDArray:
         """A stack of arrays on the grid as rows that a kernel can read."""
-        rows = np.zeros((len(stack), self.size + SLACK), np.float32)
+        rows = np.zeros((len(stack), self.size + SLACK), self.dtype)
         rows[:, :-SLACK].reshape(len(stack), *self.shape)[...] = self.inner_last(stack)
         return rows
 

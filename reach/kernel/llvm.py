@@ -6,19 +6,19 @@ from typing import Any
 
 from llvmlite import ir
 
-from reach.kernel.assembly import FLOAT, FLOAT_BYTES, INT, INT32, Assembler, address_of, lanes
+from reach.kernel.assembly import INT, INT32, Assembler, address_of
 from reach.kernel.driver import StageFields
 from reach.kernel.program import LEAVES, SCALARS, Instruction, Program
 from reach.kernel.tiles import StageTask
 
 
 @cache
-def kernel_address(program: Program, order: tuple[int, ...]) -> int:
+def kernel_address(program: Program, order: tuple[int, ...], dtype: str) -> int:
     """The address of a function that takes a stage's fields, a `StageTask` and the scratch space.
 
     `order` is that in which the grid's axes are stored.
     """
-    return address_of(f"stage {program} {order}", lambda: _KernelWriter(program, order).write())
+    return address_of(f"stage {program} {order} {dtype}", lambda: _KernelWriter(program, order, dtype).write())
 
 
 class _Changes(Enum):
@@ -32,11 +32,10 @@ class _Changes(Enum):
 class _KernelWriter:
     """Writes the kernel's IR. Its attributes, but for the program and the order, are values in that IR."""
 
-    def __init__(self, program: Program, order: tuple[int, ...]) -> None:
+    def __init__(self, program: Program, order: tuple[int, ...], dtype: str) -> None:
         self.program = program
         self.order = order
-        self.vector = ir.VectorType(FLOAT, lanes())
-        self.out = out = Assembler(3)
+        self.out = out = Assembler(3, dtype)
         stage, task, scratch = out.arguments
         self.stage = out.fields(StageFields, stage)
         self.values: dict[int, Any] = {}
@@ -51,7 +50,7 @@ class _KernelWriter:
         operands = out.integers(task)
         self.task = StageTask._make(next(operands) for _ in StageTask._fields)
         self.index = {axis: next(operands) for axis in order[:-1]}
-        self.slopes = {(axis, side): out.at(scratch, next(operands), FLOAT_BYTES) for axis in order for side in (0, 1)}
+        self.slopes = {(axis, side): out.at(scratch, next(operands), out.size) for axis in order for side in (0, 1)}
 
     def write(self) -> Assembler:
         out, code = self.out, self.out.code
@@ -67,7 +66,7 @@ class _KernelWriter:
             self.table_starts = [self._table_start(table) for table in range(len(self.table_offsets))]
             self._emit(_Changes.EACH_ROW)
 
-            with out.loop(0, row_length, lanes()) as column:
+            with out.loop(0, row_length, out.lanes) as column:
                 self.column = column
                 self.in_tile = code.add(row_in_tile, column)
                 self.compact = code.add(compact_row, column)
@@ -80,10 +79,10 @@ class _KernelWriter:
     def _store_result(self, remaining: Any) -> None:
         """Lanes past the row's end get zero, so that nothing there can grow or turn denormal."""
         out, code = self.out, self.out.code
-        lane_numbers = ir.VectorType(INT32, lanes())(list(range(lanes())))
-        inside = code.icmp_signed("<", lane_numbers, out.spread(code.trunc(remaining, INT32), lanes()))
+        lane_numbers = ir.VectorType(INT32, out.lanes)(list(range(out.lanes)))
+        inside = code.icmp_signed("<", lane_numbers, out.spread(code.trunc(remaining, INT32), out.lanes))
         result = self.values[len(self.program.instructions) - 1]
-        out.store(code.select(inside, result, self.vector(None)), self.stage.result, self.node)
+        out.store(code.select(inside, result, out.vector(None)), self.stage.result, self.node)
 
     def _emit(self, changes: _Changes) -> None:
         """Emits the leaves that change just so often, and all that can then be worked out."""
@@ -116,7 +115,7 @@ class _KernelWriter:
     def _leaf(self, leaf: Instruction) -> Any:
         out = self.out
         stage = self.stage
-        vector = self.vector
+        vector = out.vector
         match leaf:
             case ("const", number):
                 return out.constant(number, vector)
@@ -134,11 +133,11 @@ class _KernelWriter:
             case ("obstacle",):
                 return out.load(stage.obstacle, out.code.mul(self.compact, stage.obstacle_masked), vector)
         (scalar,) = leaf
-        return out.spread(out.load(stage.scalars, SCALARS.index(scalar)), lanes())
+        return out.spread(out.load(stage.scalars, SCALARS.index(scalar)), out.lanes)
 
     def _table_entry(self, table: int, changes: _Changes) -> Any:
         out = self.out
         if changes == _Changes.EACH_NODE:
-            return out.load(self.stage.tables, out.code.add(self.table_starts[table], self.column), self.vector)
+            return out.load(self.stage.tables, out.code.add(self.table_starts[table], self.column), out.vector)
         starts = self.table_starts if changes == _Changes.EACH_ROW else self.table_offsets
-        return out.spread(out.load(self.stage.tables, starts[table]), lanes())
+        return out.spread(out.load(self.stage.tables, starts[table]), out.lanes)

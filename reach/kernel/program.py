@@ -1,4 +1,4 @@
-"""Straight-line float32 arithmetic at one grid node, recorded by running ordinary Python on `Value`s.
+"""Straight-line floating-point arithmetic at one grid node, recorded by running ordinary Python on `Value`s.
 
 Products are fused into sums here, and nowhere else, so that every back end rounds alike.
 
@@ -17,7 +17,7 @@ Instruction = tuple[Any, ...]
 SCALARS = ("step", "keep", "cap")
 LEAVES = ("const", "table", "near", "slope", "base", "target", "obstacle", *SCALARS)
 # Subtracting a float's bits from this gives its reciprocal to within 13%.
-RECIPROCAL_BITS = 0x7EF311C7
+RECIPROCAL_BITS = {"float32": 0x7EF311C7, "float64": 0x7FDE6238E0000000}
 
 
 class Value:

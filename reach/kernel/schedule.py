@@ -64,7 +64,7 @@ def build_schedule(
         slots[..., OBSTACLE] = slots[:, -1:, OBSTACLE]
     slots[:, -1, RECORD] = records
 
-    scalars = np.empty((count, stages, len(_SCALAR_COLUMNS)), np.float32)
+    scalars = np.empty((count, stages, len(_SCALAR_COLUMNS)), data.tables.dtype)
     scalars[..., _STEP] = steps[:, None] / scheme.stride
     scalars[..., _KEEP] = [stage.keep for stage in scheme.stages]
     scalars[..., _CAP] = 0 if freeze else NEUTRAL

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 
-from reach.dynamics.game import CONTROL, Branch, Game, Push
+from reach.dynamics.game import CONTROL, Branch, Push, Template
 from reach.kernel.coefficients import Coefficients
 from reach.kernel.program import Operand, Program, Value, flatten, if_less, maximum, minimum, sqrt
 from reach.kernel.schemes import SCHEMES, Slopes
@@ -23,27 +23,29 @@ class Stage:
 
 
 @lru_cache(maxsize=64)
-def build_stage(game: Game, accuracy: str, maximise: bool, forward: bool, upwind: bool) -> Stage:
+def build_stage(
+    game: Template, accuracy: str, maximise: bool, forward: bool, upwind: bool, whole_sums: frozenset = frozenset()
+) -> Stage:
     """The stage for a game, in which the control will `maximise` the value or else minimise it.
 
-    Without `upwind`, every axis uses Lax-Friedrichs.
+    Without `upwind`, every axis uses Lax-Friedrichs. Each of the `whole_sums` gets one table.
     """
     scheme = SCHEMES[accuracy]
     axes = range(game.ndim)
     offsets = range(-scheme.ghosts, scheme.ghosts + 1)
     # The node itself is the same leaf along every axis.
     stencils = [[Value("near", axis if offset else 0, offset) for offset in offsets] for axis in axes]
-    tables = Coefficients(game.ndim)
+    tables = Coefficients(game, whole_sums)
     flux = _Flux(tables, [scheme.slopes(stencil) for stencil in stencils], maximise, forward, upwind)
     whole = _program(game, flux)
     if scheme.ghosts <= 2:
         return Stage(accuracy, whole, None, tables)
     given = [Slopes(Value("slope", axis, 0), Value("slope", axis, 1)) for axis in axes]
-    after_cells = _program(game, replace(flux, tables=Coefficients(game.ndim), slopes=given))
+    after_cells = _program(game, replace(flux, tables=Coefficients(game, whole_sums), slopes=given))
     return Stage(accuracy, whole, after_cells, tables)
 
 
-def _program(game: Game, flux: "_Flux") -> Program:
+def _program(game: Template, flux: "_Flux") -> Program:
     """An Euler step, blended with the step's start, and then masked by the target and the obstacles."""
     own, opposing = (maximum, minimum) if flux.maximise else (minimum, maximum)
     answered = (reduce(opposing, (flux.of(branch) for branch in row)) for row in game.branches)

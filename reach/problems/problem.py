@@ -1,25 +1,33 @@
 """What is asked of the solver, checked before any work is done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from reach.dynamics.game import Game
 from reach.dynamics.system import System
 from reach.dynamics.tracing import Dynamics
 from reach.errors import ReachError, require_choice
 from reach.grid import Grid
+from reach.kernel.coefficients import cancelling_sums
 from reach.kernel.schemes import SCHEMES
-from reach.problems.regions import Region, moves
+from reach.problems.regions import Region, Sampled, moves, sample
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
     """A reachability problem. Its fields are the arguments of `reach.solve`, which explains them.
 
-    Without `unite`, a tube that `sweeps` is left as its separate sets.
+    The rest are for the solver's own use:
+        unite: Whether a tube that `sweeps` is the union of its sets. If not, they are left apart.
+        growth: The rate at which values grow, for a barrier. It is the opposite of a discount.
+        fronts: What to go on from, if the warm start's values do not say it. See `Marched`.
+        continues: Whether the warm start is this very problem, solved up to `start`.
+        jumps: Whether the values are changed between the steps, as those of a hybrid system are.
+        traced: The game, if it has been traced already.
     """
 
     system: System
@@ -27,18 +35,25 @@ class Problem:
     target: Region
     horizon: float
     aim: str
-    kind: str
-    direction: str
-    obstacles: Region | None
-    accuracy: str
-    backend: str
-    running_cost: Dynamics | None
-    discount: float
-    warm_start: Any
-    cfl: float
-    max_step: float | None
-    dissipation: str
+    kind: str = "tube"
+    direction: str = "backward"
+    obstacles: Region | None = None
+    accuracy: str = "very_high"
+    backend: str = "auto"
+    running_cost: Dynamics | None = None
+    discount: float = 0.0
+    warm_start: Any = None
+    cfl: float = 0.75
+    max_step: float | None = None
+    dissipation: str = "least"
+    dtype: str = "float32"
+    start: float = 0.0
     unite: bool = True
+    growth: float = 0.0
+    fronts: tuple[NDArray, ...] = ()
+    continues: bool = False
+    jumps: bool = False
+    traced: Game | None = None
 
     def __post_init__(self) -> None:
         require_choice("aim", self.aim, ("reach", "avoid"))
@@ -47,6 +62,7 @@ class Problem:
         require_choice("accuracy", self.accuracy, tuple(SCHEMES))
         require_choice("backend", self.backend, ("auto", "cpu", "cuda"))
         require_choice("dissipation", self.dissipation, ("least", "lax_friedrichs"))
+        require_choice("dtype", self.dtype, ("float32", "float64"))
         if not isinstance(self.system, System):
             raise ReachError("The first argument must be a System. Wrap the dynamics: reach.System(f, ndim=...).")
         if self.system.ndim != self.grid.ndim:
@@ -64,20 +80,70 @@ class Problem:
             raise ReachError(f"discount={self.discount} must be a finite rate that is not negative.")
         if self.max_step is not None and not self.max_step > 0:
             raise ReachError(f"max_step={self.max_step} must be a positive time.")
+        if not 0 <= self.lead < np.inf or (self.start and self.warm_start is None):
+            raise ReachError(
+                f"start={self.start} must be the clock time of a warm_start: negative backward, and positive forward."
+            )
+
+    def check_clock(self) -> None:
+        """Warns or raises if a set is given at times that do not cover the clock."""
+        for name, region in self.regions.items():
+            if isinstance(region, Sampled):
+                region.check_covers(*self.span, name)
 
     @cached_property
     def game(self) -> Game:
         """The traced dynamics, with the running cost."""
-        return self.system.game_with(self.running_cost)
+        return self.traced or self.system.game_with(self.running_cost)
+
+    def changed(self, **fields: Any) -> "Problem":
+        """This problem with other values of some fields. It keeps the dynamics as they were traced for it."""
+        return replace(self, **{"traced": self.game, **fields})
 
     @property
     def forward(self) -> bool:
         """Whether the clock runs forward from 0."""
         return self.direction == "forward"
 
+    @property
+    def lead(self) -> float:
+        """How much time was solved before the start."""
+        return self.start if self.forward else 0.0 - self.start
+
     def clock(self, elapsed: Any) -> Any:
-        """Clock time from the time solved so far, and the other way round."""
-        return elapsed if self.forward else 0.0 - elapsed
+        """The clock time after some time has been solved."""
+        return self.start + elapsed if self.forward else self.start - elapsed
+
+    def elapsed(self, clock: Any) -> Any:
+        """The time that has been solved at a clock time."""
+        return clock - self.start if self.forward else self.start - clock
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The earliest and the latest clock time."""
+        first, last = sorted([self.start, self.clock(self.horizon)])
+        return first, last
+
+    @property
+    def decay(self) -> float:
+        """The rate at which values shrink."""
+        return self.discount - self.growth
+
+    @cached_property
+    def whole_sums(self) -> frozenset[Any]:
+        """The sums in the dynamics that must not be taken apart, because their terms nearly cancel."""
+        first, last = self.span if self.game.time_varying else (0.0, 0.0)
+        return cancelling_sums(self.game, self.grid, first, last)
+
+    @property
+    def regions(self) -> dict[str, Region | None]:
+        """The target and the obstacles, by what a message calls them."""
+        return {"target": self.target, "obstacle": self.obstacles}
+
+    def sampled(self, name: str, times: ArrayLike) -> NDArray:
+        """The "target", the "obstacle" or the "warm start" on the grid, at some clock times."""
+        region = self.warm_start if name == "warm start" else self.regions[name]
+        return sample(region, self.grid, times, name, self.dtype)
 
     @property
     def autonomous(self) -> bool:
@@ -87,7 +153,7 @@ class Problem:
     @property
     def freezes(self) -> bool:
         """Whether the tube only grows, so that `min(0, H)` can stand for the minimum with the target."""
-        plain = self.running_cost is None and not self.discount and self.warm_start is None
+        plain = self.running_cost is None and not self.decay and self.warm_start is None and not self.jumps
         return self.kind == "tube" and self.autonomous and plain
 
     @property
@@ -103,7 +169,8 @@ class Problem:
             "swept": self.sweeps,
             "moving_target": self.kind == "tube" and moves(self.target),
             "running_cost": self.running_cost is not None,
-            "warm_start": self.warm_start is not None,
+            "warm_start": self.warm_start is not None and not self.continues,
+            "hybrid": self.jumps,
         }
         return tuple(name for name in holds if holds[name])
 

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from reach.dynamics.speeds import crossing_time
 from reach.errors import ReachError
 from reach.problems.problem import Problem
-from reach.problems.regions import Region, moves, sample
+from reach.problems.regions import Region, Sampled, cell_change, moves, sample
 
 Test = Callable[[float, Any], bool]
 
@@ -32,43 +34,60 @@ class Stop(ABC):
 class Converged(Stop):
     """Stop when no value changes faster than `tolerance` per unit time, measured over `window`.
 
-    With `band`, only values within that distance of zero count.
+    Both default to the problem's own scales, so that units do not matter. At the default tolerance, the set would move
+    less than half a cell in the whole horizon, or in ten crossings of the grid if that is longer. With `band`, only
+    values within that distance of zero count.
     """
 
-    tolerance: float = 1e-3
-    window: float = 0.25
+    tolerance: float | None = None
+    window: float | None = None
     band: float | None = None
     reason: ClassVar[str] = "converged"
 
     def __post_init__(self) -> None:
-        if not (self.tolerance >= 0 and self.window > 0 and (self.band is None or self.band > 0)):
+        positive = all(each is None or each > 0 for each in (self.window, self.band))
+        if not (positive and (self.tolerance is None or self.tolerance >= 0)):
             raise ReachError(f"Give {self} a tolerance that is not negative, and a positive window and band.")
 
     def interval(self, problem: Problem) -> float:
         """The window: nothing can be told sooner."""
-        return self.window
+        if self.window is not None:
+            return self.window
+        return min(crossing_time(problem.game, problem.grid) / 16, problem.horizon / 20)
 
     def start(self, problem: Problem, xp: Any) -> Test:
         """A test that compares the values with those of a window before."""
         if not problem.autonomous:
             raise ReachError("A problem that changes with time can pause without having converged. Solve to a horizon.")
+        window = self.interval(problem)
+        tolerance = self.tolerance
         since, before = 0.0, None
 
         def test(elapsed: float, values: Any) -> bool:
-            nonlocal since, before
-            if before is not None and elapsed - since < self.window:
+            nonlocal since, before, tolerance
+            if before is not None and elapsed - since < window:
                 return False
             settled = False
             if before is not None:
                 change = abs(values - before)
                 if self.band is not None:
-                    change *= (xp.minimum(abs(values), abs(before)) <= self.band) | (values * before <= 0)
-                settled = float(change.max()) <= self.tolerance * (elapsed - since)
+                    change *= (xp.minimum(abs(values), abs(before)) <= self.band) | ((values <= 0) != (before <= 0))
+                if self.tolerance is None:
+                    tolerance = tolerance or _creep(problem, values if xp is np else xp.asnumpy(values))
+                settled = float(change.max()) <= (tolerance or 0.0) * (elapsed - since)
             since = elapsed
             before = values.copy()
             return settled
 
         return test
+
+
+def _creep(problem: Problem, values: NDArray) -> float:
+    """The rate at which values move the set by half a cell in a long time."""
+    (target,) = problem.sampled("target", [0.0])
+    # A target that is the same everywhere, as with a running cost, has no scale of its own.
+    cell = cell_change(target) or cell_change(values)
+    return cell / 2 / max(problem.horizon, 10 * crossing_time(problem.game, problem.grid))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +119,8 @@ class Meets(Stop):
             (values,) = sample(self.region, problem.grid, [problem.clock(elapsed)], "set to meet")
             return xp.asarray(values <= 0)
 
+        if isinstance(self.region, Sampled):
+            self.region.check_covers(*problem.span, "set to meet")
         if moves(self.region):
             return lambda elapsed, values: bool((inside(elapsed) & (values <= 0)).any())
         fixed = inside(0.0)

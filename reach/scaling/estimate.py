@@ -21,6 +21,7 @@ OVER = "over-approximation"
 UNDER = "under-approximation"
 UNVERIFIED = "unverified"
 _NODES_AT_ONCE = 10_000
+_MOST_HALVINGS = 10
 Lookup = Callable[[NDArray, float], NDArray]
 
 
@@ -41,6 +42,7 @@ class Question:
             raise ReachError("Give a reach.System, and a target from reach.shapes: an array would need the full grid.")
         if not 0 < self.horizon < math.inf:
             raise ReachError(f"horizon={self.horizon} must be positive and finite.")
+        self.system.game_with(None)  # something that the dynamics read may have changed since they were traced
 
     def check(self, grid: Grid) -> None:
         """Raises unless the grid has an axis for each state."""
@@ -63,6 +65,7 @@ class Estimate(ABC):
         self.guarantee = guarantee
         self.why = why
         self.system = question.system
+        self.game = question.system.game
         self.horizon = question.horizon
         self.aim = question.aim
         self.kind = question.kind
@@ -125,12 +128,13 @@ class Estimate(ABC):
         """
         times = np.linspace(-self.horizon, 0, steps + 1)
         states = [np.atleast_2d(np.asarray(starts, float))]
+        self.system.require_unchanged(self.game, None, states[0][:4], -self.horizon)
         controls, pushes = [], []
         for t in times[:-1]:
             control, push = self._inputs(self._held_to_grid(states[-1]), t)
             if disturbance is not None:
                 push = np.broadcast_to(disturbance, push.shape)
-            states.append(self.system.advance(states[-1], control, push, t, self.horizon / steps))
+            states.append(self._held_for(self.horizon / steps, states[-1], control, push, t))
             controls.append(control)
             pushes.append(push)
         return times, np.array(states), np.array(controls), np.array(pushes)
@@ -146,7 +150,20 @@ class Estimate(ABC):
         )
 
     def _inputs(self, states: NDArray, t: float) -> tuple[NDArray, NDArray]:
-        return self.system.optimal_inputs(states, self._steering(states, t), maximise=self.aim == "avoid", t=t)
+        play = self.game.play(states, t, self._steering(states, t), maximise=self.aim == "avoid")
+        return play.control, play.disturbance
+
+    def _held_for(self, step: float, states: NDArray, control: NDArray, push: NDArray, t: float) -> NDArray:
+        """The states after inputs are held for a step. It is divided until that makes no difference."""
+        previous = self.system.advance(states, control, push, t, step)
+        for count in 2 ** np.arange(1, _MOST_HALVINGS + 1):
+            ends = states
+            for part in range(count):
+                ends = self.system.advance(ends, control, push, t + part * step / count, step / count)
+            if np.abs(ends - previous).max() <= 1e-2 * np.abs(ends - states).max() + 1e-12 * np.abs(states).max():
+                break
+            previous = ends
+        return ends
 
     def _held_to_grid(self, states: NDArray) -> NDArray:
         return self.grid.nearest(states) if self.grid else states

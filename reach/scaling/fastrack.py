@@ -44,6 +44,7 @@ class FaSTrack:
         **options: Any,
     ) -> None:
         self.relative = relative
+        self._game = relative.game_with(None)
         self.grid = grid
         self.errors = list(errors)
         self.step = step
@@ -81,10 +82,10 @@ class FaSTrack:
     def _fastest(self, error: int) -> float:
         """The greatest rate of an error, given by its place in `errors`, inside its bound."""
         solution = self.games[error].solution
-        system, _ = solution.dynamics()
+        _, game = solution.dynamics()
         outward = np.equal(self.parts[error], self.errors[error]).astype(float)
         inside = solution.grid.states[-solution.values <= self.bounds[error]]
-        rates = [system.hamiltonian(inside, side * outward, maximise=False) for side in (-1, 1)]
+        rates = [game.play(inside, 0.0, side * outward, maximise=False).hamiltonian for side in (-1, 1)]
         return float(np.max(rates, initial=0))
 
     def _try(self, seconds: float) -> NDArray:
@@ -95,10 +96,10 @@ class FaSTrack:
         most = np.zeros(len(self.errors))
         for t in np.arange(0, seconds, self.step):
             gradient = self.gradient(states)
-            control, _ = self.relative.optimal_inputs(states, gradient, maximise=False)
+            control = self._game.play(states, 0.0, gradient, maximise=False).control
             pushed_along = np.where(t % periods < periods / 2, 1.0, -1.0) * outward
             pushed_along[::4] = gradient[::4] + 1e-3 * pushed_along[::4]
-            _, disturbance = self.relative.optimal_inputs(states, pushed_along, maximise=False)
+            disturbance = self._game.play(states, 0.0, pushed_along, maximise=False).disturbance
             states = self.relative.advance(states, control, disturbance, t, self.step)
             most = np.maximum(most, np.abs(states[:, self.errors]).max(axis=0))
         return most
@@ -122,7 +123,8 @@ class FaSTrack:
 
     def inputs(self, states: ArrayLike) -> tuple[NDArray, NDArray]:
         """The tracking control, and the worst disturbance."""
-        return self.relative.optimal_inputs(states, self.gradient(states), maximise=False)
+        play = self._game.play(states, 0.0, self.gradient(states), maximise=False)
+        return play.control, play.disturbance
 
     def control(self, states: ArrayLike) -> NDArray:
         """The tracking control at each relative state."""

@@ -9,16 +9,18 @@ Without `k` that is concave, and exact. With it, the other player is made to mov
 low.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import solve_ivp
 
 from reach.dynamics.game import CONTROL
 from reach.dynamics.system import System
 from reach.errors import ReachError
+from reach.scaling.arrivals import Supports, best_arrival
+from reach.scaling.courses import Course, course_of
 from reach.scaling.estimate import EXACT, OVER, UNVERIFIED, Estimate, Question
 from reach.scaling.matrices import Linear
 from reach.scaling.supports import Support, maximise
@@ -32,7 +34,9 @@ def hopf(
 
     Inside a box's set the value is zero.
 
-    The integrals over time have `nodes` points. A tube is the least over `ends` times of arrival.
+    The horizon is cut into as many steps as the system's own time scales need, and at least `nodes` and `ends`. A tube
+    is the least over all times of arrival. Values are right to about a thousandth of the distance that the inputs can
+    move the state, or else the result is labelled unverified.
 
     >>> from reach import shapes, systems
     >>> found = hopf(systems.double_integrator(), shapes.ball([0], 0.5, dims=[0]), 1, aim="reach", kind="set")
@@ -42,14 +46,12 @@ def hopf(
     return Hopf(Question(system, target, horizon, aim, kind), nodes, ends)
 
 
-@dataclass(frozen=True, eq=False)
-class _Leg:
-    """The problem from one time to another: `y = flow @ x + offset`, and the two players' supports."""
+class _Outlook(NamedTuple):
+    """The problem from one clock time on: the `course` of the target's axes, and what the two players can add to it."""
 
-    flow: NDArray
-    offset: NDArray
-    towards: Support
-    away: Support
+    course: Course
+    towards: Supports
+    away: Supports
 
 
 class Hopf(Estimate):
@@ -65,61 +67,44 @@ class Hopf(Estimate):
         self._centre = low[self._axes] / 2 + high[self._axes] / 2
         self._half = (high - low)[self._axes] / 2
         self._linear = Linear(question.system)
-        self._nodes = nodes
-        self._ends = ends
-        self._legs = lru_cache(maxsize=8)(self._build_legs)
+        self._fewest_cells = max(nodes, ends)
+        self._outlook = lru_cache(maxsize=8)(self._build_outlook)
         opposed = any(_keeps_away(player, question.aim) for player, _ in self._linear.at(0).pushes)
-        super().__init__(question, None, *_guarantee(question.kind, opposed, ends))
+        super().__init__(question, None, *_guarantee(question.kind, opposed))
+        if doubt := self._outlook(-float(self.horizon)).course.doubt:
+            self.guarantee, self.why = UNVERIFIED, doubt
 
-    def _build_legs(self, t: float) -> list[_Leg]:
-        """A leg from clock time `t` to each time of arrival that is tried."""
-        no_time = self._leg(np.eye(self.system.ndim), [], [], 0.0)
-        if t == 0:
-            return [no_time]
-        if self.kind == "set":
-            return [self._leg_between(t, 0.0)]
-        return [no_time, *(self._leg_between(t, end) for end in np.linspace(t, 0, self._ends + 1)[1:])]
-
-    def _leg_between(self, start: float, end: float) -> _Leg:
-        ndim = self.system.ndim
-        constant = None if self.system.game.time_varying else self._linear.at(start)
-        count = max(round(self._nodes * (end - start) / -start), min(self._nodes, 12))
-        times = end - (end - start) * (np.arange(count) + 0.5) / count
-
-        def flow_rate(t: float, flow: NDArray) -> NDArray:
-            return (-flow.reshape(ndim, ndim) @ (constant or self._linear.at(t)).a).ravel()
-
-        # Backward from the end, so that no matrix need be inverted.
-        solved = solve_ivp(
-            flow_rate, (end, start), np.eye(ndim).ravel(), "DOP853", t_eval=[*times, start], rtol=1e-8, atol=1e-10
-        )
-        *flows, whole = solved.y.T.reshape(-1, ndim, ndim)
-        return self._leg(whole, flows, times.tolist(), (end - start) / count)
-
-    def _leg(self, whole: NDArray, flows: list[NDArray], times: list[float], weight: float) -> _Leg:
-        """From the flow over the `whole` leg, and those from each of some `times`, which are `weight` apart."""
-        offset = -self._centre
-        towards = [row[None] for row in np.diag(self._half) if row.any()]
-        away: list[NDArray] = []
-        constant = None if self.system.game.time_varying else self._linear.at(0)
-        for flow, t in zip(flows, times, strict=True):
-            matrices = constant or self._linear.at(t)
-            effect = weight * flow[self._axes]
-            offset = offset + effect @ matrices.c
-            for player, gain in matrices.pushes:
-                balls = away if _keeps_away(player, self.aim) else towards
-                balls.append((effect @ gain).T)
-        size = len(self._axes)
-        return _Leg(np.ascontiguousarray(whole[self._axes]), offset, _support(towards, size), _support(away, size))
+    def _build_outlook(self, t: float) -> _Outlook:
+        course = course_of(self._linear, self._axes, t, self._fewest_cells, throughout=self.kind == "tube")
+        pushes = self._linear.at(0).pushes
+        away = np.array([_keeps_away(player, self.aim) for player, _ in pushes], bool)
+        widths = np.array([gain.shape[1] for _, gain in pushes], int)
+        # A box is all that its centre can be moved to along its sides.
+        sides = np.diag(self._half)[self._half > 0]
+        return _Outlook(course, _supports(course, widths, ~away, sides), _supports(course, widths, away, sides[:0]))
 
     def _solve(self, states: NDArray, t: float) -> tuple[NDArray, NDArray]:
-        least = np.full(len(states), np.inf)
-        gradients = np.zeros(states.shape)
-        for leg in self._legs(float(t)):
-            values, normals = maximise(states @ leg.flow.T + leg.offset, leg.towards, leg.away)
-            gradients = np.where((values < least)[:, None], normals @ leg.flow, gradients)
-            least = np.minimum(least, values)
-        return least - self._radius, gradients
+        course, towards, away = self._outlook(float(t))
+        starts = np.column_stack([states, np.ones(len(states))])
+        if self.kind == "set":
+            (flow,) = course.places
+            values, normals = maximise(starts @ flow.T - self._centre, towards.whole, away.whole)
+            return values - self._radius, normals @ flow[:, :-1]
+
+        # The cubic through each cell that has the right places and velocities at its ends.
+        thirds = np.diff(course.times)[:, None, None] / 3
+        before, after = course.places[:-1], course.places[1:]
+        inner = before + thirds * course.velocities[:-1], after - thirds * course.velocities[1:]
+        bezier = np.stack([before, *inner, after], axis=2)
+        values = np.empty(len(states))
+        gradients = np.empty(states.shape)
+        for row, start in enumerate(starts):
+            arrival = best_arrival(bezier @ start - self._centre[:, None], towards, away, float(self._radius))
+            done, left = arrival.share, 1 - arrival.share
+            weights = np.array([left**3, 3 * left**2 * done, 3 * left * done**2, done**3])
+            values[row] = arrival.value - self._radius
+            gradients[row] = arrival.normal @ (weights @ bezier[arrival.cell])[:, :-1]
+        return values, gradients
 
     def _values(self, states: NDArray, t: float) -> NDArray:
         values, _ = self._solve(states, t)
@@ -135,17 +120,27 @@ def _keeps_away(player: int, aim: str) -> bool:
     return (player == CONTROL) == (aim == "avoid")
 
 
-def _guarantee(kind: str, opposed: bool, ends: int) -> tuple[str, str]:
+def _guarantee(kind: str, opposed: bool) -> tuple[str, str]:
     """Which way the result can err, and why."""
     if opposed and kind == "set":
         return OVER, "the player who keeps out of the target is made to move first"
     if opposed:
         return UNVERIFIED, "fixing the time of arrival errs one way, and making one player move first the other"
     if kind == "tube":
-        return EXACT, f"the problem is convex, and arrival is tried at {ends} times"
+        return EXACT, "the problem is convex at each time of arrival, and all of those are searched"
     return EXACT, "the problem is convex"
 
 
-def _support(balls: list[NDArray], size: int) -> Support:
-    rows = np.vstack([np.empty((0, size)), *balls])
-    return Support(np.ascontiguousarray(rows), starts=np.cumsum([0, *map(len, balls)]))
+def _supports(course: Course, widths: NDArray, chosen: NDArray, sides: NDArray) -> Supports:
+    """The supports of the `chosen` balls of inputs, which have so many columns each, and of a box's `sides`."""
+    effects = course.effects[:, np.repeat(chosen, widths)]
+    own_widths = widths[chosen]
+    rows, sizes = [], []
+    # Arrivals whose cells begin alike share them. Each other run of cells has the sides in front of it.
+    beginnings, run_of_arrival = np.unique(course.first, return_inverse=True)
+    for first, last in pairwise([*beginnings, len(effects)]):
+        rows += [sides, effects[first:last].reshape(-1, effects.shape[2])]
+        sizes += [np.ones(len(sides), int), np.tile(own_widths, last - first)]
+    whole = Support(np.ascontiguousarray(np.vstack(rows)), np.append(0, np.concatenate(sizes).cumsum()))
+    first_balls = course.first * len(own_widths) + run_of_arrival * len(sides)
+    return Supports(whole, first_balls, first_balls + len(sides) + (course.last - course.first) * len(own_widths))

@@ -12,6 +12,7 @@ from reach.dynamics.functions import Field
 from reach.dynamics.game import CONTROL, DISTURBANCE, TIME, state_symbols, vectorised
 from reach.dynamics.inputs import Box, Product
 from reach.dynamics.system import System
+from reach.dynamics.traced import Traced, expression_of
 from reach.errors import ReachError
 from reach.grid import Grid
 from reach.scaling import structure
@@ -83,7 +84,7 @@ def _evaluator(term: Any, ndim: int) -> Callable[[NDArray], Any]:
 
     def evaluate(x: NDArray) -> Any:
         if x.dtype == object:
-            return term.subs(zip(state_symbols(ndim), x, strict=True), simultaneous=True)
+            return Traced(term.subs(zip(state_symbols(ndim), map(expression_of, x), strict=True), simultaneous=True))
         (value,) = numeric(0, *x)
         return value
 

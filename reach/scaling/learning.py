@@ -17,7 +17,7 @@ from reach.dynamics.inputs import Box, Product
 from reach.dynamics.system import System
 from reach.errors import MissingExtraError, ReachError
 from reach.grid import Grid
-from reach.problems.regions import Region
+from reach.problems.regions import Region, cell_change, sample
 from reach.problems.stops import Converged
 from reach.scaling.estimate import UNVERIFIED
 from reach.scaling.structure import middle
@@ -65,7 +65,7 @@ class SafeLearning:
         except ImportError as error:
             raise MissingExtraError('Safe learning needs scikit-learn: pip install "reach-utm[learning]".') from error
         priors = np.broadcast_to(prior, len(rates))
-        scales = np.broadcast_to(lengths, grid.ndim).clip(max=1e9)
+        scales = np.broadcast_to(lengths, grid.ndim).clip(max=1e9 * np.subtract(grid.upper, grid.lower))
         if not (min(*priors, *scales, noise, deviations) > 0 and margin >= 0 and {*rates} <= {*range(grid.ndim)}):
             raise ReachError("Give axes in rates, a positive prior, lengths, noise and deviations, and a margin.")
         self.model = model
@@ -94,7 +94,7 @@ class SafeLearning:
         """
         state = np.asarray(state, float)
         following = np.asarray(following, float)
-        _, any_disturbance = self.model.optimal_inputs(state, state, maximise=True)
+        any_disturbance = self.model.game.play(state, 0.0, state, maximise=True).disturbance
         expected = self.model.advance(state, np.atleast_1d(control), 0 * any_disturbance, 0.0, step)
         measured = (state + following) / 2, ((following - expected) / step)[self.rates]
         self._data.append(measured)
@@ -105,7 +105,9 @@ class SafeLearning:
         if self._data:
             self._fit()
         self._recent.clear()
-        settled = Converged(1e-2, 1.0, band=self.margin + 2 * float(self.grid.spacing.max()))
+        cell = cell_change(sample(self.unsafe, self.grid, [0.0], "unsafe set")[0])
+        # At this rate the set would move two cells in the whole of the longest horizon.
+        settled = Converged(2 * cell / self._max_horizon, self._max_horizon / 20, band=self.margin + 2 * cell)
         system = self._bounded_system()
         solution = solve(system, self.grid, self.unsafe, self._max_horizon, aim="avoid", until=settled, warn=False)
         if solution.reason != "converged":
@@ -153,7 +155,7 @@ class SafeLearning:
             with_recent = covariance[0, 1:]
             among_recent = covariance[1:, 1:]
             gains = np.linalg.solve(among_recent + self.noise**2 * np.eye(len(surprises)), with_recent)
-            spread = np.sqrt(max(here - gains @ with_recent, 1e-18))
+            spread = np.sqrt(max(here - gains @ with_recent, 1e-12 * self.noise**2))
             ends = np.array([-1, 1]) * self.deviations * np.sqrt(here)
             below_low, below_high = stats.norm.cdf((ends - gains @ surprises) / spread)
             probability *= float(below_high - below_low)
@@ -177,7 +179,7 @@ class SafeLearning:
         control, disturbance = self.solution.inputs_for(state, 0.0, 0 * gradient)
         system, _ = self.solution.dynamics()
         moved = system(state, control, disturbance)
-        inward = np.sign(middle(self.grid) - state + 1e-12)
+        inward = np.where(state <= middle(self.grid), 1, -1)
         nudges = self.grid.nearest(state + 1e-3 * np.diag(self.grid.spacing) * inward)
         changes = [(system(each, control, disturbance) - moved) / (each - state).sum() for each in nudges]
         control, _ = self.solution.inputs_for(state, 0.0, gradient + 1e-2 * np.array(changes) @ gradient)

@@ -1,7 +1,8 @@
 """Linear time-invariant systems, split in two by a change of basis, after Kaynama and Oishi."""
 
+import math
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,16 @@ from reach.grid import Grid
 from reach.scaling.composite import Composite, Part, kept_times
 from reach.scaling.estimate import OVER, Question
 from reach.scaling.matrices import Linear, Matrices
+from reach.scaling.structure import middle
 from reach.shapes import Shape, box
 from reach.solutions.solution import Solution
 from reach.solver import solve
 
 # A change of basis that is worse conditioned than this would make the blocks' grids useless.
 _WORST_CONDITION = 100.0
-Pushes = list[tuple[int, NDArray]]
+# A bound over the horizon is found in so many steps, or in more if a mode would turn further than this in one.
+_FEWEST_STEPS = 200
+_RADIANS = 0.05
 
 
 def schur(
@@ -54,12 +58,10 @@ def schur(
     slow, fast = _blocks(first, grid.ndim)
     parts = []
     for dims in slow, fast:
-        pushes = moved.pushes
-        if shear is None and dims == slow:
-            pushes = [*pushes, *_as_disturbance(moved, fast, covering, horizon)]
+        seen = _as_disturbance(moved, fast, covering, horizon) if shear is None and dims == slow else moved
         local = covering.subgrid(dims)
         shadow = _shadow(target, grid, basis[list(dims)], local)
-        block = _block_system(replace(moved, pushes=pushes), dims)
+        block = _block_system(seen, dims)
         parts.append(Part(dims, _solve_block(block, local, shadow, question, accuracy=accuracy, backend=backend)))
     why = "it is the intersection of the blocks' sets"
     if shear is None:
@@ -150,12 +152,12 @@ class _Owned(Composite):
 
     def _inputs(self, states: NDArray, t: float) -> tuple[NDArray, NDArray]:
         control, disturbance = super()._inputs(states, t)
-        (branch,) = self.system.game.every_branch
+        (branch,) = self.game.every_branch
         for push, part in zip(branch.pushes, self._owning_parts, strict=True):
             if push.player == CONTROL:
                 rows = self.basis[list(part.dims)]
                 gradient = part.solution.gradient(states @ rows.T, t) @ rows
-                own, _ = self.system.optimal_inputs(states, gradient, maximise=True)
+                own = self.game.play(states, t, gradient, maximise=True).control
                 control[:, push.slots] = own[:, push.slots]
         return control, disturbance
 
@@ -176,7 +178,7 @@ def _ordered_schur(a: NDArray, first: int | None) -> tuple[NDArray, NDArray, int
     for size in [first] if first else sorted(range(1, count), key=lambda each: abs(each - count / 2)):
         if size in range(1, count):
             cut = (sizes[size - 1] + sizes[size]) / 2
-            distinct = sizes[size] - sizes[size - 1] > 1e-4 * (1 + cut)
+            distinct = sizes[size] - sizes[size - 1] > 1e-4 * (cut + 0.1 * np.abs(a).max())
             slow = (lambda real, imaginary, cut=cut: abs(real + 1j * imaginary) < cut) if distinct else None
             form, rotation, *_ = linalg.schur(a, sort=slow)
             if not form[size, size - 1]:
@@ -191,7 +193,7 @@ def _decoupling(form: NDArray, first: int) -> NDArray | None:
     a22 = form[first:, first:]
     shear = np.eye(len(form))
     shear[:first, first:] = x = linalg.solve_sylvester(a11, -a22, a12)
-    solves = np.isfinite(x).all() and np.allclose(a11 @ x - x @ a22, a12, atol=1e-9 * (1 + np.abs(form).max()))
+    solves = np.isfinite(x).all() and np.allclose(a11 @ x - x @ a22, a12, atol=1e-9 * np.abs(form).max())
     return shear if solves and np.linalg.cond(shear) < _WORST_CONDITION else None
 
 
@@ -207,20 +209,25 @@ def _covering(grid: Grid, basis: NDArray) -> Grid:
     return Grid(centre - half, centre + half, 2 * max(grid.shape) - 1)
 
 
-def _as_disturbance(moved: Matrices, dims: tuple[int, ...], covering: Grid, horizon: float) -> Pushes:
-    """The second block's states as pushes on the first, each as large as it can get from anywhere on its grid."""
+def _as_disturbance(moved: Matrices, dims: tuple[int, ...], covering: Grid, horizon: float) -> Matrices:
+    """The system with the second block's states as pushes on the first, as far as each can stray from its middle."""
     rows = list(dims)
-    steps = 200
-    start = np.maximum(np.abs(covering.lower), np.abs(covering.upper))[rows]
-    flows = [linalg.expm(moved.a[np.ix_(rows, rows)] * t) for t in np.linspace(0, horizon, steps + 1)]
-    rates = [
-        np.abs(f @ moved.c[rows]) + sum(np.linalg.norm(f @ g[rows], axis=1) for _, g in moved.pushes) for f in flows
-    ]
-    most = np.max(
-        [np.abs(f) @ start + gained * horizon / steps for f, gained in zip(flows, accumulate(rates), strict=True)],
-        axis=0,
-    )
-    return [(DISTURBANCE, moved.a[:, [axis]] * size) for axis, size in zip(dims, most, strict=True)]
+    a = moved.a[np.ix_(rows, rows)]
+    centre = middle(covering)[rows]
+    half = np.subtract(covering.upper, covering.lower)[rows] / 2
+    drift = a @ centre + moved.c[rows]
+    steps = max(_FEWEST_STEPS, math.ceil(np.abs(np.linalg.eigvals(a)).max() * horizon / _RADIANS))
+    step = linalg.expm(a * horizon / steps)
+    flow = np.eye(len(rows))
+    gained = np.zeros(len(rows))
+    most = half
+    for _ in range(steps + 1):
+        rate = np.abs(flow @ drift) + sum(np.linalg.norm(flow @ gain[rows], axis=1) for _, gain in moved.pushes)
+        gained = gained + rate * horizon / steps
+        most = np.maximum(most, np.abs(flow) @ half + gained)
+        flow = step @ flow
+    strays = [(DISTURBANCE, moved.a[:, [axis]] * size) for axis, size in zip(dims, most, strict=True)]
+    return Matrices(moved.a, moved.c + moved.a[:, rows] @ centre, [*moved.pushes, *strays])
 
 
 def _shadow(target: Shape, grid: Grid, rows: NDArray, local: Grid) -> NDArray:
@@ -229,9 +236,9 @@ def _shadow(target: Shape, grid: Grid, rows: NDArray, local: Grid) -> NDArray:
         raise ReachError("The target must be one reach.shapes.box or ball.")
     low, high, radius, axes = target.rounded.padded(grid.ndim)
     # Motions leave the grid, so an axis that the target leaves open must reach well beyond it.
-    far = 1e3 * np.abs([grid.lower, grid.upper]).max()
-    low = low.clip(-far)
-    high = high.clip(max=far)
+    far = 1e3 * np.subtract(grid.upper, grid.lower).max()
+    low = low.clip(middle(grid) - 2 * far)
+    high = high.clip(max=middle(grid) + 2 * far)
     open_axes = rows[:, high - low >= far]
     level = linalg.null_space(open_axes.T, 1e-9) if open_axes.size else np.eye(local.ndim)
     directions = np.random.default_rng(0).normal(size=(200, level.shape[1])) @ level.T
@@ -257,9 +264,10 @@ def _inner_box(spread: NDArray, widths: NDArray) -> NDArray:
 def _block_system(moved: Matrices, dims: tuple[int, ...]) -> System:
     """The system of one diagonal block, without the inputs that do not move it."""
     rows = list(dims)
-    a, c = (np.where(np.abs(each) > 1e-12, each, 0) for each in (moved.a[np.ix_(rows, rows)], moved.c[rows]))
+    a = _without_rounding(moved.a)[np.ix_(rows, rows)]
+    c = moved.c[rows]
     gains_by_player = [
-        [gain[rows] for who, gain in moved.pushes if who == player and np.abs(gain[rows]).max() > 1e-12]
+        [gain[rows] for who, gain in moved.pushes if who == player and _without_rounding(gain)[rows].any()]
         for player in (CONTROL, DISTURBANCE)
     ]
 
@@ -273,6 +281,11 @@ def _block_system(moved: Matrices, dims: tuple[int, ...]) -> System:
 
     control, disturbance = (Product(*(Ball(np.zeros(gain.shape[1]), 1) for gain in own)) for own in gains_by_player)
     return System(dynamics, len(dims), control, disturbance)
+
+
+def _without_rounding(matrix: NDArray) -> NDArray:
+    """A matrix with zeros where a change of basis has left only rounding errors."""
+    return np.where(np.abs(matrix) > 1e-14 * np.abs(matrix).max(), matrix, 0)
 
 
 def _solve_block(block: System, grid: Grid, target: NDArray, question: Question, **options: Any) -> Solution:

@@ -128,7 +128,7 @@ class Network(Estimate):
         return level + np.asarray(extra), slope + np.asarray(extra_slope), np.asarray(rate)
 
     def _hamiltonian(self, states: NDArray, to_go: NDArray, gradient: NDArray) -> NDArray:
-        value = self.system.game.play(states, -to_go, gradient, self.aim == "avoid").hamiltonian
+        value = self.game.play(states, -to_go, gradient, self.aim == "avoid").hamiltonian
         return np.minimum(value, 0) if self.kind == "tube" else value
 
     def fit(self, steps: int, batch: int, progress: Callable[[float], None]) -> None:

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from reach.dynamics.game import CONTROL, DISTURBANCE, vectorised
+from reach.dynamics.game import CONTROL, DISTURBANCE
+from reach.dynamics.speeds import top_speeds
 from reach.dynamics.system import System
 from reach.errors import ReachError
 from reach.grid import Grid
@@ -52,7 +53,7 @@ def project(
     times = np.linspace(0, -horizon, stages + 1)
     history = {dims: [structure.shadow(target, grid, dims)] for dims in chosen}
     # The set can move this many cells in a stage.
-    travel = np.ceil(_top_speeds(system, grid) * horizon / stages / grid.spacing).astype(int) + 1
+    travel = np.ceil(top_speeds(system.game, grid) * horizon / stages / grid.spacing).astype(int) + 1
     options: dict[str, Any] = {"aim": aim, "kind": kind, "accuracy": accuracy, "backend": backend, "warn": False}
     last = {}
     for start, end in pairwise(times):
@@ -68,16 +69,6 @@ def project(
     # To reach, one control must serve every shadow. To avoid, it is enough to stay out of any one.
     plans = [shadows] if aim == "reach" else [[each] for each in shadows]
     return Composite(question, grid, OVER, "it is the intersection of the set's shadows", plans)
-
-
-def _top_speeds(system: System, grid: Grid) -> NDArray:
-    """The greatest rate along each axis, anywhere on the grid."""
-    speeds = np.zeros(grid.ndim)
-    for branch in system.game.every_branch:
-        for axis in range(grid.ndim):
-            terms = vectorised(branch.speeds(axis, split=True), grid.ndim)(0, *grid.coordinates)
-            speeds[axis] = max(speeds[axis], sum(np.abs(term).max() for term in terms))
-    return speeds
 
 
 def _widened(inside: NDArray, grid: Grid, dims: Dims, travel: NDArray) -> NDArray:

@@ -92,7 +92,7 @@ def embedding(dims: Dims, others: NDArray) -> Callable[[Any], NDArray]:
     def embed(x: Any) -> NDArray:
         state = np.array(others, np.asarray(x).dtype)
         state[list(dims)] = x
-        return state
+        return state.view(type(x)) if isinstance(x, np.ndarray) else state
 
     return embed
 

@@ -92,11 +92,11 @@ def _residual(y: NDArray, support: Support, p: NDArray, scratch: NDArray, curvat
     slope = scratch[_SLOPE]
     trial = scratch[_TRIAL]
     none = curvature[:0]
-    largest = 1e-12
+    largest = 1e-24 * _dot(y, y)
     _combine(p, y, 0.0, y)
     for row in range(len(support.rows)):
         largest = max(largest, _dot(support.rows[row], support.rows[row]))
-    blur = math.sqrt(largest * (_dot(y, y) + 1e-24))
+    blur = math.sqrt(largest * _dot(y, y))
     for _ in range(8):
         blur /= 10
         for _ in range(12):
@@ -107,7 +107,7 @@ def _residual(y: NDArray, support: Support, p: NDArray, scratch: NDArray, curvat
             cost = _dot(p, p) / 2 - _dot(p, y) + _support(p, support, blur, slope, curvature)
             decrement = _solve(curvature, slope)
             length = 1.0
-            if decrement < 0.05 * blur:
+            if decrement <= 0.05 * blur:
                 break
             while length > 1e-6:
                 _combine(trial, p, -length, slope)
@@ -135,6 +135,7 @@ def maximise(points: NDArray, towards: Support, away: Support) -> tuple[NDArray,
     none = curvature[:0]
     for k in range(len(points)):
         y = points[k]
+        scale = math.sqrt(_dot(y, y))
         # The convex part `k` is replaced by its tangent, again and again, from several first directions.
         for start in range(2 * size + 1 if opposed else 1):
             for i in range(size):
@@ -149,10 +150,10 @@ def maximise(points: NDArray, towards: Support, away: Support) -> tuple[NDArray,
                 for i in range(size):
                     p[i] /= length
                 value = _dot(p, y) - _support(p, towards, 0.0, spare, none) + _support(p, away, 0.0, spare, none)
-                if value > values[k] + 1e-12:
+                if value > values[k] + 1e-12 * scale:
                     values[k] = value
                     _combine(normals[k], p, 0.0, p)
-                if value < before + 1e-6 or value <= 0:
+                if value < before + 1e-6 * scale or value <= 0:
                     break
                 before = value
     return values, normals

@@ -5,13 +5,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reach.dynamics.system import System
 from reach.errors import ReachError, require_choice
 from reach.grid import Grid
 from reach.runtime.storage import replacing
 from reach.solutions.files import restored
+from reach.solutions.mat_contents import read_mat
 from reach.solutions.solution import Solution
+
+# The best first. `tau2` is what helperOC's tutorial calls the times that were solved, which end early if the solve did.
+_TIME_NAMES = ("tau2", "tau", "t", "times", "time")
 
 
 def save_mat(solution: Solution, path: str | os.PathLike[str]) -> None:
@@ -49,37 +54,28 @@ def load_mat(
     aim: str | None = None,
     kind: str | None = None,
     direction: str | None = None,
+    values: str | None = None,
 ) -> Solution:
-    """Reads a solution from a MATLAB file: the values `data`, the grid `g`, and the times `tau` or `t`.
+    """Reads a solution from a MATLAB file of any version: its grid, its values, and the times `tau` or `t`.
 
-    `periodic` (from 0) is taken from `pdDims` or `g.bdry` if the file has either. Unless the file came from `save_mat`,
-    it is taken as a backward tube, and controls need the `aim` as well as the `system`.
+    The grid is `g`, `schemeData.grid` or the file's only one. The values are `data`, the only array that fits the grid,
+    or the variable that `values` names. They may have a time axis, first or last, or be a cell array over time.
+
+    `periodic` (from 0) is taken from `pdDims` or the grid's `bdry` if the file has either. Unless the file came from
+    `save_mat`, it is taken as a backward tube, and controls need the `aim` as well as the `system`.
     """
-    from scipy.io import loadmat
-    from scipy.io.matlab import MatReadError
-
+    contents = read_mat(path)
+    g = _grid_struct(path, contents)
     try:
-        contents = loadmat(os.fspath(path), simplify_cells=True, appendmat=False)
-        g = contents["g"]
-        data = np.asarray(contents["data"], np.float32)
         lower, last, counts = (np.atleast_1d(np.asarray(g[key], float)) for key in ("min", "max", "N"))
-        times = np.atleast_1d(np.asarray(contents.get("tau", contents.get("t", 0.0)), float))
-    except NotImplementedError as error:
-        raise ReachError(f"{path} is a version 7.3 file. Save it in MATLAB with the option -v7.") from error
-    except (OSError, ValueError, TypeError, KeyError, IndexError, MatReadError) as error:
-        raise ReachError(
-            f"{path} cannot be read ({error!r}). Give a MATLAB file with the values in `data` and the grid in `g`."
-        ) from error
-
-    periodic = _periodic_axes(contents) if periodic is None else periodic
-    # ToolboxLS gives a periodic axis's last node as its `max`, not the end of the period.
-    upper = last + np.isin(np.arange(len(last)), periodic) * (last - lower) / (counts - 1)
-    grid = Grid(lower, upper, counts.tolist(), periodic)
-    history = np.moveaxis(data, -1, 0) if data.ndim > grid.ndim else data[None]
-    if len(times) > 1:
-        times = times - times[0]
-    if len(history) == 1:
-        times = times[-1:]  # only the last slice was kept
+        periodic = _periodic_axes(contents, g) if periodic is None else periodic
+        # ToolboxLS gives a periodic axis's last node as its `max`, not the end of the period.
+        upper = last + np.isin(np.arange(len(last)), periodic) * (last - lower) / (counts - 1)
+        grid = Grid(lower, upper, np.broadcast_to(counts, lower.shape).tolist(), periodic)
+    except (ValueError, TypeError) as error:
+        raise ReachError(f"{path}: its grid cannot be read ({error}). Save the struct that createGrid made.") from error
+    history = _history(path, contents, grid, values)
+    times = _times(path, contents, len(history))
 
     labels = _labels(contents, {"aim": aim, "kind": kind, "direction": direction}, needs_aim=system is not None)
     clock = np.abs(times) if labels["direction"] == "forward" else 0.0 - np.abs(times)
@@ -89,9 +85,11 @@ def load_mat(
 
 def _labels(contents: dict[str, Any], given: dict[str, str | None], needs_aim: bool) -> dict[str, str]:
     """The aim, kind and direction: as `given`, else as stored, else those of a backward tube of unknown aim."""
-    stored = {"aim": "", "kind": "tube", "direction": "backward"} | contents.get("labels", {})
-    # MATLAB's empty text comes back as an empty array.
-    labels = {key: value or (stored[key] if len(stored[key]) else "") for key, value in given.items()}
+    own = contents.get("labels")
+    stored = {"aim": "", "kind": "tube", "direction": "backward"} | (own if isinstance(own, dict) else {})
+    if _variables(contents).get("schemeData.tMode") == "forward":
+        stored["direction"] = "forward"
+    labels = {key: value or stored[key] for key, value in given.items()}
     require_choice("kind", labels["kind"], ("tube", "set"))
     require_choice("direction", labels["direction"], ("backward", "forward"))
     if needs_aim or labels["aim"]:
@@ -99,15 +97,79 @@ def _labels(contents: dict[str, Any], given: dict[str, str | None], needs_aim: b
     return labels
 
 
-def _periodic_axes(contents: dict[str, Any]) -> list[int]:
-    if "pdDims" in contents:
-        return [int(axis) - 1 for axis in np.atleast_1d(contents["pdDims"])]
-    handles = contents["g"].get("bdry", [])
-    handles = [handles] if np.ndim(handles) == 0 else handles
-    return [axis for axis, handle in enumerate(handles) if _function_name(handle) == "addGhostPeriodic"]
+def _variables(struct: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Everything in a file by its dotted name, such as `schemeData.grid`, but for what is within a grid."""
+    found = {}
+    for name, value in struct.items():
+        found[prefix + name] = value
+        if isinstance(value, dict) and not _is_grid(value):
+            found |= _variables(value, f"{prefix}{name}.")
+    return found
 
 
-def _function_name(handle: Any) -> str:
-    """The name of the function that a MATLAB handle points to, or nothing."""
-    inner = getattr(np.asarray(handle).item() if isinstance(handle, np.ndarray) else handle, "function_handle", None)
-    return str(getattr(inner, "function", ""))
+def _is_grid(value: Any) -> bool:
+    return isinstance(value, dict) and {"min", "max", "N"} <= value.keys()
+
+
+def _grid_struct(path: Any, contents: dict[str, Any]) -> dict[str, Any]:
+    grids = {name: value for name, value in _variables(contents).items() if _is_grid(value)}
+    usual = [name for name in ("g", "schemeData.grid", "grid") if name in grids]
+    if not usual and len(grids) != 1:
+        raise ReachError(f"{path} holds the grids {list(grids)}. Save the values as `data`, and their grid as `g`.")
+    return grids[next(iter(usual or grids))]
+
+
+def _history(path: Any, contents: dict[str, Any], grid: Grid, name: str | None) -> NDArray:
+    """The values, with time along the first axis."""
+    variables = _variables(contents)
+    stacks = {each: stack for each, value in variables.items() if (stack := _stacked(value, grid)) is not None}
+    if name is None:
+        # helperOC's `data0` is the target, which is no result.
+        results = [each for each in stacks if each != "data0"]
+        name = results[0] if "data" not in variables and len(results) == 1 else "data"
+    if name not in stacks:
+        raise ReachError(
+            f"{path}: there are no values `{name}` that match the grid's shape {grid.shape}. These variables do: "
+            f"{list(stacks)}. Name one with values=."
+        )
+    return stacks[name]
+
+
+def _stacked(value: Any, grid: Grid) -> NDArray | None:
+    """A variable as a stack of arrays on the grid, if it is one."""
+    if isinstance(value, list):
+        is_stack = value and all(isinstance(each, np.ndarray) and each.shape == grid.shape for each in value)
+        return np.array(value, np.float32) if is_stack else None
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "fiu":
+        return None
+    if value.shape == grid.shape:
+        return value.astype(np.float32)[None]
+    if value.shape[:-1] == grid.shape:
+        return np.moveaxis(value.astype(np.float32), -1, 0)
+    return value.astype(np.float32) if value.shape[1:] == grid.shape else None
+
+
+def _times(path: Any, contents: dict[str, Any], count: int) -> NDArray:
+    """The time solved at each of so many slices."""
+    variables = _variables(contents)
+    named = sorted((name for name in variables if name.rpartition(".")[2] in _TIME_NAMES), key=_time_rank)
+    lists = [np.atleast_1d(variables[name]) for name in named]
+    lists = [each.astype(float) for each in lists if each.dtype.kind in "fiu" and each.ndim == 1 and each.size]
+    if count == 1:  # only the last slice was kept
+        return np.array([lists[0][-1] - (lists[0][0] if len(lists[0]) > 1 else 0) if lists else 0.0])
+    for times in lists:
+        if len(times) == count:
+            return times - times[0]
+    raise ReachError(f"{path}: the values have {count} slices, which match no list of times. Save those as `tau`.")
+
+
+def _time_rank(name: str) -> int:
+    return _TIME_NAMES.index(name.rpartition(".")[2])
+
+
+def _periodic_axes(contents: dict[str, Any], g: dict[str, Any]) -> list[int]:
+    handles = g.get("bdry", [])
+    names = [handles] * np.size(g["min"]) if isinstance(handles, str) else list(handles)
+    if names and all(isinstance(name, str) and name for name in names):
+        return [axis for axis, name in enumerate(names) if "addGhostPeriodic" in name]
+    return [int(axis) - 1 for axis in np.atleast_1d(contents.get("pdDims", []))]

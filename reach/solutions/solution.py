@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,7 @@ class Solution:
         time_to_reach: If it was asked for, when each node first entered the set. Infinite where it never did.
         traits: What steering must know of the problem, such as that its target moves.
         system, game, problem: What was solved. A solution from a file lacks some or all of them.
+        fronts: What a warm start goes on from, where the values do not say it: in a forward tube, or with a discount.
     """
 
     grid: Grid
@@ -58,6 +59,7 @@ class Solution:
     system: System | None = field(default=None, repr=False)
     game: Game | None = field(default=None, repr=False)
     problem: Problem | None = field(default=None, repr=False)
+    fronts: tuple[NDArray, ...] = field(default=(), repr=False)
 
     @property
     def values(self) -> NDArray:
@@ -66,7 +68,7 @@ class Solution:
 
     @property
     def horizon(self) -> float:
-        """How much time was solved: less than was asked for if `reason` is not "horizon"."""
+        """How far from 0 the clock has run: less than was asked for if `reason` is not "horizon"."""
         return abs(float(self.times[-1]))
 
     def at(self, t: float | None = None) -> GridSet:
@@ -142,6 +144,8 @@ class Solution:
     def dense(self) -> "Solution":
         """This solution with enough times stored to steer by, solved again if they were not kept."""
         traits = set(self.traits)
+        if "hybrid" in traits:
+            raise ReachError("One mode's solution knows nothing of the jumps. Steer with control(), mode by mode.")
         enough = self.times[0] == 0 and (len(self.times) >= _FEWEST_SLICES or not self.horizon)
         if self.problem is None:
             if not enough or traits & {"swept", "moving_target", "warm_start"}:
@@ -153,9 +157,17 @@ class Solution:
         if enough and "swept" not in traits:
             return self
 
+        if self.problem.start and not self.problem.continues:
+            raise ReachError(
+                f"This solution begins at the clock time {self.problem.start:g}, and a trajectory runs to 0. Solve "
+                "the whole horizon at once, or steer with control()."
+            )
+
         count = int(np.clip(_HISTORY_BYTES // self.values.nbytes, _FEWEST_SLICES, _MOST_SLICES))
         # The union over time no longer says when a state was reached, so the sets themselves are kept.
-        problem = replace(self.problem, horizon=self.horizon, unite=False)
+        problem = self.problem.changed(horizon=self.horizon, unite=False)
+        if problem.continues:
+            problem = problem.changed(start=0.0, warm_start=None, fronts=(), continues=False)
         march = March(problem, np.linspace(0, self.horizon, count), gpu_check=self_check)
         return solution_of(problem, march.run())
 
@@ -174,7 +186,7 @@ class Solution:
             return lookup(self.values)
         first = self.times.min()
         last = self.times.max()
-        slack = 1e-9 * (1 + self.horizon)
+        slack = 1e-9 * self.horizon
         if not first - slack <= t <= last + slack:
             raise ReachError(
                 f"The time {t:g} is not stored: this solution has {first:g} to {last:g}. "
@@ -204,4 +216,5 @@ def solution_of(problem: Problem, marched: Marched) -> Solution:
         system=problem.system,
         game=problem.game,
         problem=problem,
+        fronts=marched.fronts,
     )

@@ -65,7 +65,7 @@ def follow(solution: _Solved, start: ArrayLike, t: float | None, disturbance: An
 
     The inputs are held over each `step`. `disturbance` is a vector, a function `(x, t)`, or None for the worst one.
     """
-    system, _ = solution.dynamics()
+    system, game = solution.dynamics()
     dense, traits = solution.dense, solution.traits
     state = np.asarray(start, float)
     if state.shape != (solution.grid.ndim,):
@@ -77,6 +77,10 @@ def follow(solution: _Solved, start: ArrayLike, t: float | None, disturbance: An
         raise ReachError(f"step={step} must be a positive time.")
     if t is None:
         t = _first_time_inside(dense, state) if "swept" in traits else solution.times[-1]
+
+    running_cost = solution.problem.running_cost if solution.problem else None
+    if solution.problem or "running_cost" not in traits:
+        system.require_unchanged(game, running_cost, np.vstack([state, solution.grid.probes(4)]), t)
 
     forward = solution.direction == "forward"
     in_target = _target_test(dense)

@@ -1,12 +1,36 @@
-"""Warnings that a grid is too coarse or too small for its problem."""
-
-import warnings
+"""Checks that a grid, and its floats, can hold a problem."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.errors import GridWarning
+from reach.errors import GridWarning, ReachError, warn_caller
 from reach.grid import Grid
+
+# The schemes square the differences of values. Below this, those squares vanish beside their guard against zero.
+_SMALLEST_VALUES = 1e-10
+
+
+def require_resolvable(target: NDArray) -> None:
+    """Raises if all of a target's values are too small to compute with."""
+    # One line of nodes nearly always settles it, and spares a pass over the grid.
+    if (
+        np.abs(target[(0,) * (target.ndim - 1)]).max() < _SMALLEST_VALUES
+        and 0 < np.abs(target).max() < _SMALLEST_VALUES
+    ):
+        raise ReachError(
+            f"All of the target's values are below {_SMALLEST_VALUES:g} in size. Multiply them by a large number, "
+            "which leaves the set as it is, or use smaller units."
+        )
+
+
+def require_finite(values: NDArray) -> None:
+    """Raises if a solve's values have run away."""
+    if not np.isfinite([values.min(), values.max()]).all():
+        raise ReachError(
+            "The values became NaN or infinite during the solve. "
+            "If the set touches the grid's edge, extend the grid. Otherwise rescale the target or the running cost "
+            "to moderate numbers, or lower cfl."
+        )
 
 
 def warn_if_unseen(region: NDArray, name: str) -> None:
@@ -33,4 +57,4 @@ def warn_if_cut_off(grid: Grid, values: NDArray, target: NDArray) -> None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, GridWarning, stacklevel=5)
+    warn_caller(message, GridWarning)

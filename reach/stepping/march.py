@@ -1,39 +1,34 @@
 """Advances a problem through its time steps, in batches short enough for Ctrl-C and the stop tests."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.errors import ReachError
 from reach.kernel.backends import choose_engine
-from reach.kernel.coefficients import Coefficients
-from reach.kernel.layout import SLACK, layout_of
-from reach.kernel.schedule import NONE, RESULT, StageData, buffer_count, build_schedule
+from reach.kernel.schedule import NONE
 from reach.kernel.schemes import SCHEMES
-from reach.kernel.stage import build_stage
 from reach.problems.problem import Problem
-from reach.problems.regions import Region, moves, sample
+from reach.problems.regions import moves
 from reach.problems.stops import Stop
 from reach.runtime.memory import require_memory
 from reach.stepping import diagnostics
+from reach.stepping.stepper import Stepper
 from reach.stepping.timeline import plan_timeline
 
-# A batch is about a tenth of a second's work, and holds only so many floats of masks and tables that change.
-_BATCH_UPDATES = 40_000_000
-_BATCH_FLOATS = 2_000_000
-_BATCH_STEPS = 10_000
-# On so few nodes, filling the tables takes as long as the solve, and keeping them costs nothing.
-_SMALL_NODES = 5000
-_remembered_tables = lru_cache(maxsize=64)(Coefficients.fill)
+# A discount is taken to scale values by no more than this factor, which keeps them within float32's range.
+_MOST_SCALING = 1e15
 
 
 @dataclass(frozen=True, eq=False)
 class Marched:
-    """The values in `history` at each of the clock `times`, and how the march went."""
+    """The values in `history` at each of the clock `times`, and how the march went.
+
+    `fronts` are what a warm start must go on from, if that is not the last values themselves.
+    """
 
     times: NDArray
     history: NDArray
@@ -41,10 +36,14 @@ class Marched:
     reason: str
     steps: int
     time_to_reach: NDArray | None
+    fronts: tuple[NDArray, ...] = ()
 
 
 class March:
     """One solve, from its first values to its last.
+
+    A discount scales values without changing their sign, yet it shrinks them until the grid's error decides that sign.
+    So a discounted problem is solved together with its undiscounted twin, whose values bound its own.
 
     Args:
         kept: The times to store, counted from the start of the solve. None keeps every step.
@@ -66,192 +65,170 @@ class March:
         self._problem = problem
         self._stops = stops
         self._timed = timed
-        self._layout = layout_of(grid.shape, grid.periodic, SCHEMES[problem.accuracy].ghosts)
-        self._buffer_count = buffer_count(SCHEMES[problem.accuracy])
-        require_memory(grid.shape, self._footprint(slices=0))
+        # Planning the steps already takes arrays of the grid's size.
+        require_memory(grid.shape, Stepper(problem, SCHEMES[problem.accuracy]).footprint(1, 0, working_arrays=3))
 
-        watched = timed or any(not stop.interval(problem) for stop in stops)
-        self._scheme, self._elapsed, self._kept_steps = plan_timeline(problem, kept, watched)
-        slices = len(self._kept_steps)
-        require_memory(grid.shape, self._footprint(slices))
+        self._interval = min((stop.interval(problem) for stop in stops), default=np.inf)
+        scheme, self._elapsed, self._kept_steps = plan_timeline(problem, kept, watched=timed or not self._interval)
         self._slice_of_step = np.full(len(self._elapsed), NONE)
-        self._slice_of_step[self._kept_steps] = np.arange(slices)
+        self._slice_of_step[self._kept_steps] = np.arange(len(self._kept_steps))
+        self._stepper = Stepper(problem, scheme)
+        self._steppers = [self._stepper]
+        if problem.decay and problem.running_cost is None:
+            self._steppers.append(Stepper(problem.changed(discount=0.0, growth=0.0), scheme))
 
-        maximise = problem.aim == "avoid"
-        upwind = problem.dissipation == "least"
-        self._stage = build_stage(problem.game, problem.accuracy, maximise, problem.forward, upwind)
-        updates = grid.size * len(self._elapsed) * len(self._scheme.stages)
-        engine = choose_engine(problem.backend, grid, updates, self._footprint(slices), gpu_check)
-        self._engine = engine(self._stage, self._layout, self._buffer_count, slices)
-
+        require_memory(grid.shape, self.footprint)
+        updates = grid.size * len(self._elapsed) * len(scheme.stages)
+        self._engine_class = choose_engine(problem.backend, grid, updates, self.footprint, gpu_check)
         self._step = 0
-        self._current_buffer = 0
-        self._uploaded: dict[str, Any] = {}
         # For a tube that sweeps, the least of the values so far.
         self._union: Any = None
 
+    @property
+    def footprint(self) -> int:
+        """The bytes that the solve takes at most."""
+        steps = len(self._elapsed)
+        working_arrays = 3 + 2 * (self._timed + len(self._stops) + self._problem.sweeps)
+        twins = sum(twin.footprint(steps, slices=0, working_arrays=4) for twin in self._steppers[1:])
+        return self._stepper.footprint(steps, len(self._kept_steps), working_arrays) + twins
+
     def run(self, report: Callable[[float], None] = lambda share: None, warn: bool = False) -> Marched:
         """Takes every step. `report` gets the share done, and `warn` turns on the warnings about the grid."""
-        problem, xp = self._problem, self._engine.xp
+        problem = self._problem
         target = self._begin(warn)
-        if problem.sweeps and problem.unite:
-            self._union = self._latest.copy()
+        engine = self._stepper.engine
         self._store_slice()
-        arrivals = _Arrivals(xp, self._values) if self._timed else None
+        arrivals = _Arrivals(engine.xp, self._values, problem.lead) if self._timed else None
 
-        tests = [(stop.reason, stop.start(problem, xp)) for stop in self._stops]
-        interval = min((stop.interval(problem) for stop in self._stops), default=np.inf)
-        if arrivals or self._union is not None:
-            interval = 0.0
+        tests = [(stop.reason, stop.start(problem, engine.xp)) for stop in self._stops]
+        interval = 0.0 if arrivals or self._union is not None else self._interval
         while True:
             now = self._elapsed[self._step]
             reason = next((reason for reason, test in tests if test(now, self._values)), "horizon")
             if reason != "horizon" or self._step == len(self._elapsed) - 1:
                 break
             self._advance(self._batch_end(interval))
-            if self._union is not None:
-                xp.minimum(self._union, self._latest, out=self._union)
-                self._store_slice()
             if arrivals:
                 arrivals.update(now, self._elapsed[self._step], self._values)
             report(self._elapsed[self._step] / problem.horizon)
 
-        marched = self._finish(reason, self._engine.to_host(arrivals.times) if arrivals else None)
+        marched = self._finish(reason, engine.to_host(arrivals.times) if arrivals else None)
         if warn:
             diagnostics.warn_if_cut_off(problem.grid, marched.history[-1], target)
         return marched
 
-    def _footprint(self, slices: int) -> int:
-        """The bytes that the solve takes, if it stores so many times."""
-        problem = self._problem
-        masks = problem.masks_target + (problem.obstacles is not None)
-        working_arrays = 3 + 2 * (masks + self._timed + len(self._stops))
-        floats = self._buffer_count * self._layout.length + (working_arrays + slices) * problem.grid.size
-        return 4 * floats
-
     @property
     def _latest(self) -> Any:
-        return self._layout.interior(self._engine.buffers[self._current_buffer])
+        """The values after the last step. Discounted ones are held between their twin's, and those fully discounted."""
+        latest = self._stepper.latest
+        if len(self._steppers) == 1:
+            return latest
+        xp = self._stepper.engine.xp
+        plain = self._steppers[1].latest
+        most = math.log(_MOST_SCALING)
+        # Warm values were discounted before, for a time that is not known.
+        seconds = math.inf if self._problem.fronts else float(self._elapsed[self._step])
+        scaled = plain * math.exp(min(max(-self._problem.decay * seconds, -most), most))
+        return xp.minimum(xp.maximum(latest, xp.minimum(plain, scaled)), xp.maximum(plain, scaled))
 
     @property
     def _values(self) -> Any:
         return self._latest if self._union is None else self._union
 
     def _begin(self, warn: bool) -> NDArray:
-        """Loads the values at time 0, and returns the target then."""
+        """Loads the first values, and returns the target at their time."""
         problem = self._problem
-        (target,) = sample(problem.target, problem.grid, [0.0], "target")
-        values = target
-        if warn and problem.running_cost is None and not moves(problem.target):
-            diagnostics.warn_if_unseen(target, "target")
-        if problem.warm_start is not None:
-            (values,) = sample(problem.warm_start, problem.grid, [0.0], "warm start")
-            if problem.kind == "tube":
-                values = np.minimum(values, target)
-        if problem.obstacles is not None:
-            (obstacles,) = sample(problem.obstacles, problem.grid, [0.0], "obstacle")
-            values = np.maximum(values, -obstacles)
-            if warn and not moves(problem.obstacles):
-                diagnostics.warn_if_unseen(obstacles, "obstacle")
-        self._engine.load(values)
+        values, target = first_values(problem, warn)
+        fronts = problem.fronts or [values]
+        self._stepper.start(self._engine_class, len(self._kept_steps), fronts[0])
+        for twin in self._steppers[1:]:
+            twin.start(self._engine_class, 0, fronts[-1])
+        if problem.sweeps and problem.unite:
+            self._union = self._stepper.engine.xp.asarray(np.array(values))
         return target
 
     def _store_slice(self) -> None:
         place = self._slice_of_step[self._step]
         if place != NONE:
-            self._engine.history[place] = self._layout.inner_last(self._values)
+            self._stepper.store(place, self._values)
+
+    @property
+    def _kernel_stores(self) -> bool:
+        """Whether the values to store are just those that the kernel writes."""
+        return self._union is None and len(self._steppers) == 1
 
     def _batch_end(self, interval: float) -> int:
         """The step at which the next batch ends, if the values must be looked at after `interval`."""
-        problem = self._problem
-        stages = len(self._scheme.stages)
-        floats_per_step = problem.grid.size * (moves(problem.target) + moves(problem.obstacles))
-        if problem.game.time_varying:
-            floats_per_step += stages * self._stage.coefficients.offsets(problem.grid.shape)[-1]
-        by_work = _BATCH_UPDATES // (problem.grid.size * stages)
-        by_memory = _BATCH_FLOATS // max(floats_per_step, 1)
-        affordable = self._step + min(by_work, by_memory, _BATCH_STEPS)
         due = int(np.searchsorted(self._elapsed, self._elapsed[self._step] + interval))
+        if not self._kernel_stores:
+            due = min([due, *self._kept_steps[self._kept_steps > self._step][:1]])
+        affordable = self._step + self._stepper.batch_steps
         return int(max(min(affordable, due, len(self._elapsed) - 1), self._step + 1))
 
     def _advance(self, end: int) -> None:
-        problem = self._problem
-        times = self._elapsed[self._step : end + 1]
-        step_ends = problem.clock(times[1:])
-        data = StageData(
-            tables=self._upload("tables", problem.game.time_varying, lambda: self._tables(times)),
-            targets=self._mask("target", problem.target if problem.masks_target else None, step_ends),
-            obstacles=self._mask("obstacle", problem.obstacles, step_ends),
-        )
-        schedule = build_schedule(
-            self._scheme,
-            np.diff(times),
-            data,
-            current=self._current_buffer,
-            records=self._slice_of_step[self._step + 1 : end + 1],
-            freeze=problem.freezes,
-        )
-        self._engine.run(schedule)
-        self._current_buffer = int(schedule.slots[-1, RESULT])
+        records = self._slice_of_step[self._step + 1 : end + 1]
+        if not self._kernel_stores:
+            records = np.full(len(records), NONE)
+        for stepper in self._steppers:
+            stepper.advance(self._elapsed[self._step : end + 1], records)
         self._step = end
-
-    def _tables(self, times: NDArray) -> NDArray:
-        """The coefficients for each stage of the steps between these times, or once if they do not change."""
-        problem = self._problem
-        coefficients = self._stage.coefficients
-        if problem.game.time_varying:
-            shares = [stage.time for stage in self._scheme.stages]
-            stage_times = problem.clock(times[:-1, None] + np.diff(times)[:, None] * shares).ravel()
-            return coefficients.fill(problem.grid, self._layout, problem.discount, stage_times)
-        fill = _remembered_tables if problem.grid.size < _SMALL_NODES else Coefficients.fill
-        return fill(coefficients, problem.grid, self._layout, problem.discount)
-
-    def _mask(self, name: str, region: Region | None, times: NDArray) -> Any:
-        def rows() -> NDArray:
-            if region is None:
-                return np.empty((0, SLACK), np.float32)
-            return self._layout.compact(sample(region, self._problem.grid, times, name))
-
-        return self._upload(name, moves(region), rows)
-
-    def _upload(self, name: str, changes: bool, make: Callable[[], NDArray]) -> Any:
-        """What `make` returns, on the engine's device. Unless it `changes`, it is made only once."""
-        if changes or name not in self._uploaded:
-            self._uploaded[name] = self._engine.upload(make())
-        return self._uploaded[name]
+        if self._union is not None:
+            self._stepper.engine.xp.minimum(self._union, self._latest, out=self._union)
+        if not self._kernel_stores:
+            self._store_slice()
 
     def _finish(self, reason: str, time_to_reach: NDArray | None) -> Marched:
-        engine = self._engine
-        engine.keep_only(self._current_buffer)
+        for stepper in self._steppers:
+            stepper.release()
+        engine = self._stepper.engine
         values = engine.to_host(self._values.copy())
-        if not np.isfinite([values.min(), values.max()]).all():
-            raise ReachError(
-                "The values became NaN or infinite during the solve. "
-                "If the set touches the grid's edge, extend the grid. Otherwise rescale the target or the running cost "
-                "to moderate numbers, or lower cfl."
-            )
+        diagnostics.require_finite(values)
         earlier = self._kept_steps[self._kept_steps < self._step]
         steps = np.append(earlier, self._step).astype(int)
         history = values[None]
         if len(earlier):
-            engine.history[len(earlier)] = self._layout.inner_last(self._values)
-            history = self._layout.as_grid(engine.to_host(engine.history[: len(steps)]))
+            self._stepper.store(len(earlier), self._values)
+            history = self._stepper.stored(len(steps))
+        fronts = () if self._kernel_stores else tuple(engine.to_host(each.latest.copy()) for each in self._steppers)
         times = self._problem.clock(self._elapsed[steps])
-        return Marched(times, history, engine.name, reason, self._step, time_to_reach)
+        return Marched(times, history, engine.name, reason, self._step, time_to_reach, fronts)
+
+
+def first_values(problem: Problem, warn: bool) -> tuple[NDArray, NDArray]:
+    """The values that a solve begins with, and the target then. `warn` turns on the warnings about the grid."""
+    (target,) = problem.sampled("target", [problem.start])
+    diagnostics.require_resolvable(target)
+    values = target
+    if warn and problem.running_cost is None and not moves(problem.target):
+        diagnostics.warn_if_unseen(target, "target")
+    if problem.warm_start is not None:
+        (values,) = problem.sampled("warm start", [problem.start])
+        if problem.kind == "tube" and (problem.masks_target or not problem.start):
+            values = np.minimum(values, target)
+    if problem.obstacles is not None:
+        (obstacles,) = problem.sampled("obstacle", [problem.start])
+        values = np.maximum(values, -obstacles)
+        if warn and not moves(problem.obstacles):
+            diagnostics.warn_if_unseen(obstacles, "obstacle")
+    return values, target
 
 
 class _Arrivals:
-    """When each node first entered the set, interpolated within the step. `xp` is the module of the arrays."""
+    """When each node first entered the set, interpolated within the step. `xp` is the module of the arrays.
 
-    def __init__(self, xp: Any, values: Any) -> None:
+    The times begin at `lead`: what was solved before this solve.
+    """
+
+    def __init__(self, xp: Any, values: Any, lead: float) -> None:
         self._xp = xp
+        self._lead = lead
         self._before = values.copy()
         self._waiting = values > 0
-        self.times = xp.where(self._waiting, np.float32(np.inf), np.float32(0))
+        self.times = xp.where(self._waiting, values.dtype.type(np.inf), values.dtype.type(lead))
 
     def update(self, start: float, end: float, values: Any) -> None:
         entered = self._xp.nonzero(self._waiting & (values <= 0))
         before = self._before[entered]
-        self.times[entered] = start + (end - start) * before / (before - values[entered])
+        self.times[entered] = self._lead + start + (end - start) * before / (before - values[entered])
         self._waiting[entered] = False
         self._before[...] = values

@@ -15,10 +15,11 @@ from reach.stepping.march import March, Marched
 
 # A few units in the last place of values of order 1. Only a CPU without fused multiply-add should need them.
 TOLERANCE = 2e-5
+DTYPES = "float32", "float64"
 SHAPES = {1: (67,), 2: (45, 7), 3: (13, 11, 18), 4: (7, 17, 6, 5), 5: (6, 5, 7, 5, 9)}
 
 
-def problem(ndim: int, accuracy: str, backend: str) -> Problem:
+def problem(ndim: int, accuracy: str, backend: str, dtype: str = "float32") -> Problem:
     """A problem of coupled, time-varying dynamics with a running cost and a moving obstacle."""
 
     def dynamics(x: Any, u: Any, d: Any, t: Any) -> list[Any]:
@@ -37,34 +38,30 @@ def problem(ndim: int, accuracy: str, backend: str) -> Problem:
         target=shapes.ball(np.linspace(-0.3, 0.1, ndim), 1.1),
         horizon=0.3,
         aim="reach" if ndim % 2 else "avoid",
-        kind="tube",
-        direction="backward",
         obstacles=obstacle,
         accuracy=accuracy,
         backend=backend,
         running_cost=lambda x, u, d, t: 0.1 * x[0] ** 2,
         discount=0.1,
-        warm_start=None,
-        cfl=0.75,
         max_step=0.05,
-        dissipation="least",
+        dtype=dtype,
     )
 
 
-def march_on(backend: str, ndim: int, accuracy: str) -> Marched:
+def march_on(backend: str, ndim: int, accuracy: str, dtype: str = "float32") -> Marched:
     """Solves that problem, and keeps the values halfway and at the end."""
-    return March(problem(ndim, accuracy, backend), kept=np.array([0.15])).run()
+    return March(problem(ndim, accuracy, backend, dtype), kept=np.array([0.15])).run()
 
 
-def difference(ndim: int, accuracy: str) -> float:
+def difference(ndim: int, accuracy: str, dtype: str = "float32") -> float:
     """The largest difference between the CUDA and CPU values."""
-    on_gpu = march_on("cuda", ndim, accuracy)
-    on_cpu = march_on("cpu", ndim, accuracy)
+    on_gpu = march_on("cuda", ndim, accuracy, dtype)
+    on_cpu = march_on("cpu", ndim, accuracy, dtype)
     return float(np.abs(on_gpu.history - on_cpu.history).max())
 
 
 def self_check() -> None:
     """Raises unless the GPU gives the CPU's values on one small problem."""
-    found = difference(3, "very_high")
+    found = max(difference(3, "very_high", dtype) for dtype in DTYPES)
     if not found <= TOLERANCE:
         raise BackendError(f"its values differ from the CPU's by {found:.3g}")

@@ -32,6 +32,11 @@ SHOWN = {
     "utm.watcher": ["Watcher"],
 }
 REQUIRED = "required"
+# These defaults were absolute numbers, which gave wrong answers in other units. They now follow from the problem.
+CORRECTED_DEFAULTS = {
+    "reach.Converged": ["tolerance", "window"],
+    "reach.tracking_game": ["max_horizon", "tolerance", "window"],
+}
 
 
 def is_ours(thing):
@@ -176,7 +181,9 @@ def broken_calls(released, present):
 def lost_names(released, present):
     lost = [f"{name} is gone" for name in released if name not in present]
     for name in released.keys() & present.keys():
-        lost += [f"{name}: {reason}" for reason in broken_calls(released[name], present[name])]
+        corrected = tuple(f"the default of {each} " for each in CORRECTED_DEFAULTS.get(name, ()))
+        reasons = broken_calls(released[name], present[name])
+        lost += [f"{name}: {reason}" for reason in reasons if not reason.startswith(corrected)]
     return lost
 
 

@@ -19,8 +19,10 @@ def tracking_values(name: str, system: reach.System, grid: reach.Grid, error_axe
     """
     error = reach.shapes.ball([0] * error_axes, 0, dims=range(error_axes))
 
+    settings: dict[str, Any] = {"max_horizon": 100.0, "tolerance": 1e-3, "window": 1.0, **options}  # in s and m
+
     def solve() -> NDArray:
-        return reach.tracking_game(system, grid, error, backend="cpu", **options).values.astype(float)
+        return reach.tracking_game(system, grid, error, backend="cpu", **settings).values.astype(float)
 
     return cached_array(f"{name} {grid} {options}", solve)
 

@@ -64,3 +64,32 @@ def test_the_nearest_of_several_sources_serves():
 def test_bad_costs_are_refused(cost):
     with pytest.raises(reach.ReachError):
         reach.eikonal(PLANE, cost, [1, 1])
+
+
+def test_a_masked_wall_blocks_the_way():
+    grid = reach.Grid([0, 0], [10, 10], 101)
+    x, y = np.moveaxis(grid.states, -1, 0)
+    cost = np.ma.array(np.ones(grid.shape), mask=(abs(x - 5) < 0.5) & (y < 9))
+    assert reach.eikonal(grid, cost, [1, 1]).value([9, 1]) == pytest.approx(18.45, abs=0.01)
+
+
+@pytest.mark.parametrize("given", ["shape", "squared", "set"])
+def test_a_source_that_is_a_set_is_placed_within_its_cells(given):
+    disc = reach.shapes.ball([0.13, -0.21], 1.37)
+
+    def solved(nodes):
+        grid = reach.Grid([-4, -4], [4, 4], (nodes, nodes + 6))
+        squared = np.square(grid.states - [0.13, -0.21]).sum(axis=-1) - 1.37**2
+        field = reach.eikonal(
+            grid, 2.0, {"shape": disc, "squared": squared, "set": reach.GridSet(grid, squared)}[given]
+        )
+        return field, np.abs(field.values - 2 * disc.on(grid).clip(0)).mean()
+
+    (_, coarse), (field, fine) = solved(41), solved(81)
+    assert fine < coarse / 3 and fine < 0.005  # a twentieth of what a cell costs
+    path = field.path([3.5, 2.0])
+    assert disc(path[0]) == pytest.approx(0, abs=0.01)
+    assert np.linalg.norm(np.diff(path, axis=0), axis=1).sum() == pytest.approx(disc([3.5, 2.0]), rel=0.02)
+    assert field.path([0.2, 0.2]).tolist() == [[0.2, 0.2]] * 2
+    with pytest.raises(reach.ReachError, match="No open node"):
+        reach.eikonal(field.grid, 1.0, reach.shapes.ball([20, 0], 1))

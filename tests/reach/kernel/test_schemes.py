@@ -13,7 +13,7 @@ import reach
 from reach import shapes
 from reach.kernel import cpu, tiles
 from reach.kernel.stage import build_stage
-from reach.stepping import march
+from reach.stepping import stepper
 
 DISC = shapes.ball([0, 0], 5, dims=[0, 1])
 
@@ -87,7 +87,9 @@ def test_threads_tiles_and_passes_do_not_change_the_result(accuracy, shape, peri
     system = reach.System(lambda x, u, d, t: np.roll(x, 1) + u[0], len(shape), reach.Box(-1, 1))
     start = np.random.default_rng(0).normal(size=shape)
     with monkeypatch.context() as patch:
-        patch.setattr(march, "build_stage", lambda *given: replace(build_stage(*given), after_cells=None))
+        patch.setattr(
+            stepper, "build_stage", lambda *given, **how: replace(build_stage(*given, **how), after_cells=None)
+        )
         plain = solve()
     monkeypatch.setattr(tiles, "_TILE_FLOATS", 1)
     monkeypatch.setattr(cpu, "_NODES_PER_THREAD", 1)
@@ -128,7 +130,7 @@ def test_the_order_of_the_axes_does_not_change_the_result():
 
 def test_one_program_serves_all_parameters():
     systems = reach.systems.air3d(), reach.systems.air3d(3, 7, 0.4, 2.5)
-    first, second = (build_stage(system.game, "very_high", True, False, True).program for system in systems)
+    first, second = (build_stage(system.game.template, "very_high", True, False, True).program for system in systems)
     assert first == second
 
 
@@ -144,3 +146,19 @@ def test_a_later_process_loads_the_kernel_from_disk(tmp_path):
         output = subprocess.check_output([sys.executable, "-c", script, run, nodes], env=environment)
         assert float(output) == pytest.approx(0.5, abs=0.01)
     assert len(list(tmp_path.iterdir())) == 2  # the scheme's loop, and the system's stage
+
+
+def test_double_precision_shows_fifth_order_where_single_runs_out_of_digits():
+    def error(nodes, dtype):
+        grid = reach.Grid([0], [2 * np.pi], nodes, periodic=[0])
+        (x,) = grid.axes
+        drift = reach.System(lambda x, u, d, t: [1.0], 1)
+        # The steps in time are of third order, so they must shrink faster than the cells.
+        options = {"kind": "set", "dtype": dtype, "max_step": 0.2 * grid.spacing[0] ** (5 / 3), "warn": False}
+        solution = reach.solve(drift, grid, np.sin(x), 0.5, aim="reach", **options)
+        assert solution.values.dtype == dtype
+        return np.abs(solution.values - np.sin(x + 0.5)).mean()
+
+    errors = np.array([error(nodes, np.float64) for nodes in (40, 80, 160, 320, 640)])
+    assert (np.log2(errors[:-1] / errors[1:]) > 4.8).all() and errors[-1] < 1e-10
+    assert error(640, np.float32) > 1e-7

@@ -225,7 +225,8 @@ def test_the_hopf_formula_in_twelve_dimensions_against_a_convex_program_and_in_f
     random = np.random.default_rng(0)
     a, b, start = random.normal(size=(12, 12)) / 4, random.normal(size=(12, 3)), random.normal(size=12) * 2
     found = hopf(linear(a, b), shapes.ball([0] * 12, 0.5), 1.0, aim="reach", kind="set", nodes=40)
-    gains = np.hstack([linalg.expm(a * s) @ b / 40 for s in (np.arange(40) + 0.5) / 40])
+    held = (np.arange(40)[:, None] + [0.5 - 3**-0.5 / 2, 0.5 + 3**-0.5 / 2]) / 40  # Gauss's points of each step
+    gains = np.hstack([(linalg.expm(a * early) + linalg.expm(a * late)) @ b / 80 for early, late in held])
     best = optimize.lsq_linear(gains, -linalg.expm(a) @ start, (-1, 1), method="bvls")
     assert found.value(start) == pytest.approx(np.linalg.norm(best.fun) - 0.5, abs=1e-5)
     assert np.linalg.norm(found.trajectory(start, steps=40).states[-1]) - 0.5 == pytest.approx(
