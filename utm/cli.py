@@ -96,6 +96,11 @@ def check(
     """Report every problem of a scenario and draw what was read, without planning."""
     found = utm.check(scenario, out, overrides=_overrides(settings))
     _print_warnings(found.warnings)
+    if found.zones:
+        from utm.commands.check import ZONE_LIST
+        from utm.report.terminal import print_zones
+
+        print_zones(found.zones, 15, f"{out / ZONE_LIST} has them all")
     if found.picture:
         counts = ", ".join(f"{count:,} {what}" for what, count in found.understood.items() if count)
         print(f"Read: {counts}. It is drawn in {found.picture}")

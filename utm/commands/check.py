@@ -3,38 +3,38 @@
 import os
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from reach.runtime.storage import replacing
-from utm.control import tracker_for
 from utm.errors import Problems, Warn
-from utm.formats.outputs.folders import prepare_folder
+from utm.formats.outputs.folders import prepare_folder, write_table
 from utm.formats.scenarios.scenario_file import load_what_can_be
-from utm.model import Flight
 from utm.report.check import draw_check
-from utm.reservations.evasion import evasion_room
-from utm.routing import Obstacles, build_cost_map
-from utm.routing.options import pad_objection
+from utm.routing import build_cost_map
 from utm.runs.inputs import Inputs, blamed, read_what_can_be
+from utm.runs.usable_pads import obstacles_for, why_denied
 
+ZONE_LIST = "check-zones.csv"
 _PADS_SHOWN = 10
 
 
 @dataclass(frozen=True)
 class Findings:
     """What a check found. `errors` would stop a run. `understood` counts what was read, and `picture` is where it was
-    drawn.
+    drawn. `zones` has what was understood of each zone near the flights, and whether the policy may enter it.
     """
 
     errors: list[str]
     warnings: list[str]
     understood: dict[str, int]
     picture: Path | None
+    zones: list[dict[str, Any]] = field(default_factory=list)
 
 
 def check(
@@ -44,6 +44,8 @@ def check(
     overrides: Mapping[str, Any] | None = None,
 ) -> Findings:
     """Reports every problem of a scenario at once, and draws `check.png` into `out` if that is given.
+
+    If there are zones, `check-zones.csv` there lists them.
 
     `overrides` maps dotted keys to values, as `--set` does.
     """
@@ -66,8 +68,13 @@ def check(
                 )
                 with replacing(picture) as scratch:
                     figure.savefig(scratch)
+                if inputs.zones:
+                    with replacing(Path(out, ZONE_LIST)) as scratch:
+                        write_table(scratch, pd.DataFrame(inputs.zones))
     errors = [blamed(line, source, loaded) if loaded else line for line in problems.messages]
-    return Findings(errors, list(warnings), _counts(inputs) if inputs else {}, picture)
+    return Findings(
+        errors, list(warnings), _counts(inputs) if inputs else {}, picture, list(inputs.zones) if inputs else []
+    )
 
 
 def _counts(inputs: Inputs) -> dict[str, int]:
@@ -92,13 +99,11 @@ def _unusable_pads(inputs: Inputs, warn: Warn) -> NDArray:
     obstacles = {}
     for name in scenario.vehicles:
         with Problems().noted():  # a vehicle that cannot hold the wind is already reported
-            tracker = tracker_for(name, scenario, inputs.airspace)
-            tracker = replace(tracker, room_m=evasion_room(tracker, policy.intruder_s))
-            obstacles[name] = Obstacles.of(inputs.airspace, tracker.margin, policy)
+            obstacles[name] = obstacles_for(name, scenario, inputs.airspace)
     reasons = Counter[str]()
     pads = []
     for flight in (each for each in inputs.flights if each.vehicle in obstacles):
-        reason = _why_denied(flight, policy.altitudes_m, obstacles[flight.vehicle])
+        reason = why_denied(flight, policy.altitudes_m, obstacles[flight.vehicle])
         if reason:
             reasons[reason] += 1
             pads.append(flight.origin if reason.startswith("The origin") else flight.destination)
@@ -107,13 +112,3 @@ def _unusable_pads(inputs: Inputs, warn: Warn) -> NDArray:
     if pads:
         warn(f"In all, {len(pads):,} of {len(inputs.flights):,} flights would be denied for their pads.")
     return np.reshape(pads, (-1, 2))
-
-
-def _why_denied(flight: Flight, altitudes: tuple[float, ...], obstacles: Obstacles) -> str:
-    """What is wrong with a flight's pads at every altitude, or nothing."""
-    objections = [pad_objection(flight, altitude, obstacles) for altitude in altitudes]
-    changing = obstacles.changing_level(altitudes)
-    if changing and not pad_objection(flight, altitudes[0], changing):
-        return ""
-    at_highest = objections[-1]
-    return at_highest() if at_highest and all(objections) else ""

@@ -15,19 +15,21 @@ import shapely
 from numpy.typing import NDArray
 
 from utm.errors import InputError, Problems, Warn, suggest
-from utm.formats.common.frame import EQUAL_AREA, LONLAT, Frame
+from utm.formats.common.doubts import Doubts
+from utm.formats.common.frame import EQUAL_AREA, LONLAT, Frame, circle
 from utm.formats.common.lengths import is_blank
 from utm.formats.common.text import column_key
 from utm.formats.flights.flight_list import read_list
-from utm.formats.layers import POLYGONAL, are_masts, bare_parts, feature_values, read_features
+from utm.formats.layers import feature_values, read_features
+from utm.formats.maps.areas import are_masts, radii_of
 from utm.formats.maps.buildings import building_heights
 from utm.formats.maps.vectors import optional_column, repaired
 from utm.formats.scenarios.scenario_file import parse_table
 from utm.formats.terrain import read_rasters
 from utm.formats.terrain.mosaic import cell_area
 from utm.formats.wind import Forecast
-from utm.formats.zones.volumes import VOLUME, Volume
-from utm.model import Flight, Wind
+from utm.formats.zones.volumes import VOLUME
+from utm.model import Flight, Policy, Wind
 from utm.model.layer_keys import Layer, LayerRole
 from utm.model.scenario import Flights
 
@@ -41,6 +43,7 @@ def inspect(path: str | os.PathLike[str], role: str, keys: Mapping[str, Any] | N
     """What is understood of a file in a role: its `count`, `bounds` in degrees, `items` and `warnings`.
 
     `role` is a layer's, or "flights", "wind", "pads", "depots" or "highways". `keys` are those of its table.
+    For zones they may include a policy's `enter_zones`.
     """
     if role not in ROLES:
         raise InputError(f"--role {role}: there is no such role. {suggest(role, ROLES)}")
@@ -107,22 +110,31 @@ def _terrain(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
 
 
 def _layer(role: str, keys: dict[str, Any], warn: Warn) -> dict[str, Any]:
+    policy = parse_table(Policy, {key: keys.pop(key) for key in ["enter_zones"] if key in keys}, keys["path"])
     layer, features = _read_layer(role, keys, warn)
-    if role in ("buildings", "zones") and not layer.radius_m:
-        _warn_of_bare_shapes(features, layer, warn)
     shapes = repaired(shapely.force_2d(features.geometry.to_crs(LONLAT).to_numpy()))
+    radii = radii_of(features, layer, warn) if role in ("buildings", "zones", "airports") else np.zeros(len(shapes))
+    # A mast's default reach is no fact of its file.
+    if role == "zones" or layer.radius:
+        for row in np.flatnonzero((radii > 0) & (shapely.get_type_id(shapes) == shapely.GeometryType.POINT)):
+            shapes[row] = circle(shapes[row].coords[0], radii[row])
     items = [{"area_m2": area} for area in _areas(shapes).tolist()]
+    for row in np.flatnonzero(radii):
+        items[row]["radius_m"] = float(radii[row])
     for key, cells in _columns(features, layer, role, warn).items():
         for item, cell in zip(items, cells, strict=True):
             item[key] = cell
 
     found = {"count": len(items), "bounds": shapely.total_bounds(shapes).tolist() if items else None}
     if role == "zones":
-        items = [_zone(volume) | item for volume, item in zip(features[VOLUME], items, strict=True)]
+        items = [
+            volume.described(policy.enter_zones) | item for volume, item in zip(features[VOLUME], items, strict=True)
+        ]
         found |= {"count": len({each.zone for each in features[VOLUME]}), "volumes": len(items)}
+        doubts = Doubts(layer.path)
         for place, volume in zip(features.index, features[VOLUME], strict=True):
-            if volume.doubt:
-                warn(f"{layer.path}, {place}: {volume.doubt}.")
+            doubts.add(place, *volume.doubts)
+        doubts.report(warn)
     elif role == "buildings" and "building" in features and "building:part" in features:
         parts = (features["building"].isna() & features["building:part"].notna()).to_numpy() | are_masts(features)
         found |= {"count": int((~parts).sum()), "parts": list(compress(items, parts))}
@@ -152,15 +164,6 @@ def _read_layer(role: str, keys: dict[str, Any], warn: Warn) -> tuple[Layer, gpd
     return layer, read_features(layer, warn)
 
 
-def _warn_of_bare_shapes(features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> None:
-    shapes = features.geometry.to_numpy()
-    not_polygons = np.flatnonzero(~np.isin(shapely.get_type_id(shapes), POLYGONAL))
-    masts = are_masts(features) & (layer.role == "buildings")
-    bare = [row for row in not_polygons if bare_parts(shapes[row]) and not masts[row]]
-    if bare:
-        warn(f"{layer.path}, {features.index[bare[0]]} ({len(bare)} in all): it needs radius_m to have an area.")
-
-
 def _columns(features: gpd.GeoDataFrame, layer: Layer, role: str, warn: Warn) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {}
     if role != "zones" and (names := optional_column(features, "name")) is not None:
@@ -170,16 +173,6 @@ def _columns(features: gpd.GeoDataFrame, layer: Layer, role: str, warn: Warn) ->
     if role in _VALUES and (layer.value or layer.is_raster):
         columns["value"] = feature_values(features, layer).tolist()
     return columns
-
-
-def _zone(volume: Volume) -> dict[str, Any]:
-    item: dict[str, Any] = {"name": volume.name, "kind": volume.kind}
-    for side, limit in ("lower", volume.lower), ("upper", volume.upper):
-        item[f"{side}_m"] = round(limit.metres, 4) if math.isfinite(limit.metres) else None
-        item[f"{side}_ref"] = "AGL" if limit.reference == "AGL" else "AMSL"
-        if limit.reference not in ("AGL", "AMSL"):
-            item[f"{side}_given_as"] = limit.reference
-    return item | {"scheduled": bool(volume.periods)}
 
 
 def _areas(shapes: NDArray) -> NDArray:

@@ -1,7 +1,7 @@
 """Map layers by role. A doubtful value is refused or taken on the safe side, and never dropped in silence."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,7 +16,9 @@ from pyproj import Transformer
 from utm.errors import InputError, Problems, Warn
 from utm.formats.common.frame import EQUAL_AREA, LONLAT, Frame
 from utm.formats.common.lengths import is_blank
-from utm.formats.maps.buildings import building_heights
+from utm.formats.maps.areas import are_masts, as_areas, radii_of
+from utm.formats.maps.broken import without_broken
+from utm.formats.maps.buildings import above_ground, building_heights
 from utm.formats.maps.cover import covered_area
 from utm.formats.maps.source import Source
 from utm.formats.maps.vectors import find_column, localise, optional_column, read_vectors, selected
@@ -32,22 +34,18 @@ from utm.model.airspace import Cover
 from utm.model.geometry import Bounds
 from utm.reuse import reused
 
-POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
-# A radius times this puts the sides of shapely's polygon outside the true circle.
-CIRCLE_ALLOWANCE = 1.003
-_AIRPORT_RADIUS_M = 3000.0
-# How far a crane's jib or a mast's stays are taken to reach.
-MAST_RADIUS_M = 30.0
-_SLIVER_M = 0.01
-
 
 class _Contents(NamedTuple):
-    """What one layer holds: lasting shapes, zones that close for a time, what was doubtful, and its cover."""
+    """What one layer holds: lasting shapes, zones that close for a time, what was doubtful, and its cover.
+
+    `volumes` are its zones near the flights, open or closed.
+    """
 
     lasting: Prisms | Features
     closures: list[Closure]
     warnings: list[str]
     cover: Cover | None = None
+    volumes: tuple[Outlined, ...] = ()
 
 
 def read_airspace(
@@ -58,10 +56,12 @@ def read_airspace(
     warn: Warn,
     setting: Setting | None = None,
     problems: Problems | None = None,
+    on_zone: Callable[[Layer, Outlined], None] = lambda layer, zone: None,
 ) -> Airspace:
     """Reads everything of some layers that lies within `surround_m` of `bounds`.
 
     `setting` places zones in height and time. With `problems`, a layer at fault is noted there and left out.
+    `on_zone` is told of each zone that is near, open or closed.
     """
     window = Bounds(*bounds).widened(surround_m)
     faults = problems or Problems()
@@ -81,6 +81,8 @@ def read_airspace(
                 warn(warning)
             parts_by_role[layer.role].append(contents.lasting)
             closures += contents.closures
+            for zone in contents.volumes:
+                on_zone(layer, zone)
             if contents.cover:
                 cover.append(contents.cover)
     if problems is None:
@@ -115,46 +117,48 @@ def _joined(parts: Sequence[Prisms | Features]) -> Any:
 
 
 def read_features(layer: Layer, warn: Warn, area: tuple[Frame, Bounds] | None = None) -> gpd.GeoDataFrame:
-    """The features that a layer's keys select, each with a shape. Of a raster, only those in the area."""
+    """The features that a layer's keys select, each with a shape. Some that are far from the area may be left out."""
+    near = _in_degrees(*area) if area else None
     if layer.is_raster:
         from utm.formats.maps.rasters import read_raster
 
         features = read_raster(layer, area, warn)
     else:
-        features = _selected_vectors(layer, warn)
-    features = _without_shapeless(features, layer, warn)
+        features = _selected_vectors(layer, near, warn)
+    if layer.role == "buildings":
+        features = above_ground(features, layer, warn)
+    features = without_broken(features, layer, near, warn)
     return with_volumes(features, layer, warn) if layer.role == "zones" else features
 
 
-def _selected_vectors(layer: Layer, warn: Warn) -> gpd.GeoDataFrame:
-    value_columns = filter(None, (layer.height, layer.levels, layer.floor, layer.ceiling, layer.value))
+def _in_degrees(frame: Frame, window: Bounds) -> Bounds:
+    return Bounds(*Transformer.from_crs(frame.crs, LONLAT, always_xy=True).transform_bounds(*window))
+
+
+def _selected_vectors(layer: Layer, near: Bounds | None, warn: Warn) -> gpd.GeoDataFrame:
+    named = filter(None, (layer.height, layer.levels, layer.floor, layer.ceiling, layer.value, layer.radius))
     source = Source(
-        layer.path, layer.layer, layer.crs, layer.encoding, layer.role, layer.value, (*layer.where, *value_columns)
+        layer.path,
+        layer.layer,
+        layer.crs,
+        layer.encoding,
+        layer.role,
+        layer.value,
+        columns=(*layer.where, *named),
+        coordinates=layer.columns,
+        near=near,
     )
     features = read_zone_file(source, warn) if layer.role == "zones" else read_vectors(source, warn)
     return selected(features, layer.where, layer.path)
-
-
-def _without_shapeless(features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> gpd.GeoDataFrame:
-    shapes = features.geometry.to_numpy()
-    shapeless = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    if not shapeless.any():
-        return features
-    first = features.index[shapeless][0]
-    message = f"{layer.path}, {first}: there is no usable geometry ({shapeless.sum()} in all)."
-    if layer.role in ("buildings", "zones") and not layer.skip_broken:
-        raise InputError(f"{message} Mend the obstacle, or set skip_broken = true to fly without it.")
-    warn(f"{message} These are skipped.")
-    return features[~shapeless]
 
 
 def _read_layer(layer: Layer, frame: Frame, window: Bounds, setting: Setting) -> _Contents:
     """Reads the part of a layer that matters in a window. Warnings are returned, so that reuse can repeat them."""
     warnings: list[str] = []
     warn = warnings.append
-    radius = layer.radius_m or (_AIRPORT_RADIUS_M if layer.role == "airports" else 0.0)
-    window = window.widened(radius)
-    features = read_features(layer, warn, (frame, window))
+    features = read_features(layer, warn, (frame, window.widened(layer.radius_m or 0.0)))
+    radii = np.zeros(len(features)) if layer.role == "population" else radii_of(features, layer, warn)
+    window = window.widened(radii.max(initial=0))
     shapes, rows, shares = localise(features, frame, window)
     if not len(rows):
         _report_absence(features, layer, frame, window, warn)
@@ -162,44 +166,31 @@ def _read_layer(layer: Layer, frame: Frame, window: Bounds, setting: Setting) ->
 
     if layer.role == "population":
         return _Contents(Features(shapes, feature_values(features, layer) * shares), [], warnings)
+    shapes = as_areas(shapes, features, layer, radii[rows])
     if layer.role == "buildings":
         buildings = _buildings(shapes, features, layer, warn)
         # A list of masts says nothing about the buildings between them.
         area = covered_area(layer, buildings.shapes[~buildings.masts], frame, window)
         return _Contents(buildings, [], warnings, Cover(layer.role, area))
-    shapes = as_areas(shapes, features, layer, radius)
     if layer.role != "zones":
         return _Contents(Features(shapes, feature_values(features, layer)), [], warnings)
-    volumes = list(features[VOLUME])
-    names = _names([each.name for each in volumes], features, layer)
-    lasting, closures = place_zones(map(Outlined, features.index, shapes, volumes), names, layer.path, setting, warn)
-    return _Contents(lasting, closures, warnings, Cover(layer.role, covered_area(layer, shapes, frame, window)))
+    zones = tuple(map(Outlined, features.index, shapes, features[VOLUME]))
+    names = _names([each.volume.name for each in zones], features, layer)
+    lasting, closures = place_zones(zones, names, layer.path, setting, warn)
+    return _Contents(lasting, closures, warnings, Cover(layer.role, covered_area(layer, shapes, frame, window)), zones)
 
 
 def _buildings(shapes: NDArray, features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> Prisms:
     """Footprints with their heights. A point is a mast or a crane."""
-    masts = are_masts(features)
-    if masts.any() and not layer.radius_m:
-        shapes[masts] = shapely.buffer(shapes[masts], CIRCLE_ALLOWANCE * MAST_RADIUS_M, quad_segs=16)
-        warn(
-            f"{layer.path}, {features.index[masts][0]} ({masts.sum():,} in all): a point is taken as a mast or a crane "
-            f"that reaches {MAST_RADIUS_M:g} m to every side. The radius_m key changes that."
-        )
-    shapes = as_areas(shapes, features, layer, layer.radius_m or 0.0)
     given = optional_column(features, "name")
     names = _names([None] * len(shapes) if given is None else list(given), features, layer)
     floors = np.full(len(shapes), -np.inf)
-    return Prisms(shapes, floors, building_heights(features, layer, warn), names, masts=masts)
-
-
-def are_masts(features: gpd.GeoDataFrame) -> NDArray:
-    """Which of a layer's buildings are given as points."""
-    return shapely.get_dimensions(features.geometry.to_numpy()) == 0
+    return Prisms(shapes, floors, building_heights(features, layer, warn), names, masts=are_masts(features))
 
 
 def _report_absence(features: gpd.GeoDataFrame, layer: Layer, frame: Frame, window: Bounds, warn: Warn) -> None:
     """Warns that a layer has nothing near the flights, or refuses it if its axes seem to be swapped."""
-    west, south, east, north = Transformer.from_crs(frame.crs, LONLAT, always_xy=True).transform_bounds(*window)
+    west, south, east, north = _in_degrees(frame, window)
     swapped = features.geometry.to_crs(LONLAT).intersects(shapely.box(south, west, north, east))
     if swapped.any():
         raise InputError(
@@ -211,29 +202,6 @@ def _report_absence(features: gpd.GeoDataFrame, layer: Layer, frame: Frame, wind
         f"{layer.path}: nothing in this {layer.role} layer lies near the flights, so it has no effect. "
         "Check its crs and where keys, and the order of longitude and latitude."
     )
-
-
-def as_areas(shapes: NDArray, features: gpd.GeoDataFrame, layer: Layer, radius: float) -> NDArray:
-    """Grows the points and lines among `shapes` by the radius, in place.
-
-    A sliver that repair or cutting collapsed stays an obstacle.
-    """
-    originals = features.geometry.to_numpy()
-    for row in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), POLYGONAL)):
-        if not radius and (bare := bare_parts(originals[row])):
-            raise InputError(
-                f"{layer.path}, {features.index[row]}: a {bare[0].geom_type} has no area, and {layer.role} need one. "
-                "Give polygons, or set radius_m to grow points and lines."
-            )
-        parts = shapely.get_parts(shapes[row])
-        growth = np.where(shapely.get_dimensions(parts) < 2, max(radius, _SLIVER_M) * CIRCLE_ALLOWANCE, 0)
-        shapes[row] = shapely.union_all(shapely.buffer(parts, growth, quad_segs=16 if radius else 2))
-    return shapes
-
-
-def bare_parts(shape: shapely.Geometry) -> list[shapely.Geometry]:
-    """The parts of a shape that have no area: its points and lines."""
-    return [part for part in shapely.get_parts(shapely.get_parts(shape)) if shapely.get_dimensions(part) < 2]
 
 
 def _names(given: Sequence[Any], features: gpd.GeoDataFrame, layer: Layer) -> NDArray:

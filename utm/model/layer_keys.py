@@ -10,9 +10,11 @@ from utm.model.keys import Number, Positive, Table
 LayerRole = Literal["buildings", "zones", "population", "water", "airports", "cost", "terrain"]
 
 
+# A table's columns of coordinates, by what each holds.
+Coordinates = dict[Literal["lon", "lat", "x", "y", "wkt"], str]
 ZoneKind = Literal[
     "prohibited", "restricted", "authorisation", "conditional", "danger", "uspace", "no_restriction", "controlled",
-    "class_a", "class_b", "class_c", "class_d", "class_e", "class_f", "class_g", "ceiling", "other",
+    "class_a", "class_b", "class_c", "class_d", "class_e", "class_f", "class_g", "ceiling", "information", "other",
 ]  # fmt: skip
 _ROLES_OF_KEYS = {
     **dict.fromkeys(("height", "units"), ("buildings", "zones", "terrain")),
@@ -21,6 +23,7 @@ _ROLES_OF_KEYS = {
     **dict.fromkeys(("default_height_m", "levels", "level_height_m", "terrain"), ("buildings",)),
     **dict.fromkeys(("floor", "ceiling", "reference", "kind"), ("zones",)),
     "value": ("population", "cost", "terrain"),
+    "radius": ("buildings", "zones", "water", "airports", "cost"),
     "density": ("population",),
     "classes": ("cost",),
 }
@@ -56,6 +59,8 @@ class Layer(Table):
     surface: bool = False
     nodata: Number | None = None
     lowest_m: Annotated[Number, Field(ge=-500, le=9000)] | None = None
+    radius: str | None = None
+    columns: Coordinates = Field(default_factory=dict)
 
     @property
     def is_raster(self) -> bool:

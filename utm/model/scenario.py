@@ -8,7 +8,7 @@ from pydantic import AwareDatetime, Field, field_validator, model_validator
 from utm.model.event_keys import EventTable
 from utm.model.interception_keys import InterceptionKeys
 from utm.model.keys import NotNegative, Number, Positive, Second, Table
-from utm.model.layer_keys import Layer, ZoneKind
+from utm.model.layer_keys import Coordinates, Layer, ZoneKind
 from utm.model.terrain import Band
 from utm.model.vehicle_keys import Vehicle
 from utm.model.wind_keys import Wind
@@ -38,6 +38,8 @@ class Flights(Table):
     depots: Path | tuple[tuple[Number, Number], ...] | None = None
     depots_crs: str | None = None
     range_m: Annotated[Number, Field(ge=200, le=100_000)] = 6000
+    pads_columns: Coordinates = Field(default_factory=dict)
+    depots_columns: Coordinates = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -138,6 +140,7 @@ class Highways(Table):
     crs: str | None = None
     hubs: Annotated[int, Field(ge=2, le=100)] = 16
     off_network_factor: Annotated[Number, Field(ge=1)] = 2
+    columns: Coordinates = Field(default_factory=dict)
 
 
 class Area(Table):

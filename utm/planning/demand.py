@@ -1,11 +1,15 @@
 """Generated demand: deliveries from depots to where people live."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
 from utm.errors import InputError
 from utm.model import Airspace, Flight, Scenario
+from utm.model.geometry import Point
 from utm.model.scenario import Flights
 
 _SHORTEST_M = 150.0
@@ -13,6 +17,7 @@ _SHORTEST_M = 150.0
 _ZONE_GAP_M = 30.0
 _WALL_GAP_M = 0.5
 _ROUNDS = 200
+_REDRAWS = 20
 
 
 def _order_count(demand: Flights) -> int:
@@ -44,6 +49,28 @@ def generate_flights(scenario: Scenario, airspace: Airspace, depots: NDArray) ->
         name = "F" + str(number).zfill(len(str(count)))
         flights.append(Flight(name, tuple(depot.tolist()), tuple(home.tolist()), departure, vehicle=vehicle))
     return flights
+
+
+def with_usable_pads(
+    flights: list[Flight], scenario: Scenario, airspace: Airspace, depots: NDArray, is_usable: Callable[[Point], bool]
+) -> list[Flight]:
+    """Generated flights, of which each that goes to a pad that is not usable is drawn again.
+
+    The others stay as they were, so that runs under different policies share as much of their demand as they can.
+    """
+    unusable = [number for number, flight in enumerate(flights) if not is_usable(flight.destination)]
+    random = np.random.default_rng([scenario.seed, 0, 1])
+    inside = shapely.box(*airspace.bounds).buffer(-scenario.area.margin_m / 2)
+    mended = list(flights)
+    for _ in range(_REDRAWS if unusable else 0):
+        for depot, home in _trips(airspace, depots, max(len(unusable), 50), scenario.flights.range_m, random):
+            origin, destination = tuple(depot.tolist()), tuple(home.tolist())
+            if inside.covers(shapely.MultiPoint([origin, destination])) and is_usable(destination):
+                number = unusable.pop()
+                mended[number] = replace(flights[number], origin=origin, destination=destination)
+            if not unusable:
+                return mended
+    return mended
 
 
 def _trips(

@@ -116,7 +116,10 @@ def print_inspection(found: dict[str, Any], most_items: int = 15) -> None:
         console.print(f"{key:11}{len(figure) if key == 'parts' else figure}")
 
     items = found["items"]
-    keys = items[0] if items else ()
+    if found["role"] == "zones":
+        print_zones(items, most_items, "--json gives them all")
+        return
+    keys = dict.fromkeys(key for item in items[:most_items] for key in item)
     columns = [key for key in keys if any(item.get(key) not in (None, "") for item in items)]
     caption = f"{min(most_items, len(items))} of {len(items):,}"
     table = Table(*(Column(key, overflow="fold") for key in columns), caption=caption, box=None, pad_edge=False)
@@ -124,3 +127,27 @@ def print_inspection(found: dict[str, Any], most_items: int = 15) -> None:
         cells = (item.get(key) for key in columns)
         table.add_row(*(Text(f"{cell:.8g}" if isinstance(cell, float) else str(cell)) for cell in cells))
     console.print(table)
+
+
+def print_zones(zones: list[dict[str, Any]], most: int, where_all_are: str) -> None:
+    """Prints what was understood of the first zones, each fact above the field that it came from."""
+
+    def fact(text: str, field: str) -> Text:
+        return Text.assemble(text, (f"\n{field}" if field else "", "dim"))
+
+    def limit(zone: dict[str, Any], side: str) -> Text:
+        metres = zone[f"{side}_m"]
+        reference = zone.get(f"{side}_given_as", zone[f"{side}_ref"])
+        if metres is None or (metres, reference) == (0, "AGL"):
+            return fact("unlimited" if metres is None else "ground", zone[f"{side}_from"])
+        height = f"FL{metres / 30.48:.0f}" if reference == "FL" else f"{metres:,.6g} m {reference}"
+        return fact(height, zone[f"{side}_from"])
+
+    caption = f"{most} of {len(zones):,}: {where_all_are}" if len(zones) > most else None
+    titles = "Zone", "Kind", "From", "To", "To flights"
+    table = Table(*(Column(title, overflow="fold") for title in titles), caption=caption, box=None, pad_edge=False)
+    for number, zone in enumerate(zones[:most], 1):
+        entry = "open" if zone["may_enter"] else "closed at times" if zone["scheduled"] else "closed"
+        name = Text(zone["name"] or zone.get("place", str(number)))
+        table.add_row(name, fact(zone["kind"], zone["kind_from"]), limit(zone, "lower"), limit(zone, "upper"), entry)
+    Console(highlight=False, markup=False).print(table)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,11 +24,13 @@ from utm.formats.scenarios.events import read_event
 from utm.formats.scenarios.raid import raid_corners, read_raid
 from utm.formats.wind import Period, read_wind
 from utm.formats.zones.placing import Setting
-from utm.model import Airspace, Event, Flight, Scenario, Urgent
+from utm.formats.zones.volumes import Outlined
+from utm.model import Airspace, Event, Flight, Layer, Scenario, Urgent
 from utm.model.geometry import Bounds
 from utm.planning import generate_flights
 from utm.planning.demand import expected_seconds
 from utm.runs.suitability import check_heights, check_vehicles, surround_m
+from utm.runs.usable_pads import usable_demand
 
 _BACKENDS = ("auto", "cpu", "cuda")
 
@@ -37,7 +39,8 @@ _BACKENDS = ("auto", "cpu", "cuda")
 class Inputs:
     """A scenario's map, flights, events and given highways, in the local frame.
 
-    The `scenario` has its `start_time` from the flight list, if only that told it.
+    The `scenario` has its `start_time` from the flight list, if only that told it. `zones` describes each
+    that is near the flights, open or closed.
     """
 
     scenario: Scenario
@@ -45,6 +48,7 @@ class Inputs:
     flights: list[Flight]
     events: list[Event]
     highways: tuple[NDArray, ...]
+    zones: tuple[dict[str, Any], ...] = ()
 
 
 def read_inputs(scenario: Scenario, warn: Warn) -> Inputs:
@@ -73,7 +77,12 @@ def read_what_can_be(scenario: Scenario, warn: Warn, problems: Problems) -> Inpu
 
     scenario = scenario.model_copy(update={"start_time": demand.start_time})
     setting = _zone_setting(scenario, demand)
-    airspace = read_airspace(scenario.layers, demand.frame, demand.area, surround, warn, setting, problems)
+    zones = []
+
+    def describe(layer: Layer, zone: Outlined) -> None:
+        zones.append({"file": layer.path.name, "place": zone.place} | zone.volume.described(setting.open_kinds))
+
+    airspace = read_airspace(scenario.layers, demand.frame, demand.area, surround, warn, setting, problems, describe)
     check_heights(scenario, airspace, warn)
     if scenario.policy.avoidance == "custom" and scenario.policy.code:
         warn(
@@ -93,7 +102,12 @@ def read_what_can_be(scenario: Scenario, warn: Warn, problems: Problems) -> Inpu
         if flights:
             scenario, airspace = read_wind(scenario, airspace, _period(scenario, flights, events), warn)
         check_vehicles(scenario, airspace, surround, warn, problems)
-    return Inputs(scenario, airspace, flights, events, _given_highways(scenario, airspace, warn, problems))
+    if demand.depots is not None and not problems.messages:
+        with problems.noted():
+            flights = usable_demand(flights, scenario, airspace, demand.depots, warn)
+    return Inputs(
+        scenario, airspace, flights, events, _given_highways(scenario, airspace, warn, problems), tuple(zones)
+    )
 
 
 class _Demand(NamedTuple):

@@ -44,8 +44,8 @@ def test_heights_with_units_and_missing_heights(read):
     heights = ["12 m", "100 ft", "7,5", None, "0"]
     buildings = read("buildings", [BLOCK] * 5, {"Height": heights}, default_height_m=25)
     assert buildings.upper == pytest.approx([12, 30.48, 7.5, 25, 25]) and "2 of 5 buildings" in read.warnings[0]
-    with pytest.raises(InputError, match="feature 2: the height 'tall'"):
-        read("buildings", [BLOCK] * 2, {"height": ["3", "tall"]})
+    with pytest.raises(InputError, match="feature 2: the height '12 yd'"):
+        read("buildings", [BLOCK] * 2, {"height": ["3", "12 yd"]})
     with pytest.raises(InputError, match="Did you mean 'height'"):
         read("buildings", [BLOCK], {"height": [3]}, height="hieght")
 
@@ -126,12 +126,11 @@ def test_a_file_with_several_layers_needs_one_named(read, tmp_path):
         read.again("zones", "junk.gpkg")
 
 
-def test_a_feature_that_gdal_would_skip_is_refused(read, tmp_path):
+def test_a_feature_that_gdal_would_skip_is_read(read, tmp_path):
     read("zones", [BLOCK, BLOCK], name="a.geojson", stored=4326)
     path = tmp_path / "a.geojson"
     path.write_text(path.read_text().replace('"Feature"', '"feature"', 1))
-    with pytest.raises(InputError, match="feature 1: this is not GeoJSON"):
-        read.again("zones", "a.geojson")
+    assert len(read.again("zones", "a.geojson").shapes) == 2
 
 
 def test_numbers_in_a_table_with_decimal_commas(read, tmp_path):

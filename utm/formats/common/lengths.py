@@ -21,7 +21,15 @@ _REFERENCES = {
 }
 _REFERENCE = re.compile(rf"(?P<length>.*?)\s*(?P<reference>{'|'.join(_REFERENCES)})")
 _IN_FEET = re.compile(r"\d ?(f|')")
+# No limit or radius is given to a thousandth of a foot, or so small a one to the millimetre with its unit spelled out.
+_MAY_BE_THOUSANDS = re.compile(r"[1-9]\d?\.\d{3}\s*(?P<unit>m\b|met|f|'|$)")
 _LOWEST_M = -500
+_UNITS = {
+    **dict.fromkeys(("m", "metre", "metres", "meter", "meters", "mtr"), "m"),
+    **dict.fromkeys(("ft", "f", "feet", "foot"), "ft"),
+}
+_METRES_IN = {"m": 1.0, "ft": FOOT_M, "km": 1000.0, "nm": 1852.0, "nmi": 1852.0, "mi": 1609.344, "miles": 1609.344}
+_DISTANCE = re.compile(rf"{_AMOUNT}\s*(?P<unit>[a-z]*)\.?", re.ASCII)
 
 
 class Limit(NamedTuple):
@@ -41,6 +49,53 @@ UNLIMITED = Limit(math.inf)
 def is_blank(value: Any) -> bool:
     """Whether a cell is empty, in any of the ways that tables and libraries write that."""
     return value is None or str(value).strip().lower() in ("", "nan", "<na>", "none", "null", "nat")
+
+
+def unit_of(word: Any) -> str | None:
+    """The unit of height that a word names: "m", "ft", or None."""
+    return _UNITS.get(str(word).strip().lower().rstrip("."))
+
+
+def reference_of(word: Any) -> str | None:
+    """The reference of a `Limit` that a word names, if any."""
+    return _REFERENCES.get(" ".join(str(word).lower().replace("_", " ").split()))
+
+
+def words_in(name: Any) -> list[str]:
+    """The words of a column's name, in lower case.
+
+    >>> words_in("lowerLimitFt"), words_in("Height (m AGL)")
+    (['lower', 'limit', 'ft'], ['height', 'm', 'agl'])
+    """
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(name))]
+
+
+def unit_in(name: Any) -> str | None:
+    """The unit of height that a column's name states, if any.
+
+    >>> unit_in("top_ft"), unit_in("HEIGHTFT"), unit_in("Height (m AGL)"), unit_in("loft"), unit_in("m_height")
+    ('ft', 'ft', 'm', None, None)
+    """
+    run_together = re.sub(
+        r"(?i)(height|hgt|alt|altitude|agl|msl|floor|ceiling|top|limit|elev)(?=ft|feet|met)", r"\1_", str(name)
+    )
+    stated = {unit_of(word) for word in words_in(run_together)[1:] if word != "f"} - {None}
+    return stated.pop() if len(stated) == 1 else None
+
+
+def distance(value: Any, column: str = "") -> float:
+    """A distance in metres. Its unit is its own, or else that in the name of its `column`. NaN if not understood.
+
+    >>> distance("3km"), distance(150), distance("1,5", "radius_nm"), distance("wide")
+    (3000.0, 150.0, 2778.0, nan)
+    """
+    text = str(value)[:100].strip().lower()
+    match = _DISTANCE.fullmatch(text)
+    if not match or (match["unit"] and _MAY_BE_THOUSANDS.match(text)):
+        return math.nan
+    named = [word for word in words_in(column) if word in _METRES_IN or unit_of(word)]
+    unit = match["unit"] or (named[-1] if named else "m")
+    return float(match["amount"].replace(",", ".")) * _METRES_IN.get(unit_of(unit) or unit, math.nan)
 
 
 def metres(value: Any, units: str | None = "m") -> float:
@@ -105,6 +160,8 @@ def limit(value: Any, units: str | None, reference: str | None) -> Limit | None:
     text = " ".join(str(value)[:100].lower().split())
     if text in ("sfc", "gnd", "surface", "ground"):
         return GROUND
+    if _REFERENCES.get(text) == "AMSL":
+        return Limit(0.0, "AMSL")
     if text in ("unl", "unlim", "unltd", "unlimited"):
         return UNLIMITED
     if level := re.fullmatch(r"fl ?(\d{1,3})", text, re.ASCII):
@@ -112,8 +169,9 @@ def limit(value: Any, units: str | None, reference: str | None) -> Limit | None:
     if stated := _REFERENCE.fullmatch(text):
         value = stated["length"]
         reference = stated["reference"]
-    length = metres(value, units)
-    known = _REFERENCES.get(str(reference).strip().lower())
+    grouped = _MAY_BE_THOUSANDS.match(value.lower()) if isinstance(value, str) else None
+    length = math.nan if grouped and (grouped["unit"] or units == "ft") else metres(value, units)
+    known = reference_of(reference)
     if length == 0 and not stated and known != "FL":
         return GROUND if known != "AMSL" else Limit(0.0, "AMSL")
     return Limit(length, known) if known and _LOWEST_M <= length < math.inf else None

@@ -21,6 +21,8 @@ _ANGLE = re.compile(
     r"\s*(?P<after>[NSEW]?)",
     re.ASCII,
 )
+# In "40 30 00.5N" or "40-30-00.5N", what stands before the minutes and the seconds.
+_SPACED = re.compile(r"(?<=\d)[ -](?=\d\d(?!\d).*[NSEW]$)")
 # Only so many columns are searched for a repeated name.
 _COMPARED_COLUMNS = 2000
 
@@ -80,7 +82,7 @@ def angle(text: str, sides: str) -> float | None:
     >>> angle("48°12'36\\" S", "NS"), angle("016:30 E", "EW"), angle("16 N", "EW")
     (-48.21, 16.5, None)
     """
-    match = _ANGLE.fullmatch(text.upper().replace(",", ".").strip())
+    match = _ANGLE.fullmatch(_SPACED.sub(":", text.upper().replace(",", ".").strip(), count=2))
     if not match:
         return None
     positive_side, negative_side = list(sides)
@@ -103,10 +105,12 @@ def read_table(
     sheet: str | None = None,
     most_rows: int = limits.FEATURES,
     headerless: Callable[[list[str]], list[str] | None] = lambda cells: None,
+    text: str | None = None,
 ) -> Table:
     """Reads a table. Its header is that of the first rows which has the best `score`.
 
     `headerless` is given the first row's cells, and names the columns if it knows that kind of list to have no header.
+    `text` is the file's, if that has been read already.
     """
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: this kind of spreadsheet is not read. Save it as xlsx or CSV.")
@@ -114,7 +118,7 @@ def read_table(
         separator = ""
         rows = sheet_rows(path, score, sheet, most_rows)
     else:
-        separator, rows = text_rows(path, read_text(path, warn, encoding), score, most_rows)
+        separator, rows = text_rows(path, read_text(path, warn, encoding) if text is None else text, score, most_rows)
     if not rows:
         raise InputError(f"{path}: the file is empty. Give a row of column names, then the data.")
 

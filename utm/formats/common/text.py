@@ -3,10 +3,12 @@
 import codecs
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 
 from utm.errors import InputError, Warn
 from utm.formats.common import limits
+from utm.formats.common.packing import unpacked
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,12 +21,8 @@ _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
 
 
 def read_text(path: Path, warn: Warn, encoding: str | None = None) -> str:
-    """Reads a text file, in whatever encoding `decode` finds it to be."""
-    limits.require_file(path, limits.TEXT_BYTES)
-    try:
-        return decode(path.read_bytes(), path, warn, encoding)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    """Reads a text file, packed or not, in whatever encoding `decode` finds it to be."""
+    return decode(b"".join(unpacked(path, limits.TEXT_BYTES)), path, warn, encoding)
 
 
 def decode(raw: bytes, path: Path, warn: Warn, encoding: str | None = None) -> str:
@@ -90,3 +88,9 @@ def column_key(name: object) -> str:
     ('departure_s', 'building_levels')
     """
     return re.sub(r"[\W_]+", "_", trimmed(str(name)).lower()).strip("_")
+
+
+@lru_cache(maxsize=4096)
+def bare_key(name: object) -> str:
+    """A column's name without its punctuation, so that "lowerLimit" and "Lower limit" compare equal."""
+    return column_key(name).replace("_", "")

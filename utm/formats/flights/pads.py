@@ -19,7 +19,10 @@ from utm.model.scenario import Flights
 def read_depots(keys: Flights, warn: Warn) -> tuple[NDArray, Frame]:
     """The depots of generated demand: their positions, and the local frame that they define."""
     if isinstance(keys.depots, Path):
-        features, lonlat = _read_places(Source(keys.depots, crs=keys.depots_crs), "flights.depots_crs", warn)
+        source = Source(
+            keys.depots, crs=keys.depots_crs, coordinates=keys.depots_columns, coordinates_key="flights.depots_columns"
+        )
+        features, lonlat = _read_places(source, "flights.depots_crs", warn)
         places = [f"{keys.depots}, {place}" for place in features.index]
     else:
         lonlat = np.array(keys.depots)
@@ -34,7 +37,14 @@ def read_depots(keys: Flights, warn: Warn) -> tuple[NDArray, Frame]:
 def read_named_pads(keys: Flights, warn: Warn) -> dict[str, Point | None]:
     """The longitude and latitude of each pad, by its name in lower case. A shared name gives None."""
     assert keys.pads
-    source = Source(keys.pads, keys.pads_layer, keys.pads_crs, keys.encoding)
+    source = Source(
+        keys.pads,
+        keys.pads_layer,
+        keys.pads_crs,
+        keys.encoding,
+        coordinates=keys.pads_columns,
+        coordinates_key="flights.pads_columns",
+    )
     features, lonlat = _read_places(source, "flights.pads_crs", warn)
     names = None if keys.pads_name else optional_column(features, "name", "pad", "pad_name", "id", "pad_id", "code")
     if names is None:

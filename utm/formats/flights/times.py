@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from utm.errors import InputError, Problems, Warn
 from utm.formats.common.tables import Table
+from utm.formats.flights.month_names import with_numbered_month
 
 # A line of the table and a column.
 Cell = tuple[int, str]
@@ -45,7 +46,7 @@ def read_times(
     Without a `start`, clock times count from midnight, and dates from the midnight before the earliest. Cells that are
     at fault are noted in `problems`, and left out.
     """
-    texts = _texts(table, columns, date_column)
+    texts = _texts(table, columns, date_column, problems)
     form = next((each for each in map(_form, texts.values()) if each != "seconds"), "seconds")
 
     def parse_all(parse: Callable[[Cell, str], Value]) -> dict[Cell, Value]:
@@ -70,16 +71,33 @@ def read_times(
     return _from_seconds(table, parse_all(lambda cell, _: _plain(table, *cell)), texts, start)
 
 
-def _texts(table: Table, columns: list[str], date_column: str | None) -> dict[Cell, str]:
+def _texts(table: Table, columns: list[str], date_column: str | None, problems: Problems) -> dict[Cell, str]:
     """Each time as text in upper case, after its date if the list has a column of those."""
     required = columns[0]
     texts = {}
     for line, row in table.rows.items():
-        date = row[date_column].removesuffix("T00:00:00") if date_column else ""
-        for column in columns:
-            if row[column] or column == required:
-                texts[line, column] = " ".join(f"{date} {row[column]}".upper().split())
+        with problems.noted():
+            date = _date(table, line, date_column) if date_column else ""
+            for column in columns:
+                if row[column] or column == required:
+                    text = _tidied(row[column])
+                    # A time that has a date of its own needs no other, unless they differ.
+                    texts[line, column] = text if date and text.startswith(date) else f"{date} {text}".strip()
     return texts
+
+
+def _tidied(cell: str) -> str:
+    return with_numbered_month(" ".join(cell.upper().split()))
+
+
+def _date(table: Table, line: int, column: str) -> str:
+    cell = table.rows[line][column]
+    date = re.sub("[T ]00:00(:00)?$", "", _tidied(cell))
+    if date and not re.fullmatch(_DATE, date):
+        raise InputError(
+            f"{table.place(line)}: {column} is {cell[:60]!r}, which is not a date. Write it as 2026-05-01."
+        )
+    return date
 
 
 def _form(text: str) -> str:

@@ -1,57 +1,44 @@
 """GeoJSON, read here because GDAL skips what it does not know in silence, and follows a CRS that is a link."""
 
-from pathlib import Path
+import re
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS
-from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 
-from utm.errors import InputError
-from utm.formats.common.frame import LONLAT, circle
+from utm.formats.common.frame import circle
+from utm.formats.maps.broken import Broken, with_broken
+from utm.formats.maps.json_records import Records
 from utm.model.geometry import XY
 
-_GEOMETRIES = ("Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon", "GeometryCollection")
+_POSITION = re.compile(r"\[\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*[,\]]")
 
 
-def features_of(document: Any, path: Path) -> list[dict[str, Any]]:
-    """The features of a collection or of a bare list. A lone feature or geometry counts as one."""
-    kind = document.get("type") if isinstance(document, dict) else None
-    if kind in _GEOMETRIES:
-        return [{"type": "Feature", "geometry": document}]
-    if kind == "Feature":
-        return [document]
-    listed = document.get("features") if isinstance(document, dict) else document
-    if not isinstance(listed, list):
-        raise InputError(f"{path}: this JSON holds no features. Give GeoJSON or, for zones, ED-269 or ED-318.")
-    for number, feature in enumerate(listed, 1):
-        if not isinstance(feature, dict) or feature.get("type") != "Feature":
-            raise InputError(f'{path}, feature {number}: this is not GeoJSON. Each feature needs "type": "Feature".')
-    return listed
-
-
-def read_geojson(document: Any, path: Path) -> gpd.GeoDataFrame:
-    """The features of a parsed document. One whose geometry is unusable comes back without any."""
-    features = features_of(document, path)
-    places = [f"feature {number}" for number in range(1, len(features) + 1)]
-    cells: list[Any] = [each["properties"] if isinstance(each.get("properties"), dict) else {} for each in features]
+def read_geojson(records: Records) -> gpd.GeoDataFrame:
+    """The features of some records. One whose geometry is unusable comes back without any."""
+    cells, shapes, broken = [], [], []
+    for record in records.by_place.values():
+        geometry = record
+        properties = {}
+        if isinstance(record, dict) and not {"coordinates", "geometries"} & record.keys():
+            geometry = record.get("geometry")
+            # A plain list, as openAIP's, has its facts beside the geometry.
+            properties = record.get("properties", {} if record.get("type") == "Feature" else record)
+        cells.append(properties if isinstance(properties, dict) else {})
+        shapes.append(shape_of(geometry))
+        broken.append(remains_of(geometry) if shapes[-1] is None else None)
+    places = list(records.by_place)
     table = pd.DataFrame(cells, places, dtype=object).drop(columns="geometry", errors="ignore")
-    shapes = [shape_of(each.get("geometry")) for each in features]
-    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(shapes, places), crs=crs_of(document))
+    return with_broken(gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(shapes, places), crs=records.crs), broken)
 
 
-def crs_of(document: Any) -> CRS | None:
-    """The CRS in a document's old `crs` member, or longitude and latitude. None if it cannot be understood."""
-    member = document.get("crs") if isinstance(document, dict) else None
-    try:
-        properties = member["properties"] if member else {"name": LONLAT}
-        return CRS.from_user_input(properties.get("name") or int(properties["code"]))
-    except (CRSError, KeyError, TypeError, ValueError, AttributeError):
-        return None
+def remains_of(geometry: Any) -> Broken:
+    """Whatever positions can still be made out in an unusable geometry, or in its text."""
+    positions = np.array(_POSITION.findall(str(geometry)), float)
+    return Broken(known=shapely.multipoints(positions) if len(positions) else None)
 
 
 def shape_of(geometry: Any) -> shapely.Geometry | None:

@@ -16,6 +16,7 @@ import pyogrio
 
 from utm.errors import InputError, Warn
 from utm.formats.common import limits
+from utm.formats.common.packing import unpacked
 from utm.formats.maps.osm import read_osm
 from utm.formats.maps.source import Source
 
@@ -36,6 +37,12 @@ class _StoredLayer(NamedTuple):
 def read_gis(source: Source, warn: Warn) -> gpd.GeoDataFrame:
     """Reads a GeoPackage, a shapefile, FlatGeobuf, an OpenStreetMap extract, or a zip archive of such files."""
     path = source.path
+    if path.suffix.lower() == ".gz":
+        with tempfile.TemporaryDirectory() as scratch:
+            file = Path(scratch, path.stem)
+            with file.open("wb") as plain:
+                plain.writelines(unpacked(path, limits.UNPACKED_BYTES))
+            return _read_files([file], source, warn)
     if path.suffix.lower() != ".zip":
         return _read_files([path], source, warn)
     with limits.opened_archive(path) as archive, tempfile.TemporaryDirectory() as scratch:

@@ -21,7 +21,10 @@ def read_highways(keys: Highways, airspace: Airspace, warn: Warn) -> tuple[NDArr
     """Reads the lines within the mapped area, split wherever they meet or cross. Each is an array of points."""
     path = keys.path
     assert path
-    features = read_vectors(Source(path, keys.layer, keys.crs, role="highways"), warn)
+    source = Source(
+        path, keys.layer, keys.crs, role="highways", coordinates=keys.columns, coordinates_key="highways.columns"
+    )
+    features = read_vectors(source, warn)
     others = features.index[~features.geom_type.isin(["LineString", "MultiLineString"])]
     if len(others):
         raise InputError(f"{path}, {others[0]}: a highway must be a line. Remove what is not.")

@@ -19,7 +19,7 @@ _ROLES = {
     "water": "natural = 'water' OR natural = 'bay' OR landuse = 'reservoir' OR other_tags LIKE '%\"riverbank\"%'",
     "airports": "aeroway = 'aerodrome' OR aeroway = 'heliport'",
 }
-_HEIGHT_TAGS = ("height", "building:levels", "roof:levels", "building:part")
+_HEIGHT_TAGS = ("height", "building:levels", "roof:levels", "building:part", "building:levels:underground", "location")
 _MASTS = "man_made IN ('mast', 'tower', 'crane', 'chimney', 'communications_tower', 'antenna')"
 _TAG = re.compile(r'"((?:[^"\\]|\\.)*)"=>"((?:[^"\\]|\\.)*)"')
 # In WKB, what stands before the points of a multipolygon's first ring.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -19,31 +19,37 @@ from utm.errors import InputError, Warn, suggest
 from utm.formats.common import limits
 from utm.formats.common.frame import Frame, checked_crs
 from utm.formats.common.lengths import is_blank
+from utm.formats.common.packing import JSON, TABLES, content_suffix
 from utm.formats.common.tables import WORKBOOKS
-from utm.formats.common.text import column_key, read_text, trimmed
+from utm.formats.common.text import column_key, trimmed
 from utm.formats.maps import gis
+from utm.formats.maps.broken import BROKEN, Broken, with_broken
+from utm.formats.maps.footprints import text_near
 from utm.formats.maps.geojson import read_geojson
-from utm.formats.maps.kml import read_kml
+from utm.formats.maps.json_records import looks_like_json, read_records
+from utm.formats.maps.kml import SOLID, read_kml
 from utm.formats.maps.shape_tables import read_shape_table
 from utm.formats.maps.source import Source
 from utm.model.geometry import Bounds
 
 _BATCH = 2000
 _LONGEST_EDGE_M = 100
-JSON = (".geojson", ".json")
 
 
-def read_vectors(source: Source, warn: Warn, document: Any = None) -> gpd.GeoDataFrame:
+def read_vectors(source: Source, warn: Warn, text: str | None = None) -> gpd.GeoDataFrame:
     """Reads every feature of a file, in a known CRS.
 
-    The index names each one's place in the file. `document` is the file's JSON, if that has been parsed already.
+    The index names each one's place in the file. `text` is the file's, if that has been read already.
     """
     path = source.path
-    suffix = source.path.suffix.lower()
-    if document is not None or suffix in JSON:
-        document = document or limits.parse_json(read_text(path, warn, source.encoding), path)
-        features = read_geojson(document, path)
-    elif suffix in (".csv", ".tsv", ".txt", ".xls", ".ods", *WORKBOOKS):
+    suffix = content_suffix(path)
+    if suffix in (*JSON, *TABLES):
+        text = text_near(source, warn) if text is None else text
+        if suffix in JSON or looks_like_json(text):  # Microsoft's lines of GeoJSON are called .csv.gz
+            features = read_geojson(read_records(text, path, warn))
+        else:
+            features = read_shape_table(source, warn, text)
+    elif suffix in (".xls", ".ods", *WORKBOOKS):
         features = read_shape_table(source, warn)
     elif suffix in (".kml", ".kmz"):
         features = read_kml(path, warn, source.encoding)
@@ -60,11 +66,31 @@ def read_vectors(source: Source, warn: Warn, document: Any = None) -> gpd.GeoDat
 def with_crs(features: gpd.GeoDataFrame, source: Source) -> gpd.GeoDataFrame:
     """Features with the CRS that the user or the file gives, once their coordinates are seen to fit it."""
     points, rows = shapely.get_coordinates(features.geometry.to_numpy(), return_index=True)
-    broken = rows[~np.isfinite(points).all(axis=1)]
-    if len(broken):
-        raise InputError(f"{source.path}, {features.index[broken[0]]}: a coordinate is not a number. Mend it.")
+    possible = np.isfinite(points).all(axis=1)
+    if not possible.all() and not source.is_hazard:
+        raise InputError(f"{source.path}, {features.index[rows[~possible][0]]}: a coordinate is not a number. Mend it.")
+    on_earth = (np.abs(points) <= (360, 90.001)).all(axis=1)
+    in_degrees = not source.crs and features.crs is not None and features.crs.is_geographic
+    # If most are beyond the poles it is the CRS that is wrong, and not a few records.
+    if source.is_hazard and in_degrees and 2 * len(np.unique(rows[~on_earth])) <= len(features):
+        possible = on_earth
+    if not possible.all():
+        features = _without_impossible(features, points, rows, possible)
+        points = points[possible]
     bounds = np.append(points.min(axis=0), points.max(axis=0)) if len(points) else None
     return features.set_crs(checked_crs(features.crs, source.crs, bounds, source.path), allow_override=True)
+
+
+def _without_impossible(
+    features: gpd.GeoDataFrame, points: NDArray, rows: NDArray, possible: NDArray
+) -> gpd.GeoDataFrame:
+    """The features, of which those with a point that is not `possible` are now broken. `rows` has each point's."""
+    shapes = features.geometry.to_numpy().copy()
+    broken = list(features.get(BROKEN, [None] * len(features)))
+    for row in np.unique(rows[~possible]):
+        shapes[row] = None
+        broken[row] = Broken("a coordinate cannot be right", shapely.MultiPoint(points[possible & (rows == row)]))
+    return with_broken(features.set_geometry(gpd.GeoSeries(shapes, features.index, features.crs).array), broken)
 
 
 def _read_parquet(path: Path) -> gpd.GeoDataFrame:
@@ -79,6 +105,11 @@ def _read_parquet(path: Path) -> gpd.GeoDataFrame:
         raise
     except (pyarrow.ArrowException, shapely.errors.ShapelyError, ValueError, OSError, RuntimeError) as error:
         raise InputError(f"{path}: not a GeoParquet file that can be opened ({error}). Export it again.") from error
+
+
+def column_names(features: gpd.GeoDataFrame) -> list[str]:
+    """The names of the file's own columns."""
+    return [str(name) for name in features.columns if name not in (features.geometry.name, BROKEN, SOLID)]
 
 
 def optional_column(features: gpd.GeoDataFrame, *keys: str) -> pd.Series | None:
@@ -98,8 +129,8 @@ def find_column(features: gpd.GeoDataFrame, name: str, path: Path, key: str) -> 
     """The cells of the column that the scenario's `key` names. Its exact spelling goes before others."""
     cells = optional_column(features, column_key(name))
     if cells is None:
-        columns = [str(column) for column in features.columns if column != features.geometry.name]
-        raise InputError(f"{path}: {key} names the column {name!r}, which is not there. {suggest(name, columns)}")
+        hint = suggest(name, column_names(features))
+        raise InputError(f"{path}: {key} names the column {name!r}, which is not there. {hint}")
     return cells.where(features[name].isna().to_numpy(), features[name].to_numpy()) if name in features else cells
 
 

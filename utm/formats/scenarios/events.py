@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from utm.errors import InputError, Warn, suggest
 from utm.formats.common.frame import Frame
 from utm.formats.common.lengths import UNLIMITED, Limit
-from utm.formats.layers import CIRCLE_ALLOWANCE, read_airspace
+from utm.formats.layers import read_airspace
+from utm.formats.maps.areas import CIRCLE_ALLOWANCE
 from utm.formats.zones.placing import Setting, place_limits
 from utm.model import Airspace, Closure, Event, Fault, Flight, Intruder, Layer, Scenario, Traffic, Urgent
 from utm.model.event_keys import EventTable, FaultEvent, IntruderEvent, TrafficEvent, ZoneEvent
@@ -96,7 +97,7 @@ def _closure(table: ZoneEvent, place: str, scenario: Scenario, airspace: Airspac
     floor = Limit(table.floor_m, table.reference)
     top = Limit(table.height_m, table.reference) if table.height_m else UNLIMITED
     setting = Setting(ground_m=scenario.ground_elevation_m, terrain=airspace.terrain)
-    heights = place_limits(shape, floor, top, setting, lambda doubt: warn(f"{place}: {doubt}."))
+    heights = place_limits(shape, floor, top, setting, lambda doubt: warn(f"{place}: {doubt.what}. {doubt.remedy}"))
     return Closure(
         name=f'zone "{table.name}"',
         shape=shape,

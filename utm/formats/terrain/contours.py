@@ -16,8 +16,7 @@ from scipy.spatial import QhullError
 
 from utm.errors import InputError, Warn
 from utm.formats.common.frame import Frame
-from utm.formats.common.lengths import metres
-from utm.formats.common.text import column_key
+from utm.formats.common.lengths import metres, unit_in
 from utm.formats.maps.raster_files import Raster
 from utm.formats.maps.source import Source
 from utm.formats.maps.vectors import find_column, localise, optional_column, read_vectors, selected
@@ -36,7 +35,9 @@ _FURTHEST_M = 500.0
 def read_contours(layer: Layer, area: Area | None, warn: Warn) -> Iterator[Raster]:
     """The elevations in metres that a file of lines or points gives, if it reaches into the area."""
     column = layer.height or layer.value
-    source = Source(layer.path, layer.layer, layer.crs, layer.encoding, layer.role, column, tuple(layer.where))
+    source = Source(
+        layer.path, layer.layer, layer.crs, layer.encoding, layer.role, column, tuple(layer.where), layer.columns
+    )
     features = selected(read_vectors(source, warn), layer.where, layer.path)
     features = features[features.geometry.notna() & ~features.geometry.is_empty]
     if not len(features):
@@ -64,8 +65,7 @@ def _elevations(features: gpd.GeoDataFrame, column: str | None, layer: Layer, wa
             raise InputError(f"{layer.path}: name its column of elevations in the height key. Its columns: {columns}.")
         cells = pd.Series(heights.to_numpy(), features.index, name="z")
 
-    *_, suffix = column_key(cells.name).split("_")
-    units = layer.units or {"m": "m", "ft": "ft", "feet": "ft"}.get(suffix)
+    units = layer.units or unit_in(cells.name)
     if units is None:
         warn(
             f'{layer.path}: nothing gives the unit of {cells.name}, so it is taken as metres. Give units = "m" or "ft".'

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from utm.errors import InputError, Warn
+from utm.formats.common.doubts import Doubt, Doubts
 from utm.formats.common.frame import EARTH
 from utm.formats.common.tables import WORKBOOKS, Table, read_table
 from utm.formats.common.text import read_text
@@ -22,6 +23,7 @@ _COLUMN = re.compile(
 )
 _PARTS: dict[str, Part] = {"speed": "speed", "direction": "from", "dir": "from", "from": "from"}
 _DEGREES = ("", "deg", "degree", "degrees", "true", "deg_true")
+_GAP = Doubt("a reading of the wind is missing, so those round it stand in", "Fill it in if it may have been stronger.")
 _MISSING = ("", "nan", "na", "n/a", "null", "m", "-9999", "vrb")
 _STRONGEST_M_S = 150
 # A forecast for one place is not used further away than this.
@@ -89,6 +91,7 @@ def _tabled(table: Table, height_m: float, warn: Warn) -> list[Reading]:
     site = _site_of(table)
 
     readings = []
+    gaps = Doubts(table.path)
     for line, cells in table.rows.items():
         written = " ".join(cells[name] for name in sorted(clocks))
         if written == "time":  # Open-Meteo's daily figures follow under a header of their own
@@ -98,6 +101,9 @@ def _tabled(table: Table, height_m: float, warn: Warn) -> list[Reading]:
             if cells[name].lower() not in _MISSING:
                 value = scale * table.number(line, name, "degrees" if part == "from" else "a speed")
                 readings.append(_reading(part, time, height, value, site.lonlat, table.place(line)))
+        if any(cells[each.name].lower() in _MISSING for each in columns if each.part != "gust"):
+            gaps.add(f"line {line}", _GAP)
+    gaps.report(warn)
     return readings
 
 

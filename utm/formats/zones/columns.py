@@ -1,134 +1,109 @@
-"""Zones in a general format, whose limits are in columns: those that the layer names, or a schema that we know."""
+"""Zones whose facts are in columns: those that the layer names, or that go by names which we know."""
 
 from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from utm.errors import Warn
-from utm.formats.common.lengths import GROUND, UNLIMITED, Limit, is_blank, limit
-from utm.formats.common.text import column_key
 from utm.formats.maps import kml
-from utm.formats.maps.vectors import find_column, optional_column
+from utm.formats.maps.vectors import column_names, find_column
 from utm.formats.zones import schedules
-from utm.formats.zones.volumes import VOLUME, Volume, kind_of, make_volume
+from utm.formats.zones.eurocae import STANDARD, Standard
+from utm.formats.zones.kinds import Kind, kind_of, names_a_type
+from utm.formats.zones.records import Record, cells_of, record_of
+from utm.formats.zones.vertical import NO_REFERENCE, Vertical, unused_limits, vertical_of
+from utm.formats.zones.volumes import VOLUME, Volume, make_volume
 from utm.model import Layer
 
-Row = dict[str, Any]
-Limits = tuple[Limit | None, Limit | None]
-_NAMES = ("name", "facility", "apt1_name", "designator", "identifier", "ident")
-_KINDS = ("restriction", "kind", "type", "category", "local_type", "folder")
-_PAIRS = (("floor", "ceiling"), ("lower_limit", "upper_limit"), ("lowerlimit", "upperlimit"), ("lower", "upper"))
-_TIMES = (("activetime", "endtime"), ("startdatetime", "enddatetime"))
-# Columns that only a grid of the FAA's UAS facility maps has.
-_FACILITY_MAP = {"map_eff", "apt1_faaid", "apt1_laanc", "arpt_count"}
-_HEIGHT_LIKE = ("height", "altitude", "top", "max_height", "max_h")
-_UNITS = {"ft": "ft", "feet": "ft", "m": "m", "meters": "m", "metres": "m"}
+_NAMES = ("name", "facility", "apt1name", "designator", "identifier", "ident", "title")
+_TYPES = ("restriction", "kind", "type", "category", "localtype", "typecode", "zonetype", "airspacetype")
+_CLASSES = ("class", "airspaceclass", "icaoclass")
+_TIMES = (("activetime", "endtime"), ("startdatetime", "enddatetime"), ("activefrom", "activeuntil"))
+# openAIP's numbers. Its type 0 is none, and those that are left out here are closed as "other".
+_OPENAIP_TYPES = {
+    0: "", 1: "RESTRICTED", 2: "DANGER", 3: "PROHIBITED", 4: "CTR", 5: "TMZ", 6: "RMZ", 7: "TMA", 8: "TRA", 9: "TSA",
+    10: "FIR", 11: "UIR", 12: "ADIZ", 13: "ATZ", 14: "MATZ", 15: "AIRWAY", 17: "ALERT", 18: "WARNING", 20: "HTZ",
+    23: "TIZ", 24: "TIA", 26: "CTA", 27: "ACC", 31: "TFR", 33: "FIS",
+}  # fmt: skip
+_OPENAIP_CLASSES = {**dict(enumerate("ABCDEFG")), 8: "UNCLASSIFIED"}
 
 
 def with_volumes(features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> gpd.GeoDataFrame:
     """Features with the column `VOLUME`, made from their other columns unless their reader has given it."""
-    if VOLUME in features:
-        volumes = list(features[VOLUME])
-    else:
-        keys = list(dict.fromkeys(column_key(name) for name in features.columns if name != features.geometry.name))
-        volumes = [_volume(number, row, layer) for number, row in enumerate(_rows(features, keys, layer), 1)]
-        unused = [key for key in keys if key in _HEIGHT_LIKE]
-        if unused and not (layer.height or layer.ceiling) and all(each.upper == UNLIMITED for each in volumes):
-            warn(f'{layer.path}: its zones are closed at all heights. To end them lower, set height = "{unused[0]}".')
+    volumes = list(features[VOLUME]) if VOLUME in features else _volumes(features, layer, warn)
     if layer.kind:
-        volumes = [replace(each, kind=layer.kind) for each in volumes]
+        volumes = [replace(each, kind=layer.kind, kind_from="the kind key") for each in volumes]
     return features.assign(**{VOLUME: pd.array(volumes, object)})
 
 
-def _rows(features: gpd.GeoDataFrame, keys: list[str], layer: Layer) -> list[Row]:
-    """Each feature's cells by `column_key`. Those that the layer names are also there as "given floor" and so on."""
-    table = pd.DataFrame({key: np.asarray(optional_column(features, key)) for key in keys}, range(len(features)))
+def _volumes(features: gpd.GeoDataFrame, layer: Layer, warn: Warn) -> list[Volume]:
     for key in "floor", "height", "ceiling":
-        name = getattr(layer, key)
-        if name and len(features):
-            table[f"given {key}"] = find_column(features, name, layer.path, key).to_numpy()
-    return table.to_dict("records") if len(table.columns) else [{} for _ in range(len(features))]
-
-
-def _volume(number: int, row: Row, layer: Layer) -> Volume:
-    name = next((str(row[key]).strip() for key in _NAMES if not is_blank(row.get(key))), "")
-    if "given ceiling" in row or ("ceiling" in row and "floor" not in row and _is_grid(row)):
-        kind = "ceiling"
-        lower, upper = _ceiling(row, layer)
-    else:
-        kind = _kind(row, name)
-        lower, upper = _limits(row, layer)
-    return make_volume(number, name, kind, lower, upper, _periods(row))
-
-
-def _kind(row: Row, name: str) -> str:
-    letter = str(row.get("class"))
-    kind = kind_of(*(row.get(key) for key in _KINDS), f"CLASS {letter}" if len(letter) == 1 else "")
-    # A name may tell the class, but "Danger Point Park" is no danger area.
-    if kind == "other" and kind_of(name).startswith("class_"):
-        return kind_of(name)
-    return kind
-
-
-def _is_grid(row: Row) -> bool:
-    return bool(_FACILITY_MAP & row.keys()) or "unit" in row
-
-
-def _ceiling(row: Row, layer: Layer) -> Limits:
-    """The limits of what lies above the height up to which one may fly."""
-    units = layer.units or _UNITS.get(str(row.get("unit")).strip().lower())
-    if not units and _FACILITY_MAP & row.keys():
-        units = "ft"
-    if not units and layer.ceiling:
-        units = "m"
-    return limit(row.get("given ceiling", row.get("ceiling")), units, layer.reference or "AGL"), UNLIMITED
-
-
-def _limits(row: Row, layer: Layer) -> Limits:
-    """A zone's floor and top, from the columns that the layer names, or else from the first schema that fits."""
-
-    def pair(keys: tuple[str, str], units: str | None, references: tuple[str, str]) -> Limits:
-        lower, upper = (
-            absent if is_blank(row.get(key)) else limit(row[key], layer.units or units, layer.reference or reference)
-            for key, absent, reference in zip(keys, (GROUND, UNLIMITED), references, strict=True)
+        if getattr(layer, key) and len(features):
+            find_column(features, getattr(layer, key), layer.path, key)  # raises if it is not there
+    names = [name for name in column_names(features) if name != STANDARD]
+    own = [name for name in features.columns if str(name) in names]
+    nothing = [None] * len(features)
+    rows = zip(
+        features[own].to_numpy(object), features.get(STANDARD, nothing), features.get(kml.SOLID, nothing), strict=True
+    )
+    volumes = []
+    unused: dict[str, None] = {}
+    for number, (cells, standard, solid) in enumerate(rows, 1):
+        record = record_of(dict(zip(names, cells, strict=True)))
+        standard = standard or Standard(number, "", _periods(record), None)
+        name = standard.name or next((str(each).strip() for each in cells_of(record, *_NAMES).values()), "")
+        kind = _kind(record, name)
+        limits = vertical_of(record, layer, layer.kind or kind.name, standard.unit)
+        if limits == Vertical():
+            limits = _of_solid(solid)
+        if STANDARD in features and NO_REFERENCE in limits.doubts:  # the standards require one
+            limits = Vertical(None, None)
+        if limits.is_ceiling:
+            kind = Kind("ceiling", limits.lower_from)
+        unused |= dict.fromkeys(unused_limits(record, limits))
+        volumes.append(make_volume(standard.zone, name, kind, limits, standard.periods))
+    if unused:
+        first = next(iter(unused))
+        warn(
+            f"{layer.path}: the columns {', '.join(list(unused)[:8])} look like limits but are not used, so zones may "
+            f'be closed at all heights. Set height = "{first}" for a zone\'s top, floor for its bottom, or ceiling for '
+            "the greatest height allowed, with units and reference."
         )
-        return lower, upper
-
-    if layer.floor or layer.height:
-        return pair(("given floor", "given height"), "m", ("AGL", "AGL"))
-    if "lowalt" in row or "highalt" in row:
-        return pair(("lowalt", "highalt"), "ft", ("AMSL", "AMSL"))
-    if "upper_val" in row:
-        return _coded(row, "lower"), _coded(row, "upper")
-    for keys in _PAIRS:
-        if set(keys) <= row.keys():
-            # Where the text does not say, the reference that gives the larger zone.
-            return pair(keys, None, ("AMSL", "AGL"))
-    if "upper_m" in row:
-        return pair(("lower_m", "upper_m"), "m", ("AGL", "AGL"))
-    solid = row.get(column_key(kml.SOLID))
-    # A lone ceiling could be the zone's top or the most that is allowed.
-    if solid == kml.FLAT or not is_blank(row.get("ceiling")):
-        return None, None
-    return solid if isinstance(solid, kml.Solid) else (GROUND, UNLIMITED)
+    return volumes
 
 
-def _coded(row: Row, side: str) -> Limit | None:
-    """The "lower" or "upper" limit in the FAA's present schema: a value, a unit and a code."""
-    value, unit, code = (row.get(f"{side}_{part}") for part in ("val", "uom", "code"))
-    if str(code).upper() == "UNLTD":
-        return UNLIMITED
-    if str(unit).upper() == "FL":
-        return limit(f"FL{str(value).removesuffix('.0')}", None, None)
-    return limit(value, _UNITS.get(str(unit).lower()), code)
+def _kind(record: Record, name: str) -> Kind:
+    types, classes = cells_of(record, *_TYPES), cells_of(record, *_CLASSES)
+    if "icaoclass" in record:
+        types = {field: _decoded(value, _OPENAIP_TYPES) for field, value in types.items()}
+        classes = {field: _decoded(value, _OPENAIP_CLASSES) for field, value in classes.items()}
+    labels = {"name": name}
+    for field, folder in cells_of(record, "folder").items():
+        (types if names_a_type(folder) else labels)[field] = folder
+    return kind_of(types, classes, labels)
 
 
-def _periods(row: Row) -> tuple[schedules.Period, ...] | None:
+def _decoded(value: Any, codes: dict[int, str]) -> Any:
+    digits = str(value).removesuffix(".0")
+    return codes.get(int(digits), value) if digits.isdecimal() and len(digits) < 4 else value
+
+
+def _of_solid(solid: Any) -> Vertical:
+    """The limits of a KML placemark by its own shape."""
+    if isinstance(solid, kml.Solid):
+        return Vertical(solid.lower, solid.upper, "coordinates", "coordinates")
+    return Vertical(None, None) if solid == kml.FLAT else Vertical()
+
+
+def _periods(record: Record) -> tuple[schedules.Period, ...] | None:
+    def value(key: str) -> Any:
+        return record[key].value if key in record else None
+
     try:
-        found = [schedules.period(row.get(start), row.get(end)) for start, end in _TIMES]
+        found = [schedules.period(value(start), value(end)) for start, end in _TIMES]
     except (ValueError, OverflowError):
         return None
-    return tuple(each for each in found if each != schedules.Period())
+    is_permanent = str(value("permanent")).upper() in ("YES", "TRUE")
+    return () if is_permanent else tuple(each for each in found if each != schedules.Period())

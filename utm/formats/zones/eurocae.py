@@ -1,28 +1,49 @@
 """The drone zones of EUROCAE ED-269 and ED-318, with the dialects that authorities publish."""
 
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
-import shapely
+import pandas as pd
 
-from utm.errors import InputError
-from utm.formats.common.lengths import GROUND, UNLIMITED, Limit, is_blank, limit, metres
-from utm.formats.common.text import column_key
-from utm.formats.maps.geojson import crs_of, shape_of
+from utm.formats.common.lengths import is_blank, metres, unit_of
+from utm.formats.common.text import bare_key
+from utm.formats.maps.broken import with_broken
+from utm.formats.maps.geojson import remains_of, shape_of
+from utm.formats.maps.json_records import Records
 from utm.formats.zones import schedules
-from utm.formats.zones.volumes import Outlined, as_features, kind_of, make_volume
 
-_LISTS = ("features", "uaszonelist", "uaszones", "zones", "geozones")
-_SIGNS = {"applicability", "limitedapplicability", "uaszone", "verticallayer", "uomdimensions", "upperreference"}
-_SIGNS |= {"horizontalprojection", "upperverticalreference", "variant"}
-_UNITS = {"m": "m", "ft": "ft"}
+# The column that holds a `Standard`.
+STANDARD = "standard facts"
+_SIGNS = {"applicability", "limitedapplicability", "uaszone", "verticallayer", "uomdimensions", "variant"}
+_SIGNS |= {"horizontalprojection", "upperverticalreference"}
+_NOT_FACTS = {"type", "coordinates", "geometries", "extent", "horizontalprojection", "layer"}
+_WRAPPERS = {"properties", "uaszone", "verticallayer", "geometry", "applicability", "limitedapplicability"}
+
+
+class Standard(NamedTuple):
+    """What the standards say of a layer of the zone with the number `zone`, besides its plain facts.
+
+    `periods` are None if they are not understood. `unit` is that of heights which state none.
+    """
+
+    zone: int
+    name: str
+    periods: tuple[schedules.Period, ...] | None
+    unit: str | None
+
+
+class _Layer(NamedTuple):
+    """One outline of a zone as GeoJSON, and the `facts` and default `unit` that apply to it."""
+
+    outline: Any
+    facts: dict[str, Any]
+    unit: str | None
 
 
 def _members(item: Any) -> dict[str, Any]:
     """The members of a JSON object, by their names in lower case without punctuation. Publishers differ in those."""
-    return {column_key(key).replace("_", ""): value for key, value in item.items()} if isinstance(item, dict) else {}
+    return {bare_key(key): value for key, value in item.items()} if isinstance(item, dict) else {}
 
 
 def _listed(item: Any) -> list[Any]:
@@ -31,48 +52,47 @@ def _listed(item: Any) -> list[Any]:
     return [item] if item else []
 
 
-def _zones(document: Any) -> list[Any]:
-    if isinstance(document, list):
-        return document
-    members = _members(document)
-    lists = [members[key] for key in _LISTS if isinstance(members.get(key), list)]
-    return [zone for each in lists for zone in each] if lists else [document]
+def _merged(*items: Any) -> dict[str, Any]:
+    """The members of some objects under their own names. Of those that are called alike, the last counts."""
+    named = {bare_key(key): (key, value) for item in items if isinstance(item, dict) for key, value in item.items()}
+    return dict(named.values())
 
 
 def _facts(zone: Any) -> dict[str, Any]:
     """All that is said of a zone, at whichever depth its dialect puts that."""
-    outer = _members(zone)
-    properties = _members(outer.get("properties"))
-    return outer | properties | _members(properties.get("uaszone")) | {"geometry": outer.get("geometry")}
+    properties = _members(zone).get("properties")
+    return _merged(zone, properties, _members(properties).get("uaszone"), {"geometry": _members(zone).get("geometry")})
 
 
-def is_eurocae(document: Any) -> bool:
-    """Whether a JSON document is ED-269 or ED-318, and not plain GeoJSON."""
+def is_eurocae(records: Records) -> bool:
+    """Whether some records are ED-269 or ED-318, and not plain GeoJSON."""
 
     def shows(facts: dict[str, Any]) -> bool:
         geometry = _members(facts["geometry"])
         layered = any("layer" in _members(each) for each in (geometry, *_listed(geometry.get("geometries"))))
         return layered or isinstance(facts["geometry"], list) or bool(_SIGNS & (facts.keys() | geometry.keys()))
 
-    return any(shows(_facts(zone)) for zone in _zones(document))
+    return any(shows(_members(_facts(zone))) for zone in records.by_place.values())
 
 
-def read_eurocae(document: Any, path: Path) -> gpd.GeoDataFrame:
-    """The zones of a parsed document, with a feature for each of their vertical layers."""
-    rows = []
-    for number, zone in enumerate(_zones(document), 1):
-        if not isinstance(zone, dict):
-            raise InputError(f"{path}, zone {number}: this is not a zone. Export the file again.")
+def read_eurocae(records: Records) -> gpd.GeoDataFrame:
+    """Zones as features, one for each vertical layer. Each has its plain facts as columns, and a `Standard`."""
+    places, rows, shapes, broken = [], [], [], []
+    for number, zone in enumerate(records.by_place.values(), 1):
         facts = _facts(zone)
-        name = _text(facts.get("name")) or _text(facts.get("identifier"))
-        kind = kind_of(facts.get("restriction"), facts.get("type"))
-        periods = _periods(facts)
-        layers = list(_layers(facts["geometry"], facts | _members(facts.get("verticallayer"))))
-        for shape, layer in layers or [(None, {})]:
-            lower = _limit(layer, "lower", GROUND)
-            upper = _limit(layer, "upper", UNLIMITED)
-            rows.append(Outlined(f"zone {number}", shape, make_volume(number, name, kind, lower, upper, periods)))
-    return as_features(rows, crs_of(document))
+        members = _members(facts)
+        name = _text(members.get("name")) or _text(members.get("identifier"))
+        periods = _periods(members)
+        # ED-318's layers are in metres unless they say otherwise. ED-269 has no default.
+        whole = _Layer(None, _merged(facts, members.get("verticallayer")), "m" if "verticallayer" in members else None)
+        for outline, own, unit in list(_layers(members["geometry"], whole)) or [whole]:
+            plain = {key: value for key, value in own.items() if bare_key(key) not in _WRAPPERS}
+            places.append(f"zone {number}")
+            rows.append(plain | {"name": name, STANDARD: Standard(number, name, periods, unit)})
+            shapes.append(shape_of(outline))
+            broken.append(remains_of(outline or zone) if shapes[-1] is None else None)
+    table = pd.DataFrame(rows, places, dtype=object)
+    return with_broken(gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(shapes).array, crs=records.crs), broken)
 
 
 def _text(value: Any) -> str:
@@ -82,29 +102,22 @@ def _text(value: Any) -> str:
     return str(versions[0].get("text") or "").strip() if versions else ""
 
 
-def _layers(geometry: Any, inherited: dict[str, Any]) -> Iterator[tuple[shapely.Geometry | None, dict[str, Any]]]:
-    """Each outline of a geometry, with the facts that apply to it."""
+def _layers(geometry: Any, inherited: _Layer) -> Iterator[_Layer]:
+    """Each outline of a geometry, with what applies to it."""
     for part in _listed(geometry):
         members = _members(part)
-        layer = inherited | members | _members(members.get("layer"))
+        own = {key: value for key, value in _merged(part).items() if bare_key(key) not in _NOT_FACTS}
+        facts = _merged(inherited.facts, own, members.get("layer"))
+        layer = _Layer(None, facts, "m" if "layer" in members else inherited.unit)
         if "geometries" in members:
             yield from _layers(members["geometries"], layer)
             continue
         outline = _members(members.get("horizontalprojection")) or members
         if str(outline.get("type")).lower() == "circle":  # ED-269 gives the radius in the unit of the heights
-            radius = metres(outline.get("radius"), _unit(layer))
+            unit = unit_of(_members(facts).get("uomdimensions") or _members(facts).get("uom"))
+            radius = metres(outline.get("radius"), unit)
             outline = {"type": "Point", "coordinates": outline.get("center"), "extent": {"radius": radius}}
-        yield shape_of(outline | {"extent": _members(outline.get("extent"))}), layer
-
-
-def _unit(layer: dict[str, Any]) -> str | None:
-    return _UNITS.get(str(layer.get("uomdimensions") or layer.get("uom")).strip().lower())
-
-
-def _limit(layer: dict[str, Any], side: str, absent: Limit) -> Limit | None:
-    value = layer.get(f"{side}limit", layer.get(side))
-    reference = layer.get(f"{side}verticalreference") or layer.get(f"{side}reference")
-    return absent if is_blank(value) else limit(value, _unit(layer), reference)
+        yield layer._replace(outline=outline | {"extent": _members(outline.get("extent"))})
 
 
 def _periods(facts: dict[str, Any]) -> tuple[schedules.Period, ...] | None:

@@ -1,207 +1,166 @@
-"""OpenAir, with its extended records. Distances are nautical miles, and heights feet above the sea unless stated."""
+"""OpenAir, with its extended records, read as leniently as pilots' programs do. Heights are feet above the sea."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import geopandas as gpd
-import numpy as np
-import shapely
+import pandas as pd
 
-from utm.errors import InputError
-from utm.formats.common.frame import EARTH, Frame, around_centre, circle
-from utm.formats.common.lengths import limit
-from utm.formats.common.tables import angle
+from utm.errors import InputError, Warn
+from utm.formats.common.doubts import Doubt, Doubts
+from utm.formats.common.frame import LONLAT
+from utm.formats.common.lengths import Limit, limit
+from utm.formats.maps.broken import Broken, with_broken
 from utm.formats.zones import schedules
-from utm.formats.zones.volumes import Outlined, Volume, as_features, kind_of, make_volume
-from utm.model.geometry import X
+from utm.formats.zones.kinds import Kind, kind_of
+from utm.formats.zones.openair_outlines import Outline, has_position
+from utm.formats.zones.vertical import Vertical
+from utm.formats.zones.volumes import VOLUME, Volume, make_volume
 
-_MILE_M = 1852.0
-_CLASSES = {"P": "prohibited", "GP": "prohibited", "R": "restricted", "Q": "danger", "D": "class_d"}
-_CLASSES |= {letter: f"class_{letter.lower()}" for letter in "ABCEFG"}
-# Labels, pens, radio details and terrain outlines.
-_IGNORED = {"AT", "AF", "AG", "AX", "AI", "AM", "SP", "SB", "TO", "TC"}
-_POSITION = re.compile(r"(?P<lat>[\d:.°'\" ]{1,30}[NS])[\s,;]*(?P<lon>[\d:.°'\" ]{1,30}[EW])", re.IGNORECASE)
-_ARC_STEP_DEG = 1.0
-# An outline of two points is a cable. Its position is given to a second of arc, which is this far.
-_CABLE_WIDTH_M = 31.0
+_HEADERS = ("AC", "AN", "AY", "AL", "AH", "AA", "AP", "AW")
+# Labels, pens, and radio details.
+_IGNORED = ("AT", "AF", "AG", "AX", "AI", "AM", "SP", "SB")
+_TERRAIN = ("TO", "TC")
+_DRAWING = ("DP", "DY", "DC", "DA", "DB", "V")
+_RECORD = re.compile(r"(?P<key>V(?=\s*[A-Z]\s*=)|[A-Z]{1,2}(?![A-Z]))[\s:]*(?P<value>.*)", re.IGNORECASE)
+
+_UNKNOWN_RECORD = Doubt(
+    "OpenAir has no such record, so its airspace is closed at all times and whatever its class",
+    "If it does not matter, put a * before it.",
+)
+_STRAY_LINE = Doubt("this line is no record and belongs to no airspace, so it is ignored", "Put a * before it.")
+_NO_CLASS = Doubt("this airspace has no AC record, so it is closed whatever it is", "Add one.")
+_NO_OUTLINE = Doubt("this airspace has no outline, so there is nothing to close", "Add its points, or remove it.")
+_INHERITED_CENTRE = Doubt("its centre is carried over from an earlier airspace", "If that is wrong, add a V X= record.")
+_OWN_HOURS = Doubt("its AP and AW hours are not worked out, so it is closed at all times", "Give them as AA records.")
 
 
 @dataclass
 class _Airspace:
-    """One airspace as its records are read, from its AC record on `line`.
-
-    `centre`, `clockwise` and `width` are the variables that V records set for the records after them.
-    """
+    """One airspace as its records are read, from `line` on. `records` has the values under each key of its header."""
 
     line: int
-    records: dict[str, str] = field(default_factory=dict)
-    times: list[str] = field(default_factory=list)
-    outline: list[tuple[float, float]] = field(default_factory=list)
-    airway: list[tuple[float, float]] = field(default_factory=list)
-    circles: list[shapely.Geometry] = field(default_factory=list)
-    centre: tuple[float, float] | None = None
-    clockwise: bool = True
-    width: float = 0.0
+    outline: Outline
+    records: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    has_unknown_record: bool = False
+
+    def ends_before(self, key: str, after_gap: bool) -> bool:
+        """Whether a record of a header begins the next airspace, whose AC record may be missing or come later."""
+        if self.outline.is_begun:
+            return key == "AC" or after_gap or (key in self.records and key in ("AN", "AL", "AH"))
+        return key == "AC" and key in self.records
 
 
-def read_openair(text: str, path: Path) -> gpd.GeoDataFrame:
+def read_openair(text: str, path: Path, warn: Warn) -> gpd.GeoDataFrame:
     """The airspaces of an OpenAir text, as features with volumes."""
-    found: list[_Airspace] = []
-    terrain = False
+    doubts = Doubts(path)
+    places, shapes, volumes = [], [], []
+    faults = []
+    for airspace in _airspaces(text, doubts):
+        place = f"line {airspace.line}"
+        outline = airspace.outline
+        if not outline.is_begun:
+            if airspace.records.keys() - {"AC"}:  # a class alone heads a block of styles
+                doubts.add(place, _NO_OUTLINE)
+            continue
+        shapes.append(outline.shape())
+        places.append(place)
+        volumes.append(_volume(len(places), airspace))
+        noted = {_NO_CLASS: "AC" not in airspace.records, _INHERITED_CENTRE: outline.used_inherited}
+        noted[_OWN_HOURS] = bool({"AP", "AW"} & airspace.records.keys())
+        doubts.add(place, *(doubt for doubt, holds in noted.items() if holds))
+        if outline.fault and not isinstance(shapes[-1], Broken):
+            faults.append(outline.fault)
+    if not places:
+        raise InputError(
+            f"{path}: no airspace with an outline was found, so this is not OpenAir. Check the file's kind."
+        )
+    doubts.report(warn)
+    if faults:
+        warn(
+            f"{path}, {faults[0]} ({len(faults):,} in all). A wide area round each such airspace is closed at all "
+            "heights and times. Mend the record."
+        )
+    columns = {VOLUME: volumes, "name": [each.name for each in volumes], "kind": [each.kind for each in volumes]}
+    outlines = gpd.GeoSeries([None if isinstance(each, Broken) else each for each in shapes], places)
+    features = gpd.GeoDataFrame(pd.DataFrame(columns, places, dtype=object), geometry=outlines, crs=LONLAT)
+    return with_broken(features, [each if isinstance(each, Broken) else None for each in shapes])
+
+
+def _airspaces(text: str, doubts: Doubts) -> Iterator[_Airspace]:
+    """Groups the records into airspaces."""
+    current = _Airspace(1, Outline())
+    in_terrain = after_gap = False
     for number, line in enumerate(text.split("\n"), 1):
         key, value = _record(line)
-        terrain = key in ("TO", "TC") or (terrain and key != "AC")
-        if not key or key.startswith(("*", "#")) or key in _IGNORED or terrain:
+        in_terrain = key in _TERRAIN or (in_terrain and key not in _HEADERS)
+        if not (key or value) or key in _IGNORED or in_terrain:
+            after_gap |= not line.strip()
             continue
-        try:
-            if key == "AC":
-                found.append(_Airspace(number))
-            if not found:
-                raise ValueError("it comes before any AC record")
-            _take(found[-1], key, value)
-        except ValueError as error:
-            raise InputError(
-                f"{path}, line {number}: {line.strip()[:80]!r} is not understood: {error}. Mend it."
-            ) from error
-    if not found:
-        raise InputError(f"{path}: there is no AC record, so this is not OpenAir. Check the file's kind.")
-    return as_features(
-        [Outlined(f"line {each.line}", _shape(each), _volume(number, each)) for number, each in enumerate(found, 1)]
-    )
+        if key in _HEADERS:
+            if current.ends_before(key, after_gap):
+                yield current
+                current = _Airspace(number, Outline(current.outline.centre, inherited=True))
+            current.line = current.line if current.records else number
+            current.records[key].append(value)
+        elif key in _DRAWING or (len(key) == 2 and key[0] in "DV" and re.search(r"\d", value)) or has_position(value):
+            current.outline.take(key, value, number)
+        elif current.records:
+            current.has_unknown_record = True
+            doubts.add(f"line {number}", _UNKNOWN_RECORD)
+        else:
+            doubts.add(f"line {number}", _STRAY_LINE)
+        after_gap = False
+    yield current
 
 
 def _record(line: str) -> tuple[str, str]:
-    """The key of a line and its value. A star starts a comment, except in a name."""
-    if not line.strip():
+    """The key of a line, if it has one, and its value. A star starts a comment, except in a name."""
+    line = line.strip().lstrip("\ufeff")  # files that were joined keep their byte order marks
+    if line.startswith(("*", "#", ";", "//")) or not re.search(r"\w", line):
         return "", ""
-    key, *rest = line.strip().split(maxsplit=1)
-    key = key.upper()
-    value = "".join(rest)
-    if key != "AN":
-        value, _, _ = value.partition("*")
-    return key, value.strip()
-
-
-def _take(airspace: _Airspace, key: str, value: str) -> None:
-    """Adds one record to an airspace."""
-    if key in ("AC", "AN", "AY", "AL", "AH"):
-        if key in airspace.records:
-            raise ValueError(f"this airspace already has an {key} record, so an AC record may be missing")
-        airspace.records[key] = value
-    elif key == "AA":
-        airspace.times.append(value)
-    elif key == "DP":
-        airspace.outline.append(_position(value))
-    elif key == "DY":
-        airspace.airway.append(_position(value))
-    elif key == "V":
-        variable, _, setting = value.upper().partition("=")
-        _set(airspace, variable.strip(), setting.strip())
-    elif key not in ("DC", "DA", "DB"):
-        raise ValueError("OpenAir has no such record")
-    elif airspace.centre is None:
-        raise ValueError("no V X= record gives its centre")
-    elif key == "DC":
-        airspace.circles.append(circle(airspace.centre, _MILE_M * _number(value)))
-    else:
-        airspace.outline += _arc(airspace, key, value)
-
-
-def _set(airspace: _Airspace, name: str, value: str) -> None:
-    if name == "X":
-        airspace.centre = _position(value)
-    elif name == "D" and value in ("+", "-"):
-        airspace.clockwise = value == "+"
-    elif name == "W":
-        airspace.width = _MILE_M * _number(value)
-    elif name != "Z":
-        raise ValueError("OpenAir has no such variable or value")
-
-
-def _number(text: str) -> float:
-    if not re.fullmatch(r"\s*-?(\d{1,4}\.?\d*|\.\d+)\s*(NM)?", text, re.IGNORECASE | re.ASCII):
-        raise ValueError(f"{text.strip()[:20]!r} is not a number")
-    return float(text.upper().removesuffix("NM"))
-
-
-def _position(text: str) -> tuple[float, float]:
-    match = _POSITION.fullmatch(text.strip())
-    lat, lon = (angle(match["lat"], "NS"), angle(match["lon"], "EW")) if match else (None, None)
-    if lat is None or lon is None or abs(lat) > 90 or abs(lon) > 180:
-        raise ValueError("a position is written like 46:51:30 N 007:29:12 E")
-    return lon, lat
-
-
-def _arc(airspace: _Airspace, key: str, value: str) -> list[tuple[float, float]]:
-    """The points of an arc round the centre: by a radius and two bearings for DA, and by its two ends for DB."""
-    assert airspace.centre
-    if key == "DA":
-        if value.count(",") != 2:
-            raise ValueError("an arc has a radius and two bearings")
-        miles, first_bearing, last_bearing = map(_number, value.split(","))
-        first_radius = last_radius = _MILE_M * miles
-    else:
-        ends = [_position(match.group()) for match in _POSITION.finditer(value)]
-        if len(ends) != 2:
-            raise ValueError("an arc has two ends")
-        first_end, last_end = ends
-        first_bearing, _, first_radius = EARTH.inv(*airspace.centre, *first_end)
-        last_bearing, _, last_radius = EARTH.inv(*airspace.centre, *last_end)
-    if not (0 < first_radius < 5e6 and 0 < last_radius < 5e6):
-        raise ValueError("its radius cannot be right")
-    if airspace.clockwise:
-        sweep = (last_bearing - first_bearing) % 360 or 360
-    else:
-        sweep = -((first_bearing - last_bearing) % 360 or 360)
-    count = int(abs(sweep) / _ARC_STEP_DEG) + 2
-    bearings = first_bearing + np.linspace(0, sweep, count)
-    points = around_centre(airspace.centre, bearings, np.linspace(first_radius, last_radius, count))
-    return [(lon, lat) for lon, lat in points.tolist()]
-
-
-def _shape(airspace: _Airspace) -> shapely.Geometry | None:
-    parts = list(airspace.circles)
-    outline = np.array(airspace.outline)
-    airway = np.array(airspace.airway)
-    if len(outline) == 1 or (len(airway) and (len(airway) < 2 or airspace.width <= 0)):
-        return None
-    if len(np.unique(outline, axis=0)) == 2:
-        parts.append(_corridor(outline, _CABLE_WIDTH_M))
-    elif len(outline):
-        outline[:, X] = np.unwrap(outline[:, X], period=360)  # across the date line
-        parts.append(shapely.Polygon(outline) if len(outline) > 2 else _corridor(outline, _CABLE_WIDTH_M))
-    if len(airway):
-        parts.append(_corridor(airway, airspace.width))
-    if not parts:
-        return None
-    return parts[0] if len(parts) == 1 else shapely.GeometryCollection(parts)
-
-
-def _corridor(line: np.ndarray, width: float) -> shapely.Geometry:
-    lon, lat = line[0]
-    frame = Frame(f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84")
-    return shapely.transform(shapely.LineString(frame.project(line)).buffer(1.005 * width / 2), frame.lonlat)
+    match = _RECORD.fullmatch(line)
+    key, value = (match["key"].upper(), match["value"]) if match else ("", line)
+    return key, value if key == "AN" else value.partition("*")[0].strip()
 
 
 def _volume(number: int, airspace: _Airspace) -> Volume:
     records = airspace.records
-    kind = _kind(records["AC"].upper(), records.get("AY", "").upper())
-    lower, upper = (limit(records.get(key), "ft", "AMSL") for key in ("AL", "AH"))
-    periods: tuple[schedules.Period, ...] | None
+    name = " ".join(records.get("AN", []))
+    kind = kind_of(_fields(records, "AY"), _fields(records, "AC"), {"AN": name})
+    in_doubt = airspace.has_unknown_record or bool(airspace.outline.fault) or "AC" not in records
+    if in_doubt and kind.name in ("class_g", "no_restriction"):
+        kind = Kind("other")
+    if airspace.outline.fault:
+        return make_volume(number, name, kind, Vertical(), ())
+    limits = Vertical(_limit(records.get("AL", [])), _limit(records.get("AH", [])), "AL", "AH")
+    always = in_doubt or {"AP", "AW"} & records.keys()
+    return make_volume(number, name, kind, limits, () if always else _periods(records.get("AA", [])))
+
+
+def _fields(records: dict[str, list[str]], key: str) -> dict[str, str]:
+    """The values under a key without their remarks, by a name for each."""
+    return {
+        f"{key} {number}" if number > 1 else key: each.partition(";")[0]
+        for number, each in enumerate(records.get(key, []), 1)
+    }
+
+
+def _limit(values: list[str]) -> Limit | None:
+    """The limit in the records of one key, if there is just one. A remark with a number in it might change it."""
+    without_remarks = (re.sub(r"\s*(;[^\d]*|\([^\d]*\))$", "", each).rstrip(" .,;") for each in values)
+    limits = {limit(each, "ft", "AMSL") for each in without_remarks}
+    return limits.pop() if len(limits) == 1 else None
+
+
+def _periods(values: list[str]) -> tuple[schedules.Period, ...] | None:
+    """The times in AA records. A lone NONE means that they are announced later, so it may always be active."""
     try:
-        # A lone NONE means that the times are announced later, which is no reason to think it inactive.
-        pairs = [each.upper().replace("NONE", "").split("/") for each in airspace.times]
-        periods = tuple(schedules.period(start, end) for start, end in pairs)
+        pairs = ["/" if each.upper() == "NONE" else each.upper().replace("NONE", "") for each in values]
+        periods = tuple(schedules.period(start, end) for start, end in (pair.split("/") for pair in pairs))
     except (ValueError, OverflowError):
-        periods = None
-    return make_volume(number, records.get("AN", ""), kind, lower, upper, periods)
-
-
-def _kind(airspace_class: str, airspace_type: str) -> str:
-    """The kind of a zone from its AC and AY records. The type goes first, unless it says no more than "controlled"."""
-    if airspace_type in ("P", "R", "Q"):
-        return _CLASSES[airspace_type]
-    if kind_of(airspace_type) not in ("controlled", "other"):
-        return kind_of(airspace_type)
-    return _CLASSES.get(airspace_class) or kind_of(airspace_class, airspace_type)
+        return None
+    return () if schedules.Period() in periods else periods

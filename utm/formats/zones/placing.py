@@ -1,8 +1,7 @@
 """From zones as published to what the planner keeps out of: heights that suit this ground, and seconds of this run."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import NamedTuple
 import shapely
 
 from utm.errors import Warn
+from utm.formats.common.doubts import Doubt, Doubts
 from utm.formats.common.lengths import Limit
 from utm.formats.terrain.placing import is_buried
 from utm.formats.zones.schedules import Span, spans
@@ -25,6 +25,26 @@ _LOWEST_LAND_M = -430.0
 _LONG_AGO_S = -(10**11)
 _ALWAYS = Span(-math.inf, math.inf)
 _DOWN, _UP = -1, 1
+
+_OPENED_BY_CLASS = Doubt(
+    "it is of class G and nothing else is said against it, so flights may enter it",
+    'To close it, leave "class_g" out of policy.enter_zones.',
+)
+_INFORMATION = Doubt(
+    "it is a region of a flight information service, and is closed like any other zone",
+    'To fly in it, add "information" to policy.enter_zones.',
+)
+_NOT_IN_FORCE = Doubt("it is not in force during this run", "Check start_time, and that the file is current.")
+_NO_START = Doubt("it has a schedule, but without start_time it is closed at all times", "Set start_time.")
+_BURIED = Doubt(
+    "its top is below the ground, which cannot be right, so it is closed at all heights", "Check its reference."
+)
+_BELOW_FLAT_GROUND = Doubt(
+    "its top is below ground_elevation_m, which cannot be right, so it is closed at all heights", "Check both."
+)
+_NO_GROUND = Doubt(
+    "its floor is above the sea, so without terrain or ground_elevation_m it is closed down to the ground", "Give one."
+)
 
 
 @dataclass(frozen=True)
@@ -64,45 +84,49 @@ def place_zones(
     first, last = setting.seconds
     lasting = []
     closures = []
-    places_of_doubt = defaultdict(list)
+    all_doubts = Doubts(path)
     for zone, name in zip(zones, names, strict=True):
         if zone.volume.kind in setting.open_kinds:
+            if zone.volume.kind == "class_g" and zone.volume.kind_from != "the kind key":
+                all_doubts.add(zone.place, _OPENED_BY_CLASS)
             continue
-        doubts = [zone.volume.doubt] if zone.volume.doubt else []
+        doubts = list(zone.volume.doubts)
+        if zone.volume.kind == "information":
+            doubts.append(_INFORMATION)
         heights = place_limits(zone.shape, zone.volume.lower, zone.volume.upper, setting, doubts.append)
         times = _times(zone.volume, setting, doubts.append)
         if any(span.start <= first and last <= span.end for span in times):
             lasting.append(Closure(name, zone.shape, _LONG_AGO_S, _LONG_AGO_S, math.inf, *heights))
         else:
             if not any(span.start < last and first < span.end for span in times):
-                doubts.append("it is not in force during this run. Check start_time, and that the file is current")
+                doubts.append(_NOT_IN_FORCE)
             for span in times:
                 opens = math.floor(max(span.start, _LONG_AGO_S))
                 closes = span.end if span.end == math.inf else math.ceil(span.end)
                 closures.append(Closure(name, zone.shape, _LONG_AGO_S, opens, closes, *heights))
-        for doubt in doubts:
-            places_of_doubt[doubt].append(zone.place)
-    for doubt, places in places_of_doubt.items():
-        warn(f"{path}, {places[0]} ({len(places):,} in all): {doubt}.")
+        all_doubts.add(zone.place, *doubts)
+    all_doubts.report(warn)
     return Prisms().plus(lasting), closures
 
 
-def place_limits(shape: shapely.Geometry, floor: Limit, top: Limit, setting: Setting, doubt: Warn) -> Heights:
+def place_limits(
+    shape: shapely.Geometry, floor: Limit, top: Limit, setting: Setting, doubt: Callable[[Doubt], None]
+) -> Heights:
     """A zone's limits as the planner takes them. Over flat ground, both count from that."""
     if setting.terrain:
         lower, lower_datum = _over_terrain(floor, setting, _DOWN)
         upper, upper_datum = _over_terrain(top, setting, _UP)
         if upper_datum == ABOVE_SEA and is_buried(shape, upper, setting.terrain):
-            doubt("its top is below the ground, which cannot be right, so it is closed at all heights")
+            doubt(_BURIED)
             return Heights(-math.inf, math.inf)
         return Heights(-math.inf if floor.metres <= 0 else lower, upper, lower_datum, upper_datum)
 
     if setting.ground_m is None and floor.reference != "AGL" and floor.metres > 0:
-        doubt("its floor is above the sea, so without terrain or ground_elevation_m it is closed down to the ground")
+        doubt(_NO_GROUND)
     lower = _above_flat_ground(floor, setting, _DOWN)
     upper = _above_flat_ground(top, setting, _UP)
     if upper <= 0:
-        doubt("its top is below ground_elevation_m, which cannot be right, so it is closed at all heights")
+        doubt(_BELOW_FLAT_GROUND)
         upper = math.inf
     return Heights(lower if 0 < lower < upper else -math.inf, upper)
 
@@ -132,12 +156,12 @@ def _above_sea(limit: Limit, setting: Setting, outward: int) -> float:
     return limit.metres
 
 
-def _times(volume: Volume, setting: Setting, doubt: Warn) -> list[Span]:
+def _times(volume: Volume, setting: Setting, doubt: Callable[[Doubt], None]) -> list[Span]:
     """When a volume is in force, in seconds of the run."""
     if not volume.periods:
         return [_ALWAYS]
     if setting.start is None:
-        doubt("it has a schedule, but without start_time it is closed at all times")
+        doubt(_NO_START)
         return [_ALWAYS]
     zero = setting.start.timestamp()
     first, last = setting.seconds

@@ -106,7 +106,8 @@ def _moment(value: Any, absent: float) -> float:
         return value / 1000
     if "-" not in str(value):
         raise ValueError("not an ISO date")
-    moment = datetime.fromisoformat(str(value).strip().upper())
+    text, at_midnight = re.subn(r"(?<=[T ])24(?=:00(:00(\.0+)?)?(?![:.\d]))", "00", str(value).strip().upper())
+    moment = datetime.fromisoformat(text) + timedelta(days=at_midnight)
     return (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.fromtimestamp(0, UTC)).total_seconds()
 
 

@@ -208,3 +208,10 @@ def test_a_grid_of_speeds_and_directions_is_read(winds):
         place = Transformer.from_crs(file.crs, CRS(file.crs).geodetic_crs, always_xy=True).transform(*file.xy(4, 4))
         speed = file.read(1)[4, 4]
     assert np.hypot(*Read(place, path=path).at(10)) == pytest.approx(speed, abs=0.2)
+
+
+def test_a_missing_reading_is_counted(inspect):
+    found = inspect(
+        "a.csv", "time,wind_speed_m_s,wind_direction\n2026-05-01T08:00Z,n/a,270\n2026-05-01T09:00Z,5,280", "wind"
+    )
+    assert found["count"] == 1 and "line 2: a reading of the wind is missing" in found["warnings"][0]

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import zipfile
 
 import numpy as np
@@ -62,8 +63,8 @@ def test_a_limit_that_is_not_understood_closes_all_heights(inspect, odd):
 
 def test_a_zone_without_a_usable_outline_is_not_dropped(inspect):
     for outline in {"type": "Circle", "center": [24.9, 60.1]}, {"type": "Polygon", "coordinates": [RING[:2]]}, None:
-        with pytest.raises(InputError, match="zone 1: there is no usable geometry"):
-            inspect("a.json", ed269(volume(), volume(outline=outline)))
+        (warning,) = inspect("a.json", ed269(volume(), volume(outline=outline)))["warnings"]
+        assert "zone 1: there is no usable geometry" in warning and "A run stops" in warning
 
 
 def test_openair_with_arcs_circles_levels_and_extended_records(inspect):
@@ -84,15 +85,15 @@ def test_openair_with_arcs_circles_levels_and_extended_records(inspect):
     [
         ("DC 0.5", "DC half", "line 18.*not a number"),
         ("DC 0.5", "DX 0.5", "no such record"),
-        ("AC UNC\n", "", "AC record may be missing"),
-        ("V X=60:10.2 N 24:56.4 E\n", "", "gives its centre"),
-        ("DP 60:10:12N", "DP 60:70:12N", "line 8.*position"),
-        ("DC 0.5", "", "line 11: there is no usable geometry"),
+        ("AC UNC\n", "", "line 11: this airspace has no AC record"),
+        ("V X=60:10.2 N 24:56.4 E\n", "", "carried over"),
+        ("DP 60:10:12N", "DP 60:70:12N", "line 8.*up to 60"),
+        ("DC 0.5", "", "line 11: this airspace has no outline"),
     ],
 )
-def test_openair_that_cannot_be_trusted_is_refused(inspect, old, new, words):
-    with pytest.raises(InputError, match=words):
-        inspect("a.txt", OPENAIR.replace(old, new))
+def test_openair_that_cannot_be_trusted_is_warned_of(inspect, old, new, words):
+    (warning,) = inspect("a.txt", OPENAIR.replace(old, new))["warnings"]
+    assert re.search(words, warning)
 
 
 def test_an_openair_cable_is_an_obstacle(inspect):
