@@ -153,7 +153,13 @@ def highways(
 def export(
     plan: Annotated[Path, typer.Argument(help="The folder of a run, or a saved plan.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the files.")],
-    format: Annotated[str, typer.Option(metavar="f3548|qgc", help="ASTM F3548 intents, or QGroundControl missions.")],
+    format: Annotated[
+        str,
+        typer.Option(
+            metavar="f3548|qgc|kml|gpkg|czml",
+            help="ASTM F3548 intents, QGroundControl missions, SORA's areas, or a replay for Cesium.",
+        ),
+    ],
     settings: Settings = None,
 ) -> None:
     """Write each accepted flight in another system's format."""

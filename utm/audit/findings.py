@@ -218,7 +218,7 @@ def _conformance(tracks: Tracks, plan: Plan) -> _Conformance:
 
 def _losses(flown: Tracks, traffic: tuple[Traffic, ...], policy: Policy) -> tuple[tuple[Loss, ...], int, float]:
     """The losses in order of time, the number of marginal pairs, and the least distance."""
-    tracks = _with_traffic(flown, traffic) if traffic else flown
+    tracks = with_traffic(flown, traffic) if traffic else flown
     found, least = encounters(tracks, traffic, policy, 2 * TRACK_TOLERANCE_M)
     found = found[np.argsort(found["spare_m"], kind="stable")]
     pairs = np.column_stack([found["flight"], found["other"]])
@@ -246,7 +246,7 @@ def _losses(flown: Tracks, traffic: tuple[Traffic, ...], policy: Policy) -> tupl
     return tuple(sorted(losses, key=lambda loss: loss.t)), len(tightest) - len(losses), least
 
 
-def _with_traffic(flown: Tracks, traffic: tuple[Traffic, ...]) -> Tracks:
+def with_traffic(flown: Tracks, traffic: tuple[Traffic, ...]) -> Tracks:
     """Our tracks, followed by those of the other aircraft."""
     lengths = [len(each.points) for each in traffic]
     return replace(

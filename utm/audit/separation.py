@@ -12,7 +12,7 @@ from utm.model import Policy, Tracks, Traffic
 from utm.model.geometry import X, Y, Z
 from utm.model.tracks import IN_COLUMN
 
-_SLAB_S = 4.0
+SLAB_S = 4.0
 _SLABS_AT_ONCE = 250
 # Heights this close to the vertical separation count as separated: layers may be exactly that far apart.
 _ROUNDING_M = 1e-6
@@ -57,11 +57,14 @@ class _Samples(NamedTuple):
     vertical_radii: NDArray
 
 
-def encounters(tracks: Tracks, traffic: Sequence[Traffic], policy: Policy, resolution: float) -> tuple[NDArray, float]:
+def encounters(
+    tracks: Tracks, traffic: Sequence[Traffic], policy: Policy, resolution: float, only_traffic: bool = False
+) -> tuple[NDArray, float]:
     """The pairs that come within `resolution` of their limit while vertically close, and the least distance of any.
 
     The pairs are a record array with the fields of `Encounter`. The last tracks are those of the `traffic`, whose
     meetings with each other are not our affair. Distances count from the edge of such an aircraft.
+    With `only_traffic`, pairs of our own flights are left out too.
     """
     if not tracks.ids:
         return np.empty(0, _ENCOUNTER), math.inf
@@ -79,8 +82,8 @@ def encounters(tracks: Tracks, traffic: Sequence[Traffic], policy: Policy, resol
         radii=np.append(np.zeros(ours), [each.radius for each in traffic]),
         vertical_radii=np.append(np.zeros(ours), [each.vertical_radius for each in traffic]),
     )
-    first_slabs = (tracks.starts // _SLAB_S).astype(np.int64)
-    last_slabs = (tracks.ends // _SLAB_S).astype(np.int64)
+    first_slabs = (tracks.starts // SLAB_S).astype(np.int64)
+    last_slabs = (tracks.ends // SLAB_S).astype(np.int64)
 
     found = []
     least = math.inf
@@ -88,7 +91,7 @@ def encounters(tracks: Tracks, traffic: Sequence[Traffic], policy: Policy, resol
         last = first + _SLABS_AT_ONCE - 1
         boxes = _boxes(tracks.offsets, samples, first_slabs.clip(min=first), last_slabs.clip(max=last))
         boxes = boxes[np.lexsort((boxes["west"], boxes["slab"]))]
-        pairs, least = _sweep(boxes, ours, samples, limits, resolution, least)
+        pairs, least = _sweep(boxes, ours, only_traffic, samples, limits, resolution, least)
         found.append(pairs)
     return np.concatenate(found), least
 
@@ -107,10 +110,10 @@ def _boxes(offsets: NDArray, samples: _Samples, first_slabs: NDArray, last_slabs
         first = offsets[flight]
         end = offsets[flight + 1] - 1
         for slab in range(first_slabs[flight], last_slabs[flight] + 1):
-            while first + 1 < end and times[first + 1] <= slab * _SLAB_S:
+            while first + 1 < end and times[first + 1] <= slab * SLAB_S:
                 first += 1
             last = first + 1
-            while last < end and times[last] < (slab + 1) * _SLAB_S:
+            while last < end and times[last] < (slab + 1) * SLAB_S:
                 last += 1
             box = boxes[count]
             box.slab = slab
@@ -135,7 +138,7 @@ def _extent(points: NDArray, first: int, last: int, axis: int, size: float) -> t
 
 @compiled
 def _sweep(
-    boxes: NDArray, ours: int, samples: _Samples, limits: _Limits, resolution: float, least: float
+    boxes: NDArray, ours: int, only_traffic: bool, samples: _Samples, limits: _Limits, resolution: float, least: float
 ) -> tuple[NDArray, float]:
     """The encounters among boxes sorted by slab and then from the west, and the `least` distance so far, updated."""
     noticed_within = max(limits.horizontal, limits.between_members) + resolution
@@ -150,6 +153,8 @@ def _sweep(
             if max(b.south - a.north, a.south - b.north) > reach:
                 continue
             if max(b.bottom - a.top, a.bottom - b.top) >= limits.vertical or min(a.flight, b.flight) >= ours:
+                continue
+            if only_traffic and max(a.flight, b.flight) < ours:
                 continue
             nearest, encounter = _approach(a, b, samples, limits)
             least = min(least, nearest)
@@ -187,9 +192,9 @@ def _approach(a: Any, b: Any, samples: _Samples, limits: _Limits) -> tuple[float
         horizontal = limits.between_members if same_platoon else limits.horizontal
 
         # From `now`, both fly straight. They are vertically close from `first` to `last` seconds later.
-        now = max(times[i], times[j], a.slab * _SLAB_S)
+        now = max(times[i], times[j], a.slab * SLAB_S)
         first = 0.0
-        last = min(times[i + 1], times[j + 1], (a.slab + 1) * _SLAB_S) - now
+        last = min(times[i + 1], times[j + 1], (a.slab + 1) * SLAB_S) - now
         z, dz = _relative(times, points, i, j, Z, now)
         if dz != 0:
             first = max(first, (-math.copysign(vertical, dz) - z) / dz)

@@ -83,7 +83,7 @@ def _counts(inputs: Inputs) -> dict[str, int]:
         "events": len(inputs.events),
         "timed zones": len(inputs.airspace.closures),
     }
-    for role in "zones", "buildings", "population", "water", "airports", "cost":
+    for role in "zones", "buildings", "population", "water", "airports", "cost", "quiet":
         counts[role] = len(getattr(inputs.airspace, role).shapes)
     if terrain := inputs.airspace.terrain:
         counts["cells of terrain"] = int(np.isfinite(terrain.elevations).sum())

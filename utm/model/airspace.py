@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from utm.model.deliveries import Depot
 from utm.model.events import Closure, Traffic
 from utm.model.geometry import Bounds
 from utm.model.raid import Raid
@@ -95,6 +96,7 @@ class Airspace:
     `closures` for a time. `traffic` is the aircraft that are not ours, and `raid` an interception game.
     `cover` says where the layers have data. It is None if that is not known, as in a plan of the first release.
     Without `terrain` the ground is flat, at a true height of zero. `wind` is the part of the wind that is known.
+    `quiet` are the areas to be spared from noise, and `depots` those of a fleet.
     """
 
     crs: str
@@ -112,6 +114,8 @@ class Airspace:
     cover: tuple[Cover, ...] | None = None
     terrain: Terrain | None = None
     wind: WindField | None = None
+    quiet: Features = field(default_factory=Features)
+    depots: tuple[Depot, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bounds", Bounds(*self.bounds))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from utm.model.deliveries import Delivery
 from utm.model.geometry import Point
 
 
@@ -11,6 +12,7 @@ class Flight:
 
     `departure` is the earliest take-off and `arrival` the latest landing. A greater `priority` is served first.
     `vehicle` is the name of one of the scenario's types. An `urgent` flight was put before all others by an event.
+    One of a fleet is part of a `delivery`.
     """
 
     id: str
@@ -22,3 +24,4 @@ class Flight:
     operator: str = ""
     vehicle: str = "default"
     urgent: bool = False
+    delivery: Delivery | None = None

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from utm.model.keys import Number, Positive, Table
 
-LayerRole = Literal["buildings", "zones", "population", "water", "airports", "cost", "terrain"]
+LayerRole = Literal["buildings", "zones", "population", "water", "airports", "cost", "terrain", "quiet"]
 
 
 # A table's columns of coordinates, by what each holds.
@@ -23,7 +23,7 @@ _ROLES_OF_KEYS = {
     **dict.fromkeys(("default_height_m", "levels", "level_height_m", "terrain"), ("buildings",)),
     **dict.fromkeys(("floor", "ceiling", "reference", "kind"), ("zones",)),
     "value": ("population", "cost", "terrain"),
-    "radius": ("buildings", "zones", "water", "airports", "cost"),
+    "radius": ("buildings", "zones", "water", "airports", "cost", "quiet"),
     "density": ("population",),
     "classes": ("cost",),
 }

@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AwareDatetime, Field, field_validator, model_validator
 
+from utm.model.deliveries import EMPTY, FleetKeys
 from utm.model.event_keys import EventTable
+from utm.model.impact_keys import Noise, Risk
 from utm.model.interception_keys import InterceptionKeys
 from utm.model.keys import NotNegative, Number, Positive, Second, Table
 from utm.model.layer_keys import Coordinates, Layer, ZoneKind
@@ -124,6 +126,9 @@ class Cost(Table):
     climb: NotNegative = 0.5
     city_people_per_km2: Positive = 5000
     categories: bool = False
+    risk: NotNegative = 0
+    noise: NotNegative = 0
+    quiet: NotNegative = 4
 
     @model_validator(mode="after")
     def _people_cost(self) -> Self:
@@ -168,6 +173,9 @@ class Scenario(Table):
     area: Area = Area()
     events: tuple[EventTable, ...] = ()
     interception: InterceptionKeys | None = None
+    fleet: FleetKeys | None = None
+    risk: Risk = Risk()
+    noise: Noise = Noise()
 
     @field_validator("vehicles")
     @classmethod
@@ -192,4 +200,13 @@ class Scenario(Table):
         """The type of a flight that names none: the one called "default", or the only one."""
         if "default" in self.vehicles:
             return "default"
-        return next(iter(self.vehicles)) if len(self.vehicles) == 1 else None
+        given = [name for name in self.vehicles if not (self.fleet and name.endswith(EMPTY))]
+        return given[0] if len(given) == 1 else None
+
+    @property
+    def longest_after_order_s(self) -> float:
+        """By how much later than it was asked for a flight may be requested: as the flight home of a late delivery."""
+        if not self.fleet:
+            return 0.0
+        one_leg = self.policy.max_delay_s + max(each.endurance_s for each in self.vehicles.values())
+        return self.fleet.max_wait_s + one_leg + self.fleet.drop_s + self.policy.max_delay_s

@@ -24,6 +24,7 @@ _PRESETS: dict[str, dict[str, float]] = {
         "tilt_lag_s": 0.2,
         "hover_power_w": 451,
         "battery_wh": 130,
+        "size_m": 1,
     },
     "hummingbird": {
         "cruise_speed_m_s": 10,
@@ -40,6 +41,8 @@ _PRESETS: dict[str, dict[str, float]] = {
         "thrust_lag_s": 0.05,
         "hover_power_w": 60,
         "battery_wh": 23,
+        "size_m": 0.55,
+        "sound_power_db": 80,
     },
 }
 
@@ -48,6 +51,7 @@ class Vehicle(Table):
     """A table `[vehicles.NAME]`: one type's model of motion, and its limits.
 
     The keys from `preset` on belong to the physical model. Its drag, thrust and power are without the payload.
+    The last three, with the masses, say what any model does to the people below.
     """
 
     model: Literal["multirotor", "dubins", "quadrotor10d", "physical"] = "multirotor"
@@ -80,6 +84,10 @@ class Vehicle(Table):
     hover_power_w: Positive = 1400
     battery_wh: Positive = 1100
     battery_reserve: Annotated[Number, Field(ge=0, lt=1)] = 0.2
+
+    size_m: Annotated[Number, Field(ge=0.05, le=100)] = 1.5
+    fall_drag_m2: Annotated[Number, Field(gt=0, le=1000)] | None = None
+    sound_power_db: Annotated[Number, Field(ge=40, le=140)] = 90
 
     @property
     def is_physical(self) -> bool:

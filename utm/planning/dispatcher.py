@@ -10,6 +10,8 @@ from typing import Self
 from numpy.typing import NDArray
 
 from utm.model import Airspace, Denial, Event, Flight, FlightPlan, Plan, Reference, Scenario, Tracker, Unresolved
+from utm.model.deliveries import BACK
+from utm.planning.deliveries import DeliveryPlanner
 from utm.planning.faults import draw_faults
 from utm.planning.ordering import in_order
 from utm.planning.parallel import request_all
@@ -114,9 +116,11 @@ class Dispatcher:
         known_from_the_start = [event for event in events if event.known == -math.inf]
         if known_from_the_start:
             self._replanner.apply(known_from_the_start)
-        request_all(self._planner, in_order(flights, self.scenario.policy), report)
-        for flight in flights:  # back into the order of the requests
-            self.outcomes[flight.id] = self.outcomes.pop(flight.id)
+        if deliveries := self._deliveries:
+            deliveries.serve(deliveries.as_orders(flights), report)
+        else:
+            request_all(self._planner, in_order(flights, self.scenario.policy), report)
+        self._put_in_order([name for flight in flights for name in (flight.id, flight.id + BACK * bool(deliveries))])
 
         later = [event for event in events if event.known > -math.inf]
         later += draw_faults(self._state.accepted(), self.scenario)
@@ -124,13 +128,26 @@ class Dispatcher:
         for _, together in groupby(sorted(later, key=known), known):
             self._settle(list(together))
 
+    @property
+    def _deliveries(self) -> DeliveryPlanner | None:
+        return DeliveryPlanner(self._planner, self.scenario.fleet) if self.scenario.fleet else None
+
+    def _put_in_order(self, names: list[str]) -> None:
+        """Moves the outcomes of some requests to the end, in this order."""
+        for name in filter(self.outcomes.__contains__, names):
+            self.outcomes[name] = self.outcomes.pop(name)
+
     def request(self, flight: Flight) -> FlightPlan | Denial:
         """Plans one flight round all that are reserved, and reserves its airspace."""
         return self._planner.request(flight)
 
     def cancel(self, name: str) -> None:
-        """Forgets a request that has not taken off, and frees its airspace for later ones."""
-        self._state.cancel(name)
+        """Forgets a request that has not taken off, and frees its airspace. A delivery goes whole, or not at all."""
+        outcome = self.outcomes.get(name)
+        delivery = outcome.flight.delivery if outcome else None
+        self._state.cancel(delivery.order if delivery else name)
+        if delivery and delivery.order + BACK in self.outcomes:
+            self._state.cancel(delivery.order + BACK)
 
     def advance(self, now: float) -> None:
         """Moves the clock on. Flights that have left by then can no longer be cancelled, and none leaves earlier."""
@@ -143,6 +160,13 @@ class Dispatcher:
     def _settle(self, events: list[Event]) -> list[str]:
         began = time.perf_counter()
         changed = self._replanner.apply(events)
+        if changed and (deliveries := self._deliveries):
+            before = dict(self.outcomes)
+            deliveries.mend()
+            self._put_in_order([name for each in before for name in (each, each + BACK)])
+            changed += [
+                name for name, each in self.outcomes.items() if before.get(name) is not each and name not in changed
+            ]
         self._event_s.append(time.perf_counter() - began)
         return changed
 

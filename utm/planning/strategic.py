@@ -75,11 +75,15 @@ class StrategicPlanner:
     def accept(self, flight: Flight, answer: Answer) -> FlightPlan | Denial:
         """Enters an answer in the plan. It must not be stale."""
         self.state.require_new(flight.id)
-        self.state.reservations.reach_solves += answer.reach_solves
-        self.request_s.append(answer.seconds)
+        self.count(answer)
         outcome = replace(answer.outcome, flight=flight)
         self.state.commit(outcome)
         return outcome
+
+    def count(self, answer: Answer) -> None:
+        """Adds what an answer took to the plan's figures."""
+        self.state.reservations.reach_solves += answer.reach_solves
+        self.request_s.append(answer.seconds)
 
     @property
     def revision(self) -> int:

@@ -4,6 +4,7 @@ from typing import Any, Protocol
 
 import geopandas as gpd
 
+from utm.impact import Impact
 from utm.model import Airspace, Plan, Scenario, Tracks
 
 
@@ -29,6 +30,10 @@ class FinishedRun(Protocol):
     @property
     def flown(self) -> Tracks:
         """What was flown."""
+
+    @property
+    def impact(self) -> Impact | None:
+        """The risk and the noise."""
 
     @property
     def flights(self) -> gpd.GeoDataFrame:

@@ -1,5 +1,7 @@
 """What the web pages share. Templates escape all that they are given, unless it is marked as our own markup."""
 
+import base64
+import gzip
 import io
 import re
 from importlib.metadata import distribution
@@ -11,6 +13,7 @@ from markupsafe import Markup
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from reach.runtime.cache import cached
 from utm.report.basemap import STYLE
 
 WEB = Path(__file__).parent / "web"
@@ -37,7 +40,7 @@ def render(template: str, **values: Any) -> str:
     """Fills one of the templates in `web/` with values."""
     pages = jinja2.Environment(loader=jinja2.FileSystemLoader(WEB), autoescape=True, undefined=jinja2.StrictUndefined)
     pages.filters["figure"] = figure_text
-    return pages.get_template(template).render(asset=_asset, leaflet=_leaflet, **values)
+    return pages.get_template(template).render(asset=_asset, leaflet=_leaflet, packed_deck=_packed_deck, **values)
 
 
 def inline_svg(figure: Figure) -> Markup:
@@ -57,3 +60,14 @@ def _leaflet(name: str) -> Markup:
     """One of Leaflet's files, less its pointers to pictures and source maps, which a lone page does not have."""
     path = Path(str(distribution("xstatic-leaflet").locate_file(f"xstatic/pkg/leaflet/data/{name}")))
     return Markup(re.sub(r"url\((images|#)[^)]*\)|//# sourceMappingURL=\S+", "", path.read_text("utf-8")))
+
+
+def _packed_deck() -> str:
+    """The library deck.gl, gzipped and in base 64. A page unpacks it only if its reader asks for three dimensions."""
+    package = distribution("pydeck")
+
+    def pack() -> bytes:
+        script = Path(str(package.locate_file("pydeck/nbextension/static/index.js"))).read_text("utf-8")
+        return base64.b64encode(gzip.compress(re.sub(r"//# sourceMappingURL=\S+\s*$", "", script).encode(), mtime=0))
+
+    return cached(f"deck.gl of pydeck {package.version}", pack).decode()

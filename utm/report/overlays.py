@@ -1,14 +1,17 @@
-"""The pictures that lie under a map's outlines: the cost of flying, and hill shading."""
+"""The pictures that lie under a map's outlines: the cost of flying, risk and noise, and hill shading."""
 
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_hex
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from utm.impact import Impact
 from utm.model import Airspace, CostMap, Scenario, Terrain
 from utm.model.geometry import Bounds
+from utm.routing.people import Cells
 from utm.routing.rasters import burn, grid_of
 
 LAND = "#f7f5f0"
@@ -49,6 +52,42 @@ def cost_picture(airspace: Airspace, scenario: Scenario, cost: CostMap) -> CostP
     south_west = np.subtract(cost.corner, cost.cell / 2)
     bounds = Bounds(*south_west, *(south_west + np.multiply(costs.shape, cost.cell)))
     return CostPicture(np.flipud(costs.T), bounds, scale, to_hex(COST_COLORS(scale(scenario.cost.airport))) + "bb")
+
+
+class Overlay(NamedTuple):
+    """Rows of RGBA pixels from the north that exactly fill some `bounds`, and the `key`: a label for each colour."""
+
+    pixels: NDArray
+    bounds: Bounds
+    key: list[tuple[str, str]]
+
+
+def impact_overlays(impact: Impact, threshold_db: float) -> dict[str, Overlay]:
+    """The maps of risk and noise, by the names of their layers."""
+    overlays = {}
+    if impact.risk and impact.risk.cells.values.any():
+        # A fall is summed at a few points, which single cells would show as speckle.
+        smooth = impact.risk.cells.filled(ndimage.gaussian_filter(impact.risk.cells.values, 1))
+        edges = 10.0 ** (np.floor(np.log10(smooth.values.max())) + np.arange(-3, 1))
+        overlays["Ground risk"] = _banded(smooth, edges, "Reds", "{:.0e}", "deaths per km²")
+    if impact.noise.period_s:
+        overlays["Noise"] = _banded(impact.noise.level, np.arange(25, 60, 5), "viridis_r", "{:g}", "dB(A)")
+        edges = np.array([1, 3, 10, 30, 100])
+        overlays["Noise events"] = _banded(
+            impact.noise.events, edges, "Purples", "{:g}", f"flights over {threshold_db:g} dB(A)"
+        )
+    return overlays
+
+
+def _banded(cells: Cells, edges: NDArray, palette: str, label: str, unit: str) -> Overlay:
+    """A colour from each of the `edges` up. Below the first it is clear."""
+    colours = colormaps[palette](
+        np.linspace(0.3 if palette != "viridis_r" else 0, 1, len(edges)), alpha=0.8, bytes=True
+    )
+    pixels = np.vstack([np.zeros(4, np.uint8), colours])[np.digitize(np.flipud(cells.values.T), edges)]
+    labels = [label.format(edge) for edge in edges]
+    labels[-1] += f" {unit} and up"
+    return Overlay(pixels, cells.bounds, list(zip(labels, map(to_hex, colours / 255), strict=True)))
 
 
 def hill_shading(terrain: Terrain, bounds: Bounds) -> NDArray:

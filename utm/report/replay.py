@@ -17,17 +17,19 @@ from PIL import Image
 
 from utm.audit.metrics import causes
 from utm.model import Airspace, FlightPlan, Mode, Prisms, Tracks, Traffic
-from utm.model.geometry import XY, X, Y, Z
+from utm.model.geometry import X, Y, Z
 from utm.model.terrain import references
 from utm.report.basemap import zones_overhead
 from utm.report.finished_run import FinishedRun
-from utm.report.overlays import COST_COLORS, cost_picture, hill_shading
+from utm.report.overlays import COST_COLORS, cost_picture, hill_shading, impact_overlays
 from utm.report.wind import arrows
+from utm.routing.rasters import cell_of, grid_over
 
 # Tracks have a sample each second, or fewer if there would be more than this.
 _MOST_SAMPLES = 2_000_000
 _MOST_INCIDENTS = 20_000
 _MOST_COST_PIXELS = 1200
+_MOST_RELIEF_NODES = 360
 _OUTLINE_TOLERANCE_M = 0.5
 
 
@@ -50,6 +52,9 @@ def pack(result: FinishedRun) -> str:
         "verticalBound": result.summary["vertical_bound_m"],
         "hills": _hill_picture(airspace),
         "cost": _cost_picture(result),
+        "impact": _impact_pictures(result, packer.corner),
+        "relief": _relief(airspace, packer),
+        "quiet": packer.outlines(airspace.quiet.shapes),
         "wind": _wind(result, packer.corner),
         "water": packer.outlines(airspace.water.shapes),
         "airports": packer.outlines(airspace.airports.shapes),
@@ -125,6 +130,25 @@ def _hill_picture(airspace: Airspace) -> dict[str, Any] | None:
     return {"url": _as_url(picture), "box": [0, 0, airspace.bounds.width, airspace.bounds.height]}
 
 
+def _relief(airspace: Airspace, packer: _Packer) -> dict[str, Any] | None:
+    """The ground's height at nodes that span the area, column by column. Where it is unknown it is the lowest."""
+    if airspace.terrain is None:
+        return None
+    bounds = airspace.bounds
+    grid = grid_over(bounds, max(max(bounds.width, bounds.height) / _MOST_RELIEF_NODES, airspace.terrain.cell_m))
+    heights = airspace.ground_at(grid.states.reshape(-1, 2))
+    lowest = np.nanmin(heights) if np.isfinite(heights).any() else 0.0
+    return {"shape": grid.shape, "cell": cell_of(grid), "heights": packer.add(np.nan_to_num(heights, nan=lowest))}
+
+
+def _impact_pictures(result: FinishedRun, corner: NDArray) -> dict[str, Any]:
+    overlays = impact_overlays(result.impact, result.scenario.noise.threshold_db) if result.impact else {}
+    return {
+        name: {"url": _as_url(Image.fromarray(pixels)), "box": (bounds - np.tile(corner, 2)).tolist(), "key": key}
+        for name, (pixels, bounds, key) in overlays.items()
+    }
+
+
 def _as_url(picture: Image.Image) -> str:
     file = io.BytesIO()
     picture.save(file, "png")
@@ -148,7 +172,7 @@ def _incidents(result: FinishedRun, corner: NDArray) -> list[dict[str, Any]]:
 
 
 class _Motion(NamedTuple):
-    """A vehicle's samples: its `points` (x, y, z), its `modes`, and the places where it was `planned` to be."""
+    """A vehicle's samples: its `points` (x, y, z), its `modes`, and the points where it was `planned` to be."""
 
     points: NDArray
     modes: NDArray
@@ -161,11 +185,11 @@ def _flights(result: FinishedRun, packer: _Packer) -> dict[str, Any]:
     plan = result.plan
     policy = result.scenario.policy
     table = result.flights.drop(columns=["geometry", "origin_lon", "origin_lat", "dest_lon", "dest_lat"])
-    rows = json.loads(table.to_json(orient="records"))
+    rows = json.loads(table.to_json(orient="records", double_precision=15))
     starts, ends = tracks.starts, tracks.ends
     step = max(math.ceil(np.sum(ends - starts) / _MOST_SAMPLES), 1)
     number_of = {name: number for number, name in enumerate(tracks.ids)}
-    motions = [_Motion(np.empty((0, 3)), np.empty(0), np.empty((0, 2)))]
+    motions = [_Motion(np.empty((0, 3)), np.empty(0), np.empty((0, 3)))]
     for row, outcome in zip(rows, plan.outcomes, strict=True):
         row["causes"] = causes(outcome, tracks)
         row["pads"] = np.subtract([outcome.flight.origin, outcome.flight.destination], packer.corner).round(1).tolist()
@@ -175,7 +199,8 @@ def _flights(result: FinishedRun, packer: _Packer) -> dict[str, Any]:
             times = np.append(np.arange(start, end, step), end)
             motions.append(_flight_motion(tracks, number, outcome, times))
             radius = policy.separation_m / 2 + plan.trackers[row["vehicle"]].radius_m if policy.reservations else 0.0
-            row |= {"start": start, "end": end, "count": len(times), "radius": radius}
+            half_height = policy.vertical_separation_m / 2 + plan.trackers[row["vehicle"]].vertical_radius_m
+            row |= {"start": start, "end": end, "count": len(times), "radius": radius, "halfHeight": half_height}
     for each in result.airspace.traffic:
         motion = _traffic_motion(each, step)
         motions.append(motion)
@@ -186,7 +211,8 @@ def _flights(result: FinishedRun, packer: _Packer) -> dict[str, Any]:
     ground = np.nan_to_num(result.airspace.ground_at(joined.points))
     heights = {"z": packer.add(joined.points[:, Z] - ground), "ground": packer.add(ground)}
     flown = packer.places(joined.points) | heights | {"mode": packer.add(joined.modes)}
-    return {"flights": rows, "step": step, "motion": flown, "planned": packer.places(joined.planned)}
+    planned = packer.places(joined.planned) | {"height": packer.add(joined.planned[:, Z])}
+    return {"flights": rows, "step": step, "motion": flown, "planned": planned}
 
 
 def _flight_motion(tracks: Tracks, number: int, plan: FlightPlan, times: NDArray) -> _Motion:
@@ -195,10 +221,10 @@ def _flight_motion(tracks: Tracks, number: int, plan: FlightPlan, times: NDArray
     return _Motion(
         points=np.column_stack([np.interp(times, sampled_at, axis) for axis in tracks.points[rows].T]),
         modes=tracks.modes[rows][np.searchsorted(sampled_at, times, "right") - 1],
-        planned=plan.reference.at(times)[:, XY],
+        planned=plan.reference.at(times),
     )
 
 
 def _traffic_motion(traffic: Traffic, step: int) -> _Motion:
     points = traffic.points[np.append(np.arange(0, len(traffic.points) - 1, step), -1)]
-    return _Motion(points, np.zeros(len(points)), points[:, XY])
+    return _Motion(points, np.zeros(len(points)), points)

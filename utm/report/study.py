@@ -21,20 +21,28 @@ _LABELS = {key: (label, unit) for rows in FIGURES.values() for key, label, unit 
 _LABELS |= {"capacity_per_hour": ("Capacity", "flights an hour"), "interception.through": ("Rogues through", "")}
 _SHOWN = (
     "capacity_per_hour",
+    "fleet.within_promise",
+    "fleet.mean_wait_s",
+    "fleet.vehicle_use",
     "losses_of_separation",
     "mean_delay_s",
     "p95_delay_s",
     "denied",
     "detour",
     "mean_duration_s",
-    "mean_people_overflown",
+    "mean_energy_wh",
+    "expected_fatalities",
+    "noise_mean_db",
+    "noise_gini",
+    "nmac_per_hour",
     "platoon_share",
     "reserved_km3_s",
     "interception.through",
 )
 _TRADE_OFFS = (
     ("mean_delay_s", "losses_of_separation"),
-    ("detour", "mean_people_overflown"),
+    ("mean_duration_s", "expected_fatalities"),
+    ("noise_mean_db", "noise_gini"),
     ("mean_delay_s", "detour"),
     ("mean_delay_s", "min_separation_m"),
 )

@@ -9,8 +9,9 @@ from rich.panel import Panel
 from rich.table import Column, Table
 from rich.text import Text
 
+from utm.model import Scenario
 from utm.report.finished_run import FinishedRun
-from utm.report.verdict import has_no_data, raid_verdict, unresolved_lines, verdict
+from utm.report.verdict import has_no_data, not_measured, raid_verdict, unresolved_lines, verdict
 from utm.report.verification import verification_verdict
 
 
@@ -26,6 +27,8 @@ def print_summary(result: FinishedRun, out: Path) -> None:
     if "interception" in summary:
         raid = summary["interception"]
         console.print(Text(raid_verdict(raid), "bold red" if raid["through"] else ""))
+    if summary.get("not_measured"):
+        console.print(Text(not_measured(summary)))
     if summary["warnings"]:
         count = len(summary["warnings"])
         noun = "warnings" if count > 1 else "warning"
@@ -66,6 +69,7 @@ def _figures(result: FinishedRun) -> Table:
         least_left = f"least battery left {summary['least_battery_left']:.0%}"
         table.add_row("Mean energy", f"{figure('mean_energy_wh', 'Wh')} ({least_left})")
     table.add_row("Mean delay", figure("mean_delay_s", "s"))
+    _add_impact(table, summary, result.scenario)
     if summary["late"]:
         table.add_row("Landed after their arrival time", f"{summary['late']:,}")
     if result.plan.event_s:
@@ -83,6 +87,20 @@ def _figures(result: FinishedRun) -> Table:
         table.add_row("Time per request", f"median {median:.0f} ms, 99th percentile {most:.0f} ms")
     table.add_row("Run time", f"{sum(summary['seconds'].values()):.0f} s")
     return table
+
+
+def _add_impact(table: Table, summary: dict[str, Any], scenario: Scenario) -> None:
+    if scenario.fleet and (fleet := summary.get("fleet")):
+        in_time = f"{fleet['within_promise']:.1%} of {fleet['orders']:,}"
+        table.add_row(f"Orders within {scenario.fleet.promise_s / 60:g} min", in_time)
+        table.add_row("Use of vehicles, of pads", f"{fleet['vehicle_use']:.0%}, {fleet['pad_use']:.0%}")
+    if summary.get("fatalities_per_flight_hour") is not None:
+        highest = "outside SORA" if summary["flights_outside_sora"] else f"class {summary['ground_risk_class']}"
+        table.add_row(
+            "Ground risk, an estimate", f"{highest}, {summary['fatalities_per_flight_hour']:.1e} deaths a flight hour"
+        )
+    if summary.get("noise_mean_db") is not None:
+        table.add_row("Noise: mean, loudest", f"{summary['noise_mean_db']:.0f}, {summary['noise_peak_db']:.0f} dB(A)")
 
 
 def print_verification(found: dict[str, Any], out: Path) -> None:

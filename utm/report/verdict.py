@@ -79,6 +79,12 @@ def gaps_in_cover(summaries: Iterable[Mapping[str, Any]]) -> str:
     return f" The map has gaps ({'; '.join(gaps)})." if gaps else ""
 
 
+def not_measured(summary: Mapping[str, Any]) -> str:
+    """A sentence on the figures that a run could not give, if there are any."""
+    missing = summary.get("not_measured")
+    return f"Without a population layer, it could not give: {', '.join(missing)}." if missing else ""
+
+
 def unresolved_lines(unresolved: Sequence[Unresolved], most: int) -> list[str]:
     """A sentence for each of the first unresolved dangers, and one that counts the rest."""
     lines = [str(danger) for danger in unresolved[:most]]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from reach import BackendError
 from reach.kernel.cuda import require_cupy
+from utm.control import trackers_for
 from utm.errors import InputError, Problems, Warn, suggest
 from utm.formats.common import limits
 from utm.formats.common.frame import Frame
@@ -26,9 +27,12 @@ from utm.formats.wind import Period, read_wind
 from utm.formats.zones.placing import Setting
 from utm.formats.zones.volumes import Outlined
 from utm.model import Airspace, Event, Flight, Layer, Scenario, Urgent
+from utm.model.deliveries import BACK
 from utm.model.geometry import Bounds
 from utm.planning import generate_flights
 from utm.planning.demand import expected_seconds
+from utm.routing.people import people_cells, too_dense
+from utm.runs.depots import lay_out_depots, with_empty_vehicles
 from utm.runs.suitability import check_heights, check_vehicles, surround_m
 from utm.runs.usable_pads import usable_demand
 
@@ -62,6 +66,7 @@ def read_inputs(scenario: Scenario, warn: Warn) -> Inputs:
 
 def read_what_can_be(scenario: Scenario, warn: Warn, problems: Problems) -> Inputs | None:
     """The same, but it notes each fault in `problems` and goes on. None if not even the area is known."""
+    scenario = with_empty_vehicles(scenario)
     demand = None
     with problems.noted():
         demand = (
@@ -102,9 +107,13 @@ def read_what_can_be(scenario: Scenario, warn: Warn, problems: Problems) -> Inpu
         if flights:
             scenario, airspace = read_wind(scenario, airspace, _period(scenario, flights, events), warn)
         check_vehicles(scenario, airspace, surround, warn, problems)
-    if demand.depots is not None and not problems.messages:
+    if not problems.messages:
         with problems.noted():
-            flights = usable_demand(flights, scenario, airspace, demand.depots, warn)
+            airspace = _within_risk_class(scenario, airspace)
+            if demand.depots is not None:
+                flights = usable_demand(flights, scenario, airspace, demand.depots, warn)
+            if scenario.fleet:
+                airspace = replace(airspace, depots=lay_out_depots(flights, scenario, airspace, warn))
     return Inputs(
         scenario, airspace, flights, events, _given_highways(scenario, airspace, warn, problems), tuple(zones)
     )
@@ -141,8 +150,28 @@ def _generated_demand(scenario: Scenario, warn: Warn) -> _Demand:
     return _Demand(frame, area, [0, expected_seconds(keys)], scenario.start_time, flights=[], depots=depots)
 
 
+def _within_risk_class(scenario: Scenario, airspace: Airspace) -> Airspace:
+    """The map with the ground closed that `risk.max_class` rules out."""
+    keys = {
+        "risk.max_class": scenario.risk.max_class,
+        "cost.risk": scenario.cost.risk,
+        "cost.noise": scenario.cost.noise,
+    }
+    needing_people = [key for key, value in keys.items() if value]
+    if needing_people and not len(airspace.population.shapes):
+        raise InputError(
+            f"{needing_people[0]} needs to know where people live. Add a population layer that covers the flights."
+        )
+    people = people_cells(airspace) if scenario.risk.max_class else None
+    if people is None:
+        return airspace
+    closed = too_dense(people, scenario, trackers_for(scenario, airspace), has_terrain=airspace.terrain is not None)
+    return replace(airspace, zones=airspace.zones.plus(closed))
+
+
 def _zone_setting(scenario: Scenario, demand: _Demand) -> Setting:
     longest = scenario.policy.max_delay_s + max(each.endurance_s for each in scenario.vehicles.values())
+    longest += scenario.longest_after_order_s
     first = min(demand.departures)
     last = min(max(demand.departures) + longest, first + 2 * limits.DURATION_S)
     geoid, geoid_error = scenario.geoid_offset_m, 0.0
@@ -167,7 +196,9 @@ def _period(scenario: Scenario, flights: list[Flight], events: list[Event]) -> P
     first = min(each.departure for each in everyone)
     last = max(each.arrival if leaves_late and each.arrival is not None else each.departure for each in everyone)
     endurance = max(each.endurance_s for each in scenario.vehicles.values())
-    return Period(first, last, math.ceil(last) + scenario.policy.max_delay_s + endurance)
+    return Period(
+        first, last, math.ceil(last + scenario.longest_after_order_s) + scenario.policy.max_delay_s + endurance
+    )
 
 
 def _given_highways(scenario: Scenario, airspace: Airspace, warn: Warn, problems: Problems) -> tuple[NDArray, ...]:
@@ -205,6 +236,7 @@ def _read_events(
     events = []
     names = {flight.id for flight in flights}
     can_fail = names | {table.id for table in scenario.events if table.type == "urgent"}
+    can_fail |= {name + BACK for name in names if scenario.fleet}
 
     def claim(name: str, place: str) -> None:
         if name in names:

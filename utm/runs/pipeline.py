@@ -9,16 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import reach
-from utm.audit import audit
+from utm.audit import Audit, audit
 from utm.audit.cover import cover_figures
-from utm.audit.metrics import as_flown, totals, wind_figures
+from utm.audit.metrics import as_flown, flight_rows, totals, wind_figures
 from utm.control import trackers_for
 from utm.errors import InputError
 from utm.formats.outputs import folders, run_folder
 from utm.formats.outputs.plan_file import StoredPlan
 from utm.formats.outputs.provenance import provenance
 from utm.formats.scenarios.scenario_file import load_scenario
-from utm.model import Airspace, Scenario, Tracker, Tracks
+from utm.impact import measure_impact
+from utm.impact.service import Service, service
+from utm.model import Airspace, Plan, Scenario, Tracker, Tracks
 from utm.planning import Dispatcher
 from utm.runs.inputs import blamed, read_inputs, require_backend
 from utm.runs.pilots import load_pilot, require_consent
@@ -150,6 +152,8 @@ class Pipeline:
             stored = StoredPlan.of(scenario, dispatcher.airspace, plan)
             plan = as_flown(plan, tracks)
             found = audit(tracks, airspace, scenario.policy, plan)
+            impact = measure_impact(tracks, plan, scenario, airspace)
+            served = self._service(plan, tracks, found, scenario, airspace)
             summary = {
                 "format_version": run_folder.FORMAT_VERSION,
                 "version": reach.__version__,
@@ -157,6 +161,8 @@ class Pipeline:
                 "seed": scenario.seed,
                 "crs": airspace.crs,
                 **totals(plan, tracks, found, scenario.policy),
+                **impact.figures,
+                **({"fleet": served.figures} if served else {}),
                 **cover_figures(tracks, airspace, found),
                 "wind": wind_figures(scenario.wind, airspace),
                 **({"interception": raid.summary} if raid else {}),
@@ -164,10 +170,23 @@ class Pipeline:
                 "credits": list(airspace.credits),
                 "seconds": self._seconds,  # which the stages go on filling in
             }
-        result = Result(summary, scenario, airspace, plan, tracks, found, raid)
+        result = Result(summary, scenario, airspace, plan, tracks, found, raid, impact, served)
         if out is not None:
             self._write(result, stored, Path(out))
         return result
+
+    def _service(
+        self, plan: Plan, tracks: Tracks, found: Audit, scenario: Scenario, airspace: Airspace
+    ) -> Service | None:
+        if not scenario.fleet or not any(each.flight.delivery for each in plan.outcomes):
+            return None
+        served = service(flight_rows(plan, tracks, found), plan, scenario.fleet, airspace)
+        if count := served.figures["left_before_landing"]:
+            self.warn(
+                f"{count:,} flights took off before their vehicle had landed, since avoidance or the wind held it up. "
+                "The fleet's figures are too good. Use reservations, or lengthen fleet.drop_s and turnaround_s."
+            )
+        return served
 
     def _write(self, result: Result, plan: StoredPlan, folder: Path) -> None:
         from utm.runs.writing import write_results  # Matplotlib is imported only for runs that draw

@@ -15,6 +15,8 @@ from utm.audit import Audit
 from utm.audit.metrics import flight_rows
 from utm.formats.common.frame import Frame
 from utm.formats.outputs.run_folder import track_table
+from utm.impact import Impact
+from utm.impact.service import Service
 from utm.model import Airspace, Denial, FlightPlan, Plan, Prisms, Scenario, Tracks, Transition
 from utm.model.geometry import XY
 from utm.model.terrain import references
@@ -34,6 +36,8 @@ class Result:
         flown: The tracks as plain arrays. `tracks` has them as a table.
         audit: What the tracks show.
         interception: The raid, if the scenario has one.
+        impact: The risk on the ground and the noise, as maps, and the near misses.
+        service: With a fleet, tables of its `orders` and its `depots`.
     """
 
     summary: dict[str, Any]
@@ -43,6 +47,8 @@ class Result:
     flown: Tracks = field(repr=False)
     audit: Audit = field(repr=False)
     interception: Interception | None = field(default=None, repr=False)
+    impact: Impact | None = field(default=None, repr=False)
+    service: Service | None = field(default=None, repr=False)
 
     @cached_property
     def flights(self) -> gpd.GeoDataFrame:
@@ -52,6 +58,8 @@ class Result:
         pads = np.array([(outcome.flight.origin, outcome.flight.destination) for outcome in self.plan.outcomes])
         lonlat = Frame(self.airspace.crs).lonlat(pads.reshape(-1, 2)).reshape(-1, 4)
         table[["origin_lon", "origin_lat", "dest_lon", "dest_lat"]] = lonlat.round(7)
+        if self.impact:
+            table = table.assign(**self.impact.columns(list(table.id)))
         return self._frame(table, shapely.simplify(lines, _ROUTE_TOLERANCE_M, preserve_topology=False))
 
     @cached_property
@@ -119,6 +127,7 @@ class Result:
         return {
             "water": self._frame({}, self.airspace.water.shapes),
             "airports": self._frame({}, self.airspace.airports.shapes),
+            "quiet": self._frame({}, self.airspace.quiet.shapes),
             "buildings": self.buildings,
             "zones": self.zones,
             "closures": self._closures(),

@@ -30,6 +30,7 @@ _NOT_FIGURES = (
     "checked",
     "cover",
     "unresolved_hazards",
+    "not_measured",
     "wind",
 )
 _VIOLATIONS = (

@@ -198,3 +198,50 @@ def test_the_profile_shows_what_a_flight_passes_and_the_overlays_lie_on_the_map(
     costs = cost_picture(result.airspace, result.scenario, result.plan.cost_map)
     assert costs.costs.max() < 1 < result.plan.cost_map.values.max(), "an airport is filled by its outline alone"
     assert costs.bounds.west == bounds.west - 30 and page.evaluate("explorer.run.cost.box")[0] == -30
+
+
+def coloured(page, is_wanted):
+    """How many pixels of the 3D view have a colour, once it has been drawn anew."""
+    page.evaluate("explorer.scene.deck.redraw('test'); new Promise(requestAnimationFrame)")
+    red, green, blue = np.array(Image.open(io.BytesIO(page.locator("#scene").screenshot())).convert("RGB"), int).T
+    return int(is_wanted(red, green, blue).sum())
+
+
+def test_the_traffic_is_replayed_in_three_dimensions_with_a_chosen_flight_s_tube(page):
+    def orange(red, green, blue):
+        return (red > green + 15) & (green > blue + 25)
+
+    page.click("#solid")
+    page.wait_for_selector("#scene[data-drawn]")
+    vehicles = (
+        "explorer.scene.deck.props.layers.find((each) => each.id === 'vehicles').props.data.map(({ point }) => point)"
+    )
+    before = page.evaluate(vehicles)
+    page.evaluate("explorer.setTime(explorer.state.t + 10)")
+    assert (
+        len(before) >= 2
+        and page.evaluate(vehicles) != before
+        and max(z for _, _, z in before) == pytest.approx(120, abs=1)
+    )
+    assert coloured(page, lambda red, green, blue: (red > green + 15) & (abs(green - blue) < 8)) > 200  # the zones
+
+    without_tube = coloured(page, orange)
+    page.click("#tabs button[name=Flights]")
+    page.click("#list button")
+    assert coloured(page, orange) > without_tube + 500
+    page.check("text=Noise events")
+    assert "flights over 40 dB(A)" in page.inner_text("#keys")
+    page.click("#solid")
+    assert page.is_hidden("#scene") and page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_without_webgl_the_flat_map_stays(page):
+    page.evaluate(
+        "const canvas = HTMLCanvasElement.prototype, get = canvas.getContext;"
+        "canvas.getContext = function (kind) { return kind === '2d' ? get.call(this, kind) : null; }; 0"
+    )
+    before = picture(page)
+    page.click("#solid")
+    assert page.inner_text("#solid") == "3D needs WebGL" and page.is_hidden("#scene")
+    page.evaluate("explorer.setTime(explorer.state.t + 10)")
+    assert picture(page) != before

@@ -39,11 +39,13 @@ from utm.model import (
     WindField,
 )
 from utm.model.airspace import Cover
+from utm.model.deliveries import Delivery, Depot
 
 # Version 2 adds what is unresolved, the layers' cover, the vertical size of traffic, and `FlightPlan.keeps_room`.
 # Version 3 adds the terrain, whose raster is a member of its own, the datums of limits, masts, aims and urgency, the
 # known wind, the vertical radii, and the kinds of failure.
-FORMAT_VERSION = 3
+# Version 4 adds quiet areas, a fleet's depots, and the delivery that a flight is part of.
+FORMAT_VERSION = 4
 FILE_NAME = "plan.npz"
 # Names and fields of these types are part of the format.
 _TYPES = {
@@ -52,7 +54,9 @@ _TYPES = {
         Airspace,
         Closure,
         Cover,
+        Delivery,
         Denial,
+        Depot,
         Features,
         Flight,
         FlightPlan,

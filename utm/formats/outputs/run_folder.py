@@ -11,14 +11,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyogrio
+from affine import Affine
 
 from utm.errors import InputError
 from utm.formats.common.frame import Frame
 from utm.model import Airspace, Mode, Tracks
-from utm.model.geometry import X, Y, Z
+from utm.model.geometry import Bounds, X, Y, Z
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
+NOISE = "noise-levels.tif"
+GROUND_RISK = "ground-risk.tif"
+ORDERS = "fleet-orders.csv"
+DEPOTS = "fleet-depots.csv"
 FILES = (
     SUMMARY,
     "flights.csv",
@@ -30,6 +35,10 @@ FILES = (
     "map.png",
     "report.html",
     "interception.png",
+    NOISE,
+    GROUND_RISK,
+    ORDERS,
+    DEPOTS,
 )
 # What `utm verify` may add. It goes when another run takes the folder, as it says nothing of that.
 VERIFY_JSON = "verify.json"
@@ -75,6 +84,19 @@ def write_layers(path: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
     for name, layer in layers.items():
         if len(layer):
             layer.to_file(path, layer=name, driver="GPKG")
+
+
+def write_raster(path: Path, bands: Mapping[str, np.ndarray], bounds: Bounds, crs: str) -> None:
+    """Writes a GeoTIFF of arrays whose first axis points east, by their descriptions. Infinities have no data."""
+    import rasterio
+
+    stack = np.array([np.flipud(each.T) for each in bands.values()], np.float32)
+    count, height, width = stack.shape
+    place = Affine(bounds.width / width, 0, bounds.west, 0, -bounds.height / height, bounds.north)
+    options = {"dtype": "float32", "nodata": np.nan, "compress": "deflate", "zlevel": 1}
+    with rasterio.open(path, "w", "GTiff", width, height, count, crs, place, **options) as file:
+        file.write(np.where(np.isfinite(stack), stack, np.nan))
+        file.descriptions = tuple(bands)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

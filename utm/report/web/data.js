@@ -1,10 +1,15 @@
 // Unpacks what utm/report/replay.py packed, and answers where a vehicle is.
 
-async function loadRun() {
-  const text = atob(document.getElementById("data").textContent);
+// The content of an element that holds gzipped data in base 64.
+function unpacked(id) {
+  const text = atob(document.getElementById(id).textContent);
   const bytes = new Uint8Array(text.length);
   for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
-  const buffer = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).arrayBuffer();
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
+}
+
+async function loadRun() {
+  const buffer = await unpacked("data").arrayBuffer();
   const length = new Int32Array(buffer, 0, 1)[0];
   const run = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
   const numbers = new Int32Array(buffer, 4 + length);
@@ -16,7 +21,7 @@ async function loadRun() {
   }
 
   for (const table of [run.motion, run.planned]) for (const name in table) table[name] = column(table[name]);
-  for (const name of ["water", "airports", "buildings", "zones", "closures", "protected"]) {
+  for (const name of ["water", "airports", "buildings", "zones", "closures", "protected", "quiet"]) {
     const layer = run[name], x = column(layer.x), y = column(layer.y), owners = column(layer.owners);
     const shapes = new Map();
     let first = 0;
@@ -27,6 +32,7 @@ async function loadRun() {
     layer.shapes = [...shapes.values()].map(boxed);
   }
   for (const name of ["tops", "roofs"]) run.buildings[name] = column(run.buildings[name]);
+  if (run.relief) run.relief.heights = column(run.relief.heights);
   run.highways = run.highways.map((line) => boxed({ x: line.map((p) => p[0]), y: line.map((p) => p[1]), runs: [[0, line.length]] }));
 
   run.moving = run.flights.filter((flight) => flight.count);

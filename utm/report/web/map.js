@@ -8,6 +8,11 @@ const MODE_COLOURS = {
 const HEIGHT_RAMP = [[22, 48, 122], [20, 121, 184], [15, 157, 138], [124, 181, 24]];
 const TRAIL_S = 12, RESERVED_AHEAD_S = 15, CLICK_PX = 12, WIND_ARROW_PX = 40;
 
+function vehicleColour(run, state, flight, at) {
+  if (flight.status === "other") return "#000000";
+  return state.colour === "mode" ? MODE_COLOURS[at.mode] : heightColour(run, at.z);
+}
+
 function heightColour(run, z) {
   const low = run.altitudes[0], high = run.altitudes.at(-1);
   if (z < (run.band?.[0] ?? low) - 1 - run.verticalBound) return "#7d838b";
@@ -65,7 +70,7 @@ function sharpCanvas(canvas, width, height) {
   return context;
 }
 
-function tiled(shapes, styleOf, zIndex) {
+function tiled({ shapes, styleOf }, zIndex) {
   const Layer = L.GridLayer.extend({
     createTile({ x, y, z }) {
       const tile = document.createElement("canvas"), context = sharpCanvas(tile, 512, 512), scale = 2 ** z, side = 512 / scale;
@@ -78,31 +83,35 @@ function tiled(shapes, styleOf, zIndex) {
       return tile;
     },
   });
-  return shapes.length ? new Layer({ tileSize: 512, minZoom: -12, maxZoom: 4, zIndex }) : null;
+  return new Layer({ tileSize: 512, minZoom: -12, maxZoom: 4, zIndex });
 }
 
 function pictured(picture, zIndex) {
-  if (!picture) return null;
   const [west, south, east, north] = picture.box;
   return L.imageOverlay(picture.url, [[south, west], [north, east]], { pane: "tilePane", zIndex });
 }
 
+// What stands still, from the bottom up, by its name: a picture with its box, or shapes with their style.
 function stillLayers(run) {
   const routes = run.moving.filter((flight) => flight.status !== "other").map((flight) => flight.route);
   const faint = Math.min(Math.max(3 / Math.sqrt(routes.length), 0.04), 0.45);
   const isTall = (shape) => run.buildings.tops[shape.number] + run.clearance > run.altitudes[0];
   const isOverhead = (shape) => run.zones.overhead[shape.number];
-  return {
-    Cost: pictured(run.cost, -1),
-    Hills: pictured(run.hills, 0),
-    Water: tiled(run.water.shapes, () => ({ fill: "#d3e6f2", stroke: "#7fa6bf" }), 1),
-    Airports: tiled(run.airports.shapes, () => ({ fill: run.cost?.airport, stroke: "#9a6a2f", dash: [5, 4] }), 2),
-    Buildings: tiled(run.buildings.shapes, (shape) => ({ fill: isTall(shape) ? "#6b6760" : "#cfccc6" }), 3),
-    Zones: tiled(run.zones.shapes, (shape) => (isOverhead(shape) ? { stroke: "#c6282866" } : { fill: "#e5393540", stroke: RED }), 4),
-    "Protected area": tiled(run.protected.shapes, () => ({ fill: "#8fd6a4", stroke: "#1b7a43" }), 5),
-    Highways: tiled(run.highways, () => ({ stroke: "#8e44ad38", width: 8 }), 6),
-    Routes: tiled(routes, () => ({ stroke: `rgba(60, 80, 110, ${faint})` }), 7),
+  const drawn = (shapes, styleOf) => (shapes.length ? { shapes, styleOf } : null);
+  const layers = {
+    Cost: run.cost,
+    Hills: run.hills,
+    Water: drawn(run.water.shapes, () => ({ fill: "#d3e6f2", stroke: "#7fa6bf" })),
+    Airports: drawn(run.airports.shapes, () => ({ fill: run.cost?.airport, stroke: "#9a6a2f", dash: [5, 4] })),
+    Buildings: drawn(run.buildings.shapes, (shape) => ({ fill: isTall(shape) ? "#6b6760" : "#cfccc6" })),
+    ...run.impact,
+    "Quiet areas": drawn(run.quiet.shapes, () => ({ fill: "#2e7d3218", stroke: "#2e7d32", dash: [2, 4] })),
+    Zones: drawn(run.zones.shapes, (shape) => (isOverhead(shape) ? { stroke: "#c6282866" } : { fill: "#e5393540", stroke: RED })),
+    "Protected area": drawn(run.protected.shapes, () => ({ fill: "#8fd6a4", stroke: "#1b7a43" })),
+    Highways: drawn(run.highways, () => ({ stroke: "#8e44ad38", width: 8 })),
+    Routes: drawn(routes, () => ({ stroke: `rgba(60, 80, 110, ${faint})` })),
   };
+  return Object.entries(layers).filter(([, layer]) => layer);
 }
 
 class TrafficMap {
@@ -113,7 +122,7 @@ class TrafficMap {
     }));
     this.frame(run.flights.flatMap((flight) => [...(flight.pads ?? []), ...(flight.pads && flight.route ? corners(flight.route) : [])]));
     L.control.scale({ imperial: false }).addTo(map);
-    this.layers = stillLayers(run);
+    this.layers = Object.fromEntries(stillLayers(run).map(([name, layer], place) => [name, (layer.url ? pictured : tiled)(layer, place)]));
     this.canvas = L.DomUtil.create("canvas", "traffic", map.getContainer());
     map.on("move zoom resize", () => this.draw());
   }
@@ -184,7 +193,7 @@ class TrafficMap {
     }
     for (const flight of airborne) {
       const at = stateAt(run, flight, state.t), other = flight.status === "other";
-      const colour = other ? "#000" : state.colour === "mode" ? MODE_COLOURS[at.mode] : heightColour(run, at.z);
+      const colour = vehicleColour(run, state, flight, at);
       paint(context, view, stretch(run.motion, Math.max(at.row - Math.ceil(TRAIL_S / run.step), flight.first), at.row + 1), { stroke: colour, width: 1.5 });
       disc(at, dot + other, { fill: colour, stroke: "#fff" });
       if (flight === chosen) disc(at, 10, { stroke: PICKED, width: 3 });

@@ -26,7 +26,7 @@ function clockText(t) {
 class Explorer {
   constructor(run) {
     this.run = run;
-    this.state = { t: run.start, playing: false, colour: "altitude", flight: null, shown: {}, rows: ROWS_AT_ONCE };
+    this.state = { t: run.start, playing: false, colour: "altitude", flight: null, shown: {}, solid: false, stretch: Number($("stretch").value), rows: ROWS_AT_ONCE };
     $("loading").remove();
     this.view = new TrafficMap(run, this.state);
     this.view.map.on("click", ({ latlng }) => {
@@ -35,6 +35,7 @@ class Explorer {
       else this.describeZones(zones);
     });
     this.buildPlayer();
+    this.buildDimensions();
     this.buildLayers();
     this.buildLists();
     this.setColour("altitude");
@@ -47,9 +48,46 @@ class Explorer {
     $("colour").onchange = () => this.setColour($("colour").value);
   }
 
+  buildDimensions() {
+    $("solid").onclick = () => this.setSolid(!this.state.solid);
+    $("stretch").onchange = () => {
+      this.state.stretch = Number($("stretch").value);
+      this.draw();
+    };
+  }
+
+  // Switches between the flat map and three dimensions. The first needs no WebGL, and stays if that fails.
+  async setSolid(solid) {
+    const { run, state } = this, button = $("solid");
+    button.disabled = true;
+    $("scene").hidden = !solid;
+    try {
+      if (solid && !this.scene && !hasWebGL()) throw new Error("This browser has no WebGL.");
+      if (solid) this.scene ??= await Scene.open(run, state, (flight) => this.select(flight));
+    } catch (error) {
+      $("scene").hidden = true;
+      return Object.assign(button, { textContent: "3D needs WebGL", title: error.message });
+    }
+    state.solid = solid;
+    $("stretch").hidden = !solid;
+    button.disabled = false;
+    button.setAttribute("aria-pressed", solid);
+    const seen = this.view.map.getBounds().pad(-0.2);
+    if (solid) this.scene.frame([[seen.getWest(), seen.getSouth()], [seen.getEast(), seen.getNorth()]]);
+    this.draw();
+  }
+
+  // Returns how many are in the air.
+  draw() {
+    if (!this.state.solid) return this.view.draw();
+    const { airborne, closuresInForce } = this.view;
+    this.scene.draw(airborne, closuresInForce);
+    return airborne.length;
+  }
+
   setTime(t) {
     $("time").value = this.state.t = Math.min(Math.max(t, this.run.start), this.run.end);
-    $("clock").textContent = `${clockText(this.state.t)}, ${this.view.draw()} up`;
+    $("clock").textContent = `${clockText(this.state.t)}, ${this.draw()} up`;
   }
 
   play(playing) {
@@ -76,17 +114,24 @@ class Explorer {
     if (run.flights.some((flight) => flight.status === "other")) entries.push(["other aircraft", "#000"]);
     $("legend").replaceChildren(...entries.map(swatch));
     this.state.colour = colour;
-    this.view.draw();
+    this.draw();
   }
 
   buildLayers() {
     const { run, view } = this;
     const present = { ...view.layers, Zones: view.layers.Zones ?? run.times.length, Reservations: run.moving.some((flight) => flight.radius), Incidents: run.incidents.length, [windLayerName(run)]: run.wind };
     for (const name of Object.keys(present).filter((each) => present[each])) {
-      const box = element("input", { type: "checkbox", checked: true, onchange: () => view.show(name, box.checked) });
+      const box = element("input", { type: "checkbox", checked: !run.impact[name], onchange: () => this.show(name, box.checked) });
       $("layers").append(element("label", {}, box, ` ${name}`));
-      view.show(name, true);
+      this.show(name, box.checked);
     }
+  }
+
+  show(name, shown) {
+    this.view.show(name, shown);
+    const explained = Object.entries(this.run.impact).filter(([each]) => this.state.shown[each]);
+    $("keys").replaceChildren(...explained.flatMap(([, picture]) => picture.key.map(swatch)));
+    this.draw();
   }
 
   buildLists() {
@@ -123,6 +168,7 @@ class Explorer {
     this.play(false);
     if (incident) this.view.goTo(incident.x, incident.y);
     else this.view.frame(flight.route ? corners(flight.route) : flight.pads);
+    if (this.state.solid) this.scene.frame(incident ? [[incident.x, incident.y]] : flight.route ? corners(flight.route) : flight.pads);
     this.setTime(incident?.t ?? flight.start ?? flight.requested_departure_s);
     this.select(flight);
     $("map").scrollIntoView({ block: "nearest" });
@@ -130,7 +176,7 @@ class Explorer {
 
   select(flight) {
     this.state.flight = flight;
-    this.view.draw();
+    this.draw();
     if (!flight) return $("details").replaceChildren();
     const known = (value, text) => (value === null || value === undefined || value === "" ? null : text(value));
     const link = (name) => (this.run.byId.has(name) ? element("button", { type: "button", onclick: () => this.jumpTo(this.run.byId.get(name)) }, name) : ` ${name}`);
@@ -143,6 +189,7 @@ class Explorer {
       Delay: known(flight.delay_s, (seconds) => `${seconds} s, ${flight.ground_delay_s} s of it on the ground`),
       Alone: known(flight.alone_s, (seconds) => `${seconds} s, ${(flight.alone_m / 1000).toFixed(2)} km`),
       Energy: known(flight.energy_wh, (used) => `${used.toFixed(0)} Wh, ${Math.floor(100 * flight.battery_left)}% of the battery left`),
+      "Ground risk": known(flight.expected_fatalities, (deaths) => `${flight.ground_risk_class ? `class ${flight.ground_risk_class}` : "outside SORA"}, ${deaths.toExponential(1)} deaths`),
       "Held up by": flight.causes?.length ? element("span", {}, ...flight.causes.map(link)) : null,
       "Gave way at": known(flight.gave_way_s, clockText),
       "Losses of separation": flight.losses_of_separation ? String(flight.losses_of_separation) : null,

@@ -18,6 +18,15 @@ def test_version_2_loses_nothing_when_opened_and_saved(tmp_path):
     assert planner.airspace.terrain is None and planner.fly().summary["cover"]["zones"] == 1
 
 
+def test_version_3_loses_nothing_when_opened_and_saved(tmp_path):
+    stored = VERSION_2.with_name("plan-version-3.npz")
+    planner = utm.Planner.open(stored)
+    planner.save(tmp_path / "plan.npz")
+    assert contents_of_plan(stored)["format_version"] == 3
+    assert_holds(contents_of_plan(tmp_path / "plan.npz"), contents_of_plan(stored), tolerance=1e-3)
+    assert planner.airspace.terrain and planner.airspace.wind and planner.fly().summary["flown"] == 2
+
+
 def test_a_plan_keeps_its_terrain(tmp_path):
     planner = utm.Planner("san-francisco", overrides={"flights.count": 5}, with_flights=True)
     planner.save(tmp_path / "plan.npz")
