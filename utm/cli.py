@@ -53,7 +53,7 @@ def run(
 
 @app.command()
 def study(
-    study: Annotated[str, typer.Argument(help="A TOML file, or a bundled study: capacity, highways.")],
+    study: Annotated[str, typer.Argument(help="A TOML file, or a bundled study: capacity, fleet, highways, impact.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results. A study goes on from them.")],
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
     workers: Annotated[

@@ -33,7 +33,7 @@ def figure_text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, str | list | tuple | dict):
         return str(value)
-    return f"{value:,.0f}" if abs(value) >= 100 or value == int(value) else f"{value:.3g}"
+    return f"{value:z,.0f}" if abs(value) >= 100 or value == int(value) else f"{value:.3g}"
 
 
 def render(template: str, **values: Any) -> str:

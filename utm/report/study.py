@@ -117,6 +117,8 @@ def _effect(rows: pd.DataFrame, keys: list[str], figure: str, axes: Axes) -> Non
     for label, line in lines:
         line = line.sort_values(across)
         axes.errorbar(line[across], line["mean"], _bars(line), marker="o", capsize=3, label=f" {label}")
+    axes.update_datalim([(rows[across].min(), 0)])
+    axes.autoscale_view()
     axes.set(xlabel=across, ylim=(min(rows["mean"].min(), 0), None))
     if 1 < len(lines) <= _MOST_IN_LEGEND:
         axes.legend(frameon=False, fontsize=8)
