@@ -35,16 +35,18 @@ class CostField:
 
         Between its two end points it stays within half a cell, along each axis, of nodes that are not blocked.
         """
-        if np.isinf(self.values[_around(self.grid, destination, 0)]).all():
+        at_destination = self.values[_around(self.grid, destination, 0)]
+        if at_destination.min() == np.inf:
             raise ReachError(f"No path leads to {np.asarray(destination).tolist()}. Check what blocks it.")
-        if not self.values[_around(self.grid, destination, 0)].any():  # it lies within a set of sources
+        if not at_destination.any():  # it lies within a set of sources
             return np.array([destination, destination], float)
         start = np.maximum((np.asarray(destination) - self.grid.lower) / self.grid.spacing, 0)
         from reach.eikonal.fast_marching import descend
 
         cells = descend(self.values.ravel(), self.grid.shape, _strides(self.grid.shape), self.grid.spacing, start)
         points = cells[::-1] * self.grid.spacing + self.grid.lower
-        if (outside := self.value(points) > 0).any():  # within a set of sources, the descent has nothing to go by
+        ends_in_a_set = not self.values[tuple(np.rint(cells[-1]).astype(int))]
+        if ends_in_a_set and (outside := self.value(points) > 0).any():  # there the descent has nothing to go by
             points = points[outside]
         source = self.sources[np.square(self.sources - points[0]).sum(axis=1).argmin()]
         if np.isfinite(self.values[_around(self.grid, source, 1)]).all():

@@ -6,11 +6,13 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from utm.audit.skyline import Skyline, runs_below
 from utm.model import Prisms, Terrain, Tracks
 from utm.model.geometry import XY, Z
 
 # Rows of a track are screened against the map this many at a time, and in batches of this many runs.
 _RUN, _BATCH = 16, 20_000
+_SPARE_M = 0.01
 
 
 def intrusions(
@@ -66,24 +68,14 @@ def _candidates(
     starts = np.flatnonzero((np.diff(rows, prepend=-2) > 1) | (rows % _RUN == 0))
     firsts = rows[starts]
     lengths = np.diff(starts, append=len(rows))
-    # Most runs are above most roofs, and need asking only about the rest.
-    most_roofs = np.quantile(upper, 0.9, method="lower")
-    tall = np.flatnonzero(upper > most_roofs)
-    tall_tree = shapely.STRtree(prisms.shapes[tall])
+    beside = distance + _SPARE_M
+    dips, lows, highs = runs_below(Skyline.of(prisms.shapes, upper, beside), tracks.points, firsts, lengths)
+    dipping = np.flatnonzero(dips)
 
-    for batch in range(0, len(firsts), _BATCH):
-        first = firsts[batch : batch + _BATCH]
-        length = lengths[batch : batch + _BATCH]
-        points = tracks.points.take(first + np.minimum(np.arange(_RUN + 1)[:, None], length), axis=0)
-        low, high = points.min(axis=0), points.max(axis=0)
-        boxes = shapely.box(*(low[:, XY] - distance - 0.01).T, *(high[:, XY] + distance + 0.01).T)
-
-        aloft = low[:, Z] > most_roofs
-        low_run, any_prism = prisms.tree.query(boxes[~aloft])
-        high_run, tall_prism = tall_tree.query(boxes[aloft])
-        run = np.concatenate([np.flatnonzero(~aloft)[low_run], np.flatnonzero(aloft)[high_run]])
-        prism = np.concatenate([any_prism, tall[tall_prism]])
-
+    for batch in range(0, len(dipping), _BATCH):
+        first, length, low, high = (each[dipping[batch : batch + _BATCH]] for each in (firsts, lengths, lows, highs))
+        boxes = shapely.box(*(low[:, XY] - beside).T, *(high[:, XY] + beside).T)
+        run, prism = prisms.tree.query(boxes)
         level = (low[run, Z] <= upper[prism]) & (high[run, Z] >= lower[prism])
         run, prism = run[level], prism[level]
         touching = shapely.intersects(prisms.shapes[prism], boxes[run])

@@ -1,7 +1,6 @@
 """What the flights take up and pass over."""
 
 import math
-from collections import Counter
 from collections.abc import Container
 from itertools import pairwise
 from typing import Any
@@ -20,7 +19,7 @@ _BANDS_PER_KM2 = (0, 100, 1000, 5000, 10_000, 20_000)
 def route_figures(plan: Plan, tracks: Tracks, arrived: Container[str]) -> dict[str, Any]:
     """The summary's figures on detours, platoons and the people overflown. Only those that `arrived` have a detour."""
     flown = to_destinations = straight = in_platoons = people = 0.0
-    platoon_sizes = _platoon_sizes(plan)
+    memberships = _Memberships(plan)
     seconds_by_band = np.zeros(len(_BANDS_PER_KM2))
     for number, planned in enumerate(plan.accepted):
         span = tracks.rows(number)
@@ -30,11 +29,9 @@ def route_figures(plan: Plan, tracks: Tracks, arrived: Container[str]) -> dict[s
         if planned.flight.id in arrived:
             to_destinations += steps.sum()
             straight += math.dist(planned.flight.origin, planned.flight.destination)
-        if platoon_sizes:
+        if plan.transitions:
             rows = np.searchsorted(tracks.times[span], times[:-1]).clip(max=span.stop - span.start - 1)
-            platoons = tracks.platoon_numbers[span][rows].tolist()
-            seconds = times[:-1].astype(int).tolist()
-            in_platoons += steps[[platoon_sizes[key] > 1 for key in zip(platoons, seconds, strict=True)]].sum()
+            in_platoons += steps[memberships.sizes(tracks.platoon_numbers[span][rows], times[:-1]) > 1].sum()
         density = _density(plan.cost_map, points[:-1])
         if density is not None:
             people += density @ steps * _SWATH_M / 1e6
@@ -95,13 +92,22 @@ def _density(cost_map: CostMap, points: NDArray) -> NDArray | None:
     return cost_map.people_per_km2[tuple(nodes.clip(0, np.subtract(cost_map.people_per_km2.shape, 1)).T)]
 
 
-def _platoon_sizes(plan: Plan) -> Counter[tuple[int, int]]:
-    """How many members each platoon has in each second."""
-    sizes: Counter[tuple[int, int]] = Counter()
-    since: dict[str, tuple[int, int]] = {}
-    for change in plan.transitions:
-        platoon, start = since.get(change.flight, (0, 0))
-        if platoon:
-            sizes.update((platoon, second) for second in range(start, int(change.t)))
-        since[change.flight] = change.platoon, int(change.t)
-    return sizes
+class _Memberships:
+    """When members join and leave each platoon. As a complex number, a platoon and a second sort by both in turn."""
+
+    def __init__(self, plan: Plan) -> None:
+        joins, leaves = [], []
+        since: dict[str, tuple[int, int]] = {}
+        for change in plan.transitions:
+            platoon, start = since.get(change.flight, (0, 0))
+            if platoon:
+                joins.append(complex(platoon, start))
+                leaves.append(complex(platoon, int(change.t)))
+            since[change.flight] = change.platoon, int(change.t)
+        self._joins = np.sort_complex(joins)
+        self._leaves = np.sort_complex(leaves)
+
+    def sizes(self, platoons: NDArray, times: NDArray) -> NDArray:
+        """How many members each of some platoons has, at its time."""
+        asked = platoons + 1j * times.astype(int)
+        return np.searchsorted(self._joins, asked, "right") - np.searchsorted(self._leaves, asked, "right")

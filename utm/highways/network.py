@@ -1,5 +1,6 @@
 """The network as a graph, and the way of one flight along it."""
 
+from functools import lru_cache
 from itertools import pairwise, permutations
 from typing import Any
 
@@ -16,6 +17,7 @@ from utm.routing.rasters import cost_at
 # Flights can join or leave a highway about this many times across the map.
 _RAMPS_ACROSS = 60
 _SAMPLES_PER_LEG = 32
+_PADS_KEPT = 4096
 
 
 class Network:
@@ -36,6 +38,9 @@ class Network:
                 cost = self._straight_cost(a, b[None]).item()
                 self.graph.add_edges_from(permutations([tuple(a), tuple(b)]), weight=cost)
         self._ramps = np.array(self.graph.nodes)
+        # Many trips share a pad.
+        self._off_to_ramps = lru_cache(maxsize=_PADS_KEPT)(self._costs_off_to_ramps)
+        self._on_to_ramps = lru_cache(maxsize=_PADS_KEPT)(self._costs_on_to_ramps)
         if self.lines:
             matrix = nx.to_scipy_sparse_array(self.graph)
             self._costs, self._previous = csgraph.dijkstra(matrix, return_predecessors=True)
@@ -47,18 +52,27 @@ class Network:
         """
         if not self.lines:
             return None
-        first_mile = self._off_network * self._straight_cost(np.array(origin), self._ramps)
-        last_mile = self._off_network * self._straight_cost(np.array(destination), self._ramps)
-        totals = first_mile[:, None] + self._costs + last_mile
-        entry, leave = np.unravel_index(totals.argmin(), totals.shape)
+        to_ramps, entries = self._on_to_ramps(tuple(origin))
+        totals = to_ramps + self._off_to_ramps(tuple(destination))
+        leave = totals.argmin()
+        entry = entries[leave]
         alone = self._off_network * self._straight_cost(np.array(origin), np.array([destination])).item()
-        if entry == leave or totals[entry, leave] >= alone:
+        if entry == leave or totals[leave] >= alone:
             return None
         return without_repeats(np.vstack([origin, _keep_right(self._between(entry, leave), self._offset), destination]))
 
     def centre_line(self, start: Point, end: Point) -> NDArray:
         """The cheapest way along the network between its points nearest to these two."""
         return self._between(*(np.hypot(*(self._ramps - point).T).argmin() for point in (start, end)))
+
+    def _costs_off_to_ramps(self, pad: Point) -> NDArray:
+        """The cost of flying straight between a pad and each ramp."""
+        return self._off_network * self._straight_cost(np.array(pad), self._ramps)
+
+    def _costs_on_to_ramps(self, pad: Point) -> tuple[NDArray, NDArray]:
+        """The least cost from a pad to each ramp by way of the network, and the ramp at which that way enters it."""
+        totals = self._off_to_ramps(pad)[:, None] + self._costs
+        return totals.min(axis=0), totals.argmin(axis=0)
 
     def _between(self, entry: Any, leave: Any) -> NDArray:
         if np.isinf(self._costs[entry, leave]):

@@ -1,144 +1,134 @@
-"""Plans a batch in several processes, with the very result that one would get.
+"""Plans a batch with the help of other processes, and gets the very result that one process would.
 
-Each helper works a few requests ahead, on a copy of the planner that lacks the latest reservations, and logs every part
-of space and time that it queried. Its answer stands if none of those reservations lies there, and otherwise it is asked
-again.
+Requests must be answered one after another, as each reservation stands in the way of the next. But a flight's routes do
+not depend on traffic. So helpers draft those for the requests to come, and the planner draws whatever they have not.
 """
 
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from threading import Thread
 
 import psutil
 
 from reach.runtime.cores import THREADS
-from utm.model import Denial, Flight, FlightPlan
-from utm.planning.strategic import Answer, Snapshot, StrategicPlanner
+from utm.model import Flight
+from utm.planning.router import Draft, Router
+from utm.planning.strategic import StrategicPlanner
 
-# A helper takes seconds to start and holds its own map, and the more there are, the more answers go stale.
+# A helper takes seconds to start and holds its own map. Three can draft as fast as the planner reserves.
 _FEWEST_FLIGHTS = 1000
-_MOST_HELPERS = 4
-# For each helper: how many requests it holds at once, and how many may be ahead of the first unsettled one.
-_QUEUED = 2
-_AHEAD = 4
+_MOST_HELPERS = 3
+_FLIGHTS_IN_A_GROUP = 16
+# Groups: how many a helper holds at once, and how far they are ahead of the planner at least and at most.
+_QUEUED = 3
+_LEAST_LEAD = 4
+_MOST_LEAD = 64
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 
 def request_all(planner: StrategicPlanner, flights: Sequence[Flight], report: Callable[[float], None]) -> None:
     """Requests the flights in the order given. `report` gets the share done."""
+    groups = [flights[first : first + _FLIGHTS_IN_A_GROUP] for first in range(0, len(flights), _FLIGHTS_IN_A_GROUP)]
     served = 0
-    if _helpers_pay(planner, flights):
-        with suppress(BrokenExecutor, OSError), ExitStack() as stack:  # without helpers it only takes longer
-            for _ in _HelperPool(planner, flights, stack).serve():
+    with _collecting_seldom(), ExitStack() as stack:
+        drafters = _Drafters(groups)
+        if _helpers_pay(flights):
+            drafters.start(planner, stack)
+        stack.callback(planner.router.drafts.clear)
+        for number, group in enumerate(groups):
+            planner.router.drafts.clear()
+            planner.router.drafts.update(drafters.drafts_for(number))
+            for flight in group:
+                planner.request(flight)
                 served += 1
                 report(served / len(flights))
-    for count, flight in enumerate(flights[served:], served + 1):
-        planner.request(flight)
-        report(count / len(flights))
 
 
-def _helpers_pay(planner: StrategicPlanner, flights: Sequence[Flight]) -> bool:
-    if planner.state.scenario.policy.forms_platoons:  # which depend on other plans, not only on their reservations
-        return False
+def _helpers_pay(flights: Sequence[Flight]) -> bool:
     may_start_processes = not multiprocessing.current_process().daemon
     return may_start_processes and THREADS > 1 and len(flights) >= _FEWEST_FLIGHTS
 
 
-@dataclass(eq=False)
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """By default, collecting garbage takes a twentieth of the time."""
+    before = gc.get_threshold()
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS if before[0] else 0)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
 class _Helper:
-    """One process, and how many of the batch's outcomes it has been `told`."""
+    """One process. It is `ready` once it has the map. Its `jobs` are the drafts of some groups, by their numbers."""
 
-    executor: Executor
-    told: int = 0
-
-
-@dataclass(eq=False)
-class _Attempt:
-    """A request that a helper was asked. `revision` is the latest for which its answer is known to hold."""
-
-    helper: _Helper
-    revision: int
-    future: Future
-    answer: Answer | None = None
-
-
-class _HelperPool:
-    """The helpers of one batch. They end when `stack` closes. A request is known by its place in `flights`."""
-
-    def __init__(self, planner: StrategicPlanner, flights: Sequence[Flight], stack: ExitStack) -> None:
+    def __init__(self) -> None:
         from loky.backend import get_context  # its processes need no `__main__` guard in the user's script
 
-        self._planner = planner
-        self._flights = flights
-        self._settled: list[FlightPlan | Denial] = []
-        self._attempts: dict[int, _Attempt] = {}
+        self.executor = ProcessPoolExecutor(1, get_context("loky"), initializer=_start, initargs=(os.getpid(),))
+        self.ready: Future = self.executor.submit(int)  # it starts and imports while the snapshot is made
+        self.jobs: dict[int, Future] = {}
+
+    @property
+    def has_room(self) -> bool:
+        return self.ready.done() and sum(not job.done() for job in self.jobs.values()) < _QUEUED
+
+
+class _Drafters:
+    """The helpers for some groups of flights. If one cannot start, or dies, planning only takes longer."""
+
+    def __init__(self, groups: list[Sequence[Flight]]) -> None:
+        self._groups = groups
         self._helpers: list[_Helper] = []
-        for _ in range(min(THREADS, _MOST_HELPERS)):
-            executor = ProcessPoolExecutor(1, get_context("loky"), initializer=_start, initargs=(os.getpid(),))
-            stack.callback(executor.shutdown, cancel_futures=True)
-            executor.submit(int)  # it starts and imports while the snapshot is made
-            self._helpers.append(_Helper(executor))
-        snapshot = planner.snapshot()
-        for future in [helper.executor.submit(_load, snapshot) for helper in self._helpers]:
-            future.result()
+        self._next = 0
 
-    def serve(self) -> Iterator[None]:
-        """Settles the requests in order, and yields after each."""
-        for number, flight in enumerate(self._flights):
-            self._settled.append(self._planner.accept(flight, self._await_answer(number)))
-            del self._attempts[number]
+    def start(self, planner: StrategicPlanner, stack: ExitStack) -> None:
+        """Starts the helpers, which end when `stack` closes."""
+        with self._or_alone():
+            for _ in range(min(THREADS - 1, _MOST_HELPERS)):
+                self._helpers.append(_Helper())
+                stack.callback(self._helpers[-1].executor.shutdown, cancel_futures=True)
+            snapshot = pickle.dumps(planner.snapshot())  # now, as the planner goes on while it is sent
+            for helper in self._helpers:
+                helper.ready = helper.executor.submit(_load, snapshot)
+
+    def drafts_for(self, number: int) -> dict[Flight, Draft]:
+        """The drafts of the group that is to be planned now, if a helper was given it."""
+        with self._or_alone():
+            self._hand_out(number)
+            for helper in self._helpers:
+                if number in helper.jobs:
+                    return helper.jobs.pop(number).result()
+        return {}
+
+    def _hand_out(self, now: int) -> None:
+        """Helpers that fall behind skip some groups, so the planner shares their work and does not wait."""
+        self._next = max(self._next, now + _LEAST_LEAD)
+        end = min(now + _MOST_LEAD, len(self._groups))
+        while self._next < end and (idle := [helper for helper in self._helpers if helper.has_room]):
+            for helper in idle[: end - self._next]:
+                helper.ready.result()
+                helper.jobs[self._next] = helper.executor.submit(_draft, self._groups[self._next])
+                self._next += 1
+
+    @contextmanager
+    def _or_alone(self) -> Iterator[None]:
+        try:
             yield
-
-    def _await_answer(self, number: int) -> Answer:
-        while True:
-            self._check_answers()
-            attempt = self._attempts.get(number)
-            if attempt and attempt.answer:
-                return attempt.answer
-            self._hand_out(first=number)
-            wait([each.future for each in self._attempts.values() if not each.answer], return_when=FIRST_COMPLETED)
-
-    def _check_answers(self) -> None:
-        """Afterwards each attempt either has an answer that holds for the present reservations, or none yet."""
-        for number, attempt in self._attempts.items():
-            if not attempt.future.done():
-                continue
-            answer = attempt.future.result()
-            if self._planner.is_stale(answer, attempt.revision):
-                self._attempts[number] = self._ask(attempt.helper, number, answer.seconds)  # it still has the routes
-            else:
-                attempt.answer = answer
-                attempt.revision = self._planner.revision
-
-    def _hand_out(self, first: int) -> None:
-        """Gives the idlest helpers the requests that follow the `first` unsettled one."""
-
-        def load(helper: _Helper) -> int:
-            return sum(each.helper is helper and not each.answer for each in self._attempts.values())
-
-        end = min(first + _AHEAD * len(self._helpers), len(self._flights))
-        for number in range(first + len(self._attempts), end):
-            idlest = min(self._helpers, key=load)
-            if load(idlest) >= _QUEUED:
-                break
-            self._attempts[number] = self._ask(idlest, number, spent=0.0)
-
-    def _ask(self, helper: _Helper, number: int, spent: float) -> _Attempt:
-        """`spent` is the seconds that earlier attempts at this request took."""
-        news = self._settled[helper.told :]
-        helper.told = len(self._settled)
-        future = helper.executor.submit(_answer, news, self._flights[number], spent)
-        return _Attempt(helper, self._planner.revision, future)
+        except (BrokenExecutor, OSError):
+            self._helpers = []
 
 
-# The rest runs in a helper's process, where this is its copy of the planner.
-_copy: StrategicPlanner
+# The rest runs in a helper's process, where this is its copy of the planner's router.
+_router: Router
 
 
 def _start(parent: int) -> None:
@@ -149,18 +139,16 @@ def _start(parent: int) -> None:
                 time.sleep(1)
         os._exit(1)
 
-    gc.set_threshold(100_000)  # by default, collecting takes a twentieth of the time
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
     Thread(target=end_with_parent, daemon=True).start()
 
 
-def _load(snapshot: Snapshot) -> None:
-    global _copy
-    _copy = StrategicPlanner.from_snapshot(snapshot)
+def _load(snapshot: bytes) -> None:
+    global _router
+    _router = StrategicPlanner.from_snapshot(pickle.loads(snapshot)).router
 
 
-def _answer(news: list[FlightPlan | Denial], flight: Flight, spent: float) -> Answer:
-    for outcome in news:
-        _copy.state.reserve(outcome)
-    answer = _copy.consider(flight)
-    return replace(answer, seconds=spent + answer.seconds)
+def _draft(flights: Sequence[Flight]) -> dict[Flight, Draft]:
+    drafts = {flight: _router.draft(flight) for flight in flights}
+    return {flight: draft for flight, draft in drafts.items() if draft}

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,19 +17,32 @@ from utm.routing import Guides, Level, Obstacles, Option, list_options
 from utm.routing.course import Course
 from utm.routing.detours import find_course
 from utm.routing.guides import Trip
+from utm.routing.options import option_at
 
 # Opposing lanes are this much further apart than two reservations must be.
 _LANE_MARGIN = 1.1
 Closures = tuple[Closure, ...]
 # The guides of the expected trips, by vehicle and altitude.
 PreparedGuides = dict[tuple[str, float], dict[Trip, NDArray]]
+# An option that is slower than the quickest by more than this is seldom tried, so it is not drafted.
+_LIKELY_S = 20
+
+
+class Draft(NamedTuple):
+    """A flight's options, in a form that another process can send.
+
+    By altitude, it has the hopeful duration of each, quickest first, and the courses of those likely to be needed.
+    """
+
+    least_s: dict[float, float]
+    courses: dict[float, Course | None]
 
 
 class Router:
     """The routes over one map, which it keeps for later flights.
 
     The `expected` flights place the highways, unless those are given, and have their routes solved together. Wherever a
-    method takes `closures`, it treats them as lasting zones.
+    method takes `closures`, it treats them as lasting zones. `drafts` spare it the work on some flights.
     """
 
     def __init__(
@@ -55,6 +69,7 @@ class Router:
         self._off_network = scenario.highways.off_network_factor
         self._lanes: dict[Closures, Callable[[Point, Point], NDArray | None]] = {}
         self._course = lru_cache(maxsize=256)(self._find_course)
+        self.drafts: dict[Flight, Draft] = {}
         if policy.routing == "highways" and expected and not highways:
             pads = np.array([pad for flight in expected for pad in (flight.origin, flight.destination)])
             highways = place_highways(pads, scenario, cost_map, self._highway_level(()))
@@ -95,6 +110,42 @@ class Router:
 
         Without a band it keeps to one altitude if any leads through, and only otherwise changes between them.
         """
+        if not closures and flight in self.drafts:
+            return self._from_draft(flight, self.drafts[flight])
+        return self._list_options(flight, closures)
+
+    def draft(self, flight: Flight) -> Draft | None:
+        """What `options` would give, for a flight that has some and need not change between altitudes."""
+        options = self._list_options(flight, ())
+        if isinstance(options, str) or (options[0].aim and not self.obstacles(flight.vehicle).band):
+            return None
+        courses: dict[float, Course | None] = {}
+        quickest = math.inf
+        for option in options:
+            if option.least_s > quickest + _LIKELY_S:
+                break
+            courses[option.altitude] = Course(option.course.controls) if option.course else None
+            if option.course and quickest == math.inf:
+                quickest = option.reference(0, option.course).duration
+        return Draft({option.altitude: option.least_s for option in options}, courses)
+
+    def _from_draft(self, flight: Flight, draft: Draft) -> list[Option]:
+        obstacles = self.obstacles(flight.vehicle)
+        tracker = self.trackers[flight.vehicle].during(*self._period(flight))
+        pads = obstacles.pad(flight.origin), obstacles.pad(flight.destination)
+        afresh = cache(lambda: self._list_options(flight, ()))
+
+        def course_at(altitude: float) -> Course | None:
+            if altitude in draft.courses:
+                return draft.courses[altitude]
+            return next(option.course for option in afresh() if option.altitude == altitude)
+
+        return [
+            option_at(altitude, flight, pads, obstacles, tracker, least, lambda aim: course_at(aim.altitude))
+            for altitude, least in draft.least_s.items()
+        ]
+
+    def _list_options(self, flight: Flight, closures: Closures) -> list[Option] | str:
         if unknown := self._why_wind_is_unknown(flight):
             return unknown
         tracker = self.trackers[flight.vehicle].during(*self._period(flight))

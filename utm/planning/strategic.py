@@ -58,7 +58,12 @@ class StrategicPlanner:
 
     def request(self, flight: Flight) -> FlightPlan | Denial:
         """Plans a flight, and reserves its airspace."""
-        return self.accept(flight, self.consider(flight))
+        self.state.require_new(flight.id)
+        began = time.perf_counter()
+        outcome = self.find(flight)
+        self.request_s.append(time.perf_counter() - began)
+        self.state.commit(outcome)
+        return outcome
 
     def consider(self, flight: Flight) -> Answer:
         """Works out what a request would get, and reserves nothing."""

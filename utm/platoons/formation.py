@@ -8,30 +8,31 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
+from reach.runtime.compiled import compiled
 from utm.model import Denial, FlightPlan, Policy, Reference, Tracker
 from utm.model.geometry import XY, X, Y
 from utm.model.plan import Following, OnHighway
 from utm.platoons.sets import Approach
+from utm.platoons.stretches import SHORTEST_S, Stretch, shared_stretch
 from utm.routing import Course, Option
 from utm.routing.envelope import lasts
-from utm.routing.lines import runs
 
 LARGEST = 5
 # Flights are looked up by the cell, the span of time and the octant of heading in which they are on a highway.
 _CELL_M = 300.0
 _SPAN_S = 60
 _CANDIDATES = 3
-# Two courses share a lane where they are this close. A follower joins and leaves at this share of the cruise speed.
-_SAME_LANE_M = 4.0
+# A follower joins and leaves at this share of the cruise speed.
 _STEADY = 0.93
-_SHORTEST_S = 15
 _LONGEST_GAP_S = 16
+# A follower is seldom quicker than it would be alone by more than this.
+_MOST_GAINED_S = 3
 _SPARE_M = 3.0
 # Of the reference's acceleration, along each axis. The course itself may take 0.7.
 _CLOSING_SHARE = 0.2
@@ -40,13 +41,13 @@ _LONGEST_CLOSING_S = 120
 _CLOSING_TIME_SHARE = 0.25
 
 
-class _Stretch(NamedTuple):
-    """Where two courses fly the same way: the rows at which it begins and ends, in the follower's and in the other."""
+class _Way(NamedTuple):
+    """An option with its course, its `usual_speed`, and its reference at the `soonest` take-off that is free."""
 
-    own_first: int
-    own_last: int
-    their_first: int
-    their_last: int
+    option: Option
+    course: Course
+    usual_speed: float
+    soonest: Reference
 
 
 def on_highway(planned: FlightPlan, lane: NDArray | None) -> FlightPlan:
@@ -97,14 +98,13 @@ class Formation:
         plain = on_highway(replace(alone, reference=own.reference(earliest, own.course)), lane) if own.course else alone
         keys = (key for late in lateness for key in _keys(plain, late - 20))
         meetings = Counter(name for key in keys for name in self._passing.get(key, ()))
+        way_at = cache(lambda altitude: self._way(by_altitude.get(altitude), alone, earliest))
         for name in sorted(meetings, key=lambda name: (-meetings[name], name)):
             ahead = self._outcomes.get(name)
             if not isinstance(ahead, FlightPlan) or ahead.history or not ahead.highway or self._place(ahead) >= LARGEST:
                 continue
-            option = by_altitude.get(ahead.reference.altitude)
-            if ahead.flight.vehicle != alone.flight.vehicle or option is None or option.course is None:
-                continue
-            planned = self._behind(ahead, alone, option, option.course, earliest)
+            way = way_at(ahead.reference.altitude) if ahead.flight.vehicle == alone.flight.vehicle else None
+            planned = self._behind(ahead, alone, way) if way else None
             if planned is not None:
                 yield planned, ahead
                 tried += 1
@@ -119,24 +119,43 @@ class Formation:
             place += 1
         return place
 
-    def _behind(
-        self, ahead: FlightPlan, alone: FlightPlan, option: Option, course: Course, earliest: int
-    ) -> FlightPlan | None:
+    def _latest_landing(self, alone: FlightPlan, duration: int) -> float:
+        """The latest that a flight can afford, for the sake of a platoon on a way that takes so long by itself."""
+        flight, policy = alone.flight, self._policy
+        return min(
+            alone.reference.end + policy.platoon_wait_s,
+            flight.arrival or math.inf,
+            flight.departure + policy.max_delay_s + duration,
+        )
+
+    def _way(self, option: Option | None, alone: FlightPlan, earliest: int) -> _Way | None:
+        """None if the option has no course, or no take-off that is free and soon enough."""
+        if option is None or option.course is None:
+            return None
+        unimpeded = option.reference(earliest, option.course)
+        most = math.floor(self._latest_landing(alone, unimpeded.duration) - unimpeded.end) + _MOST_GAINED_S
+        delay = self._first_free(unimpeded, option.tracker, most)
+        if delay is None:
+            return None
+        soonest = replace(unimpeded, start=earliest + delay)
+        return _Way(option, option.course, _usual_speed(option.course.controls, option.tracker), soonest)
+
+    def _behind(self, ahead: FlightPlan, alone: FlightPlan, way: _Way) -> FlightPlan | None:
         """The plan in which a flight follows another along as much of its course as they share, if there is one."""
         assert ahead.highway
+        option, unimpeded = way.option, way.soonest
         tracker, lead = option.tracker, ahead.reference
-        own = course.controls
-        theirs = lead.points[:-1, XY] + lead.velocities[:-1] / 2
+        own = way.course.controls
+        theirs = _controls_of(lead.points, lead.velocities)
         first = ahead.highway.enters - lead.start + 1
         last = ahead.highway.leaves - lead.start - _LONGEST_GAP_S - 2
-        stretch = _shared_stretch(own, theirs, first, last, _STEADY * _usual_speed(own, tracker))
+        stretch = shared_stretch(own, theirs, first, last, _STEADY * way.usual_speed)
         if stretch is None:
             return None
 
         # Gaps are seconds behind the flight ahead, so that a take-off at `abreast` would have a gap of zero.
-        unimpeded = option.reference(0, course)
         abreast = lead.start + stretch.their_first - stretch.own_first - unimpeded.phases.cruise
-        gap = self._outer_gap(alone, replace(unimpeded, start=abreast), tracker, stretch, earliest)
+        gap = self._outer_gap(alone, way, abreast, stretch)
         slots = None if gap is None else self._slots(own, theirs, stretch, gap, tracker)
         if gap is None or slots is None:
             return None
@@ -149,24 +168,19 @@ class Formation:
         follows = Following(ahead.flight.id, joins, leaves=joins + len(slots))
         return FlightPlan(alone.flight, reference, unimpeded.duration, follows=follows)
 
-    def _outer_gap(
-        self, alone: FlightPlan, abreast: Reference, tracker: Tracker, stretch: _Stretch, earliest: int
-    ) -> int | None:
+    def _outer_gap(self, alone: FlightPlan, way: _Way, abreast: int, stretch: Stretch) -> int | None:
         """The gap on the way in and out: the least that no reservation objects to, if the flight can afford it."""
-        flight, policy = alone.flight, self._policy
-        latest_landing = min(
-            alone.reference.end + policy.platoon_wait_s,
-            flight.arrival or math.inf,
-            flight.departure + policy.max_delay_s + abreast.duration,
-        )
+        duration = way.soonest.duration
         slowed_by = (stretch.their_last - stretch.their_first) - (stretch.own_last - stretch.own_first)
-        least = max(1, earliest - abreast.start)
-        most = min(_LONGEST_GAP_S, math.floor(latest_landing - abreast.end - slowed_by))
-        delay = self._first_free(replace(abreast, start=abreast.start + least), tracker, most - least)
+        least = max(1, way.soonest.start - abreast)
+        most = min(_LONGEST_GAP_S, math.floor(self._latest_landing(alone, duration) - abreast - duration - slowed_by))
+        if most < least:
+            return None
+        delay = self._first_free(replace(way.soonest, start=abreast + least), way.option.tracker, most - least)
         return None if delay is None else least + delay
 
     def _slots(
-        self, own: NDArray, theirs: NDArray, stretch: _Stretch, outer_gap: int, tracker: Tracker
+        self, own: NDArray, theirs: NDArray, stretch: Stretch, outer_gap: int, tracker: Tracker
     ) -> NDArray | None:
         """The follower's control points along the stretch: closing up, in the slot, and falling back."""
         # In the slot the gap is the least that the slowest corner allows, if there is time to close up and fall back.
@@ -183,11 +197,21 @@ class Formation:
         closing = _closed(own[stretch.own_first : stretch.own_first + 2] - slots[:2], tracker)
         # Leaving is joining with time run backwards.
         opening = _closed((own[stretch.own_last - 1 : stretch.own_last + 1] - slots[-2:])[::-1], tracker)
-        if closing is None or opening is None or len(closing) + len(opening) + _SHORTEST_S > len(slots):
+        if closing is None or opening is None or len(closing) + len(opening) + SHORTEST_S > len(slots):
             return None
         slots[: len(closing)] += closing
         slots[-len(opening) :] += opening[::-1]
         return slots
+
+
+@compiled
+def _controls_of(points: NDArray, velocities: NDArray) -> NDArray:
+    """The control point of each second of a reference."""
+    controls = np.empty((len(points) - 1, 2))
+    for second in range(len(controls)):
+        for axis in X, Y:
+            controls[second, axis] = points[second, axis] + velocities[second, axis] / 2
+    return controls
 
 
 def _gap(path: NDArray, distance: float) -> int:
@@ -209,30 +233,6 @@ def _keys(planned: FlightPlan, lateness: int) -> set[tuple[int, ...]]:
     return set(map(tuple, keys.tolist()))
 
 
-def _shared_stretch(own: NDArray, theirs: NDArray, first: int, last: int, slowest: float) -> _Stretch | None:
-    """The longest stretch, between two of their rows, on which both fly the same way. Its ends are above `slowest`."""
-    if last - first < 2 * _SHORTEST_S:
-        return None
-    _, nearest = KDTree(theirs[first:last]).query(own[:-1])
-    rows = nearest + first
-    steps = theirs[rows + 1] - theirs[rows]
-    offsets = own[:-1] - theirs[rows]
-    speeds = np.maximum(np.hypot(*steps.T), 1e-9)
-    slips = np.hypot(*(np.diff(own, axis=0) - steps).T)
-    aside = np.abs(steps[:, X] * offsets[:, Y] - steps[:, Y] * offsets[:, X]) / speeds
-    abreast = np.hypot(*offsets.T) < 0.6 * speeds + _SAME_LANE_M
-
-    shared = runs((aside < _SAME_LANE_M) & abreast & (slips < 1.5))
-    if not len(shared) or np.ptp(shared, axis=1).max() < 2 * _SHORTEST_S:
-        return None
-    begin, end = shared[np.ptp(shared, axis=1).argmax()]
-    steady = begin + np.flatnonzero((speeds[begin:end] > slowest) & (slips[begin:end] < 0.3))
-    if len(steady) < 2 * _SHORTEST_S:
-        return None
-    own_first, own_last = steady[[1, -2]].tolist()
-    return _Stretch(own_first, own_last, int(rows[own_first]), int(rows[own_last]))
-
-
 def _usual_speed(controls: NDArray, tracker: Tracker) -> float:
     """The speed over the ground at which a course mostly cruises."""
     if tracker.known_wind is None:
@@ -247,18 +247,5 @@ def _closing_speed(tracker: Tracker) -> float:
 
 def _closed(offsets: NDArray, tracker: Tracker) -> NDArray | None:
     """Two successive offsets from a slot, and those that follow until the vehicle is in it."""
-    accel = _CLOSING_SHARE * tracker.max_accel_m_s2
-    fastest = _closing_speed(tracker)
-    # The sets reach only so far in units of the acceleration. Beyond, and within their target, feedback takes over.
-    approach, trail = Approach(accel), list(offsets)
-    while len(trail) < _LONGEST_CLOSING_S:
-        offset = trail[-1]
-        velocity = trail[-1] - trail[-2]
-        if np.abs([offset + velocity, offset]).max() <= accel / 2:
-            return np.array([*trail, [0, 0], [0, 0]])
-        push = approach.control(offset, velocity) if np.abs(offset).max() > 4 * accel else None
-        if push is None:
-            push = -0.6 * velocity - 0.15 * offset
-        push = (velocity + push).clip(-fastest, fastest) - velocity
-        trail.append(offset + velocity + push.clip(-accel, accel))
-    return None
+    approach = Approach(_CLOSING_SHARE * tracker.max_accel_m_s2)
+    return approach.into_slot(offsets, _closing_speed(tracker), _LONGEST_CLOSING_S)

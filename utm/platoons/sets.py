@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 import reach
 from reach.runtime.compiled import compiled, uncounted
 from utm.control.interpolation import bilinear
+from utm.model.geometry import X, Y
 
 # In units of the acceleration limit and seconds. A target is a box this far round a position and a speed.
 _GRID = reach.Grid([-36, -8], [36, 8], (289, 129))
@@ -49,6 +50,15 @@ class Approach:
         x, y = _steer(east, north, *np.append(offset, velocity) / self._accel)
         return None if np.isnan(x) else self._accel * np.array([x, y])
 
+    def into_slot(self, offsets: NDArray, fastest: float, longest_s: int) -> NDArray | None:
+        """Two successive offsets from a slot, and those of each later second until the vehicle is in it.
+
+        It closes no faster than `fastest` along either axis. None if that takes longer than `longest_s`.
+        """
+        east, north = self._sets
+        trail = _into_slot(east, north, np.array(offsets, float), self._accel, fastest, longest_s)
+        return trail if len(trail) else None
+
 
 _LEAST_POSITION, _LEAST_SPEED = _GRID.lower
 _POSITION_CELL, _SPEED_CELL = _GRID.spacing.tolist()
@@ -75,6 +85,28 @@ def _steer(east: NDArray, north: NDArray, x: float, y: float, speed_x: float, sp
         if max(_at(east[k], x, speed_x), _at(north[k], y, speed_y)) <= -0.1:
             return _push(east[k], x, speed_x), _push(north[k], y, speed_y)
     return np.nan, np.nan
+
+
+@compiled
+def _into_slot(east: NDArray, north: NDArray, offsets: NDArray, accel: float, fastest: float, most: int) -> NDArray:
+    trail = np.zeros((most + 2, 2))
+    trail[:2] = offsets
+    for now in range(1, most - 1):
+        x, y = trail[now]
+        speed_x, speed_y = x - trail[now - 1, X], y - trail[now - 1, Y]
+        if max(abs(x), abs(y), abs(x + speed_x), abs(y + speed_y)) <= accel / 2:
+            return trail[: now + 3]
+        # The sets reach only so far in units of the acceleration. Beyond, and within their target, feedback takes over.
+        pushes = np.nan, np.nan
+        if max(abs(x), abs(y)) > 4 * accel:
+            pushes = _steer(east, north, x / accel, y / accel, speed_x / accel, speed_y / accel)
+        for axis in X, Y:
+            offset = trail[now, axis]
+            speed = offset - trail[now - 1, axis]
+            push = -0.6 * speed - 0.15 * offset if np.isnan(pushes[axis]) else accel * pushes[axis]
+            push = min(max(speed + push, -fastest), fastest) - speed
+            trail[now + 1, axis] = offset + speed + min(max(push, -accel), accel)
+    return trail[:0]
 
 
 class Safety(NamedTuple):

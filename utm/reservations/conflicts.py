@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from reach.runtime.compiled import compiled, inlined, uncounted
 from utm.model import Policy, Tracker
 from utm.model.geometry import X, Y, Z
-from utm.reservations.index import SPAN, Gap, IndexArrays, box_around, near
+from utm.reservations.index import SPAN, Box, Gap, IndexArrays, box_around, near
 
 FREE = -1
 # Layers that are exactly the vertical separation apart must not conflict by a rounding error.
@@ -34,6 +34,7 @@ def blockers(index: IndexArrays, points: NDArray, start: int, delays: int, gap: 
     The motion has a point for each second from `start`. The answer is exact in continuous time.
     """
     owners = np.full(delays, FREE)
+    still_free = delays
     gap = Gap(gap.horizontal, gap.vertical - _ROUNDING_M)
     reserved = index.points
     chunks = index.chunks
@@ -41,9 +42,12 @@ def blockers(index: IndexArrays, points: NDArray, start: int, delays: int, gap: 
     for first in range(0, len(points) - 1, SPAN):
         end = min(first + SPAN, len(points) - 1)
         piece = points[first : end + 1]
-        for number in near(index, box_around(piece), gap, start + first, start + end + delays - 2):
+        box = box_around(piece)
+        for number in near(index, box, gap, start + first, start + end + delays - 2):
             from_centres = Gap(gap.horizontal + tubes[number].radius, gap.vertical + tubes[number].vertical_radius)
-            _mark_delays(piece, start + first, reserved, chunks[number], from_centres, owners)
+            still_free -= _mark_delays(piece, box, start + first, reserved, chunks[number], from_centres, owners)
+        if not still_free:
+            break
     return owners
 
 
@@ -82,15 +86,20 @@ def crossings(index: IndexArrays, points: NDArray, start: int, gap: Gap) -> NDAr
 
 
 @uncounted
-def _mark_delays(piece: NDArray, start: int, reserved: NDArray, chunk: Any, gap: Gap, owners: NDArray) -> None:
-    """Notes in `owners` the delays at which a piece of the motion, which begins at `start`, meets one chunk."""
+def _mark_delays(piece: NDArray, box: Box, start: int, reserved: NDArray, chunk: Any, gap: Gap, owners: NDArray) -> int:
+    """Notes in `owners` the delays at which a piece of the motion, from `start`, meets one chunk. Returns how many."""
+    marked = 0
     for second in range(chunk.seconds):
         theirs = chunk.first_point + second
+        if _is_far(box, reserved, theirs, gap):
+            continue
         undelayed = chunk.start + second - start  # the row that is flown at the same time, with no delay
         for own in range(max(0, undelayed - len(owners) + 1), min(len(piece) - 1, undelayed + 1)):
             delay = undelayed - own
             if owners[delay] == FREE and _meet(piece, own, reserved, theirs, gap):
                 owners[delay] = chunk.owner
+                marked += 1
+    return marked
 
 
 @inlined
@@ -120,26 +129,29 @@ def _meet(a: NDArray, i: int, b: NDArray, j: int, gap: Gap) -> bool:
 
 @compiled
 def carve(index: IndexArrays, nodes: NDArray, start: int, gap: Gap, room: NDArray, phase: float) -> None:
-    """Lowers `room[k, lag, lane]` to the distance to spare at `nodes[k, lane]` at time `start + k + lag + phase`."""
+    """Lowers `room[k, lag, lane]` to the distance to spare at `nodes[k, lane]` at time `start + k + lag + phase`.
+
+    Each row of nodes is evenly spaced along a line. Before the call, the room is the same at every lag.
+    """
     steps, lags, _ = room.shape
-    most = room.max()
+    most = room[:, 0].max()
     searched = Gap(gap.horizontal + most, gap.vertical - _ROUNDING_M)
+    reserved = index.points
     for first in range(0, steps, SPAN):
         end = min(first + SPAN, steps)
-        box = box_around(nodes[first:end].reshape(-1, 3))
+        box = box_around(np.concatenate((nodes[first:end, 0], nodes[first:end, -1])))
         for number in near(index, box, searched, start + first, start + end + lags - 2):
             chunk = index.chunks[number]
             apart = gap.horizontal + index.tubes[number].radius
-            above_or_below = searched.vertical + index.tubes[number].vertical_radius
+            felt = Gap(apart + most, searched.vertical + index.tubes[number].vertical_radius)
             for second in range(chunk.seconds):
-                a = index.points[chunk.first_point + second]
-                b = index.points[chunk.first_point + second + 1]
-                bottom = min(a[Z], b[Z]) - above_or_below
-                top = max(a[Z], b[Z]) + above_or_below
-                if bottom >= box.top or top <= box.bottom:
+                row = chunk.first_point + second
+                if _is_far(box, reserved, row, felt):
                     continue
-                x = a[X] + phase * (b[X] - a[X])
-                y = a[Y] + phase * (b[Y] - a[Y])
+                bottom = min(reserved[row, Z], reserved[row + 1, Z]) - felt.vertical
+                top = max(reserved[row, Z], reserved[row + 1, Z]) + felt.vertical
+                x = reserved[row, X] + phase * (reserved[row + 1, X] - reserved[row, X])
+                y = reserved[row, Y] + phase * (reserved[row + 1, Y] - reserved[row, Y])
                 undelayed = chunk.start + second - start
                 for k in range(max(first, undelayed - lags + 1), min(end, undelayed + 1)):
                     if bottom < nodes[k, 0, Z] < top:
@@ -150,10 +162,22 @@ def carve(index: IndexArrays, nodes: NDArray, start: int, gap: Gap, room: NDArra
 def _carve_lanes(nodes: NDArray, other: tuple[float, float], apart: float, most: float, room: NDArray) -> None:
     """Lowers the room at a row of nodes across the course, for one other vehicle. No room is above `most`."""
     x, y = other
-    middle = len(nodes) // 2
-    half_width = abs(nodes[0, X] - nodes[middle, X]) + abs(nodes[0, Y] - nodes[middle, Y])
-    if max(abs(nodes[middle, X] - x), abs(nodes[middle, Y] - y)) > apart + most + half_width:
-        return
-    for lane in range(len(nodes)):
-        spare = math.sqrt((nodes[lane, X] - x) ** 2 + (nodes[lane, Y] - y) ** 2) - apart
-        room[lane] = min(room[lane], spare)
+    last = len(nodes) - 1
+    first_x, first_y = nodes[0, X] - x, nodes[0, Y] - y
+    step_x, step_y = (nodes[last, X] - nodes[0, X]) / last, (nodes[last, Y] - nodes[0, Y]) / last
+    if (first_x * step_y - first_y * step_x) ** 2 > (apart + most) ** 2 * (step_x**2 + step_y**2):
+        return  # it is far ahead of the row, or far behind
+    for lane in range(len(room)):
+        spare = np.float32(math.sqrt((first_x + lane * step_x) ** 2 + (first_y + lane * step_y) ** 2) - apart)
+        room[lane] = spare if spare < room[lane] else room[lane]
+
+
+@uncounted
+def _is_far(box: Box, points: NDArray, row: int, gap: Gap) -> bool:
+    """Whether the motion from one row to the next is surely further than `gap` from a box."""
+    x, y, z = points[row, X], points[row, Y], points[row, Z]
+    next_x, next_y, next_z = points[row + 1, X], points[row + 1, Y], points[row + 1, Z]
+    across_x = max(min(x, next_x) - box.east, box.west - max(x, next_x))
+    across_y = max(min(y, next_y) - box.north, box.south - max(y, next_y))
+    across_z = max(min(z, next_z) - box.top, box.bottom - max(z, next_z))
+    return max(across_x, across_y) > gap.horizontal or across_z > gap.vertical

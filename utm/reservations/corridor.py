@@ -9,16 +9,17 @@ is just a lag at the start, so one forward solve weighs waiting, slowing and swe
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
 import reach
+from reach.problems.problem import Problem
+from reach.solver import solved
 from utm.model import Tracker
-from utm.model.geometry import X, Y, Z
-from utm.reservations.passages import DEPTH, may_pass, room_beside, trace_back
+from utm.reservations.passages import DEPTH, may_pass, nodes_beside, room_beside, trace_back
 from utm.routing import Course, Level
 from utm.routing.aim import Aim
 from utm.routing.airspeed import spare_side_speed
@@ -99,14 +100,10 @@ class Corridor:
 
         travel = ndimage.gaussian_filter1d(_slopes(controls), _HEADING_SMOOTHING_S, axis=0)
         self._left = left_of(travel / np.maximum(np.hypot(*travel.T), 1e-9)[:, None])
-        self.nodes = np.empty((len(controls), len(self._sides), 3))
-        self.nodes[..., Z] = np.reshape(heights, (-1, 1))
-        for axis in X, Y:
-            self.nodes[..., axis] = controls[:, axis, None] + self._left[:, axis, None] * self._sides
+        self.nodes = nodes_beside(controls, heights + np.zeros(len(controls)), self._left, self._sides)
 
         swing = np.hypot(*_slopes(self._left).T)[:, None] * np.abs(self._sides)
-        shut = (swing > swing_m_s) | level.blocks(self.nodes[..., X], self.nodes[..., Y])
-        self._solved: dict[tuple[Any, ...], Manoeuvre | None] = {}
+        shut = (swing > swing_m_s) | level.blocks_rows(self.nodes.reshape(-1, 3)).reshape(swing.shape)
         self.static_room = room_beside(shut, self._sides)
 
     @classmethod
@@ -152,10 +149,7 @@ class Corridor:
         # A far cheaper search, at twice the rates of the solve or more, finds out most of the hopeless cases.
         if not may_pass(room, starts, can_land, _steps_per_node(self._lag_rate), _steps_per_node(lane_rate)):
             return None
-        question = accuracy, starts.tobytes(), can_land.tobytes(), room.tobytes()
-        if question not in self._solved:
-            self._solved[question] = self._best(room, starts, can_land, accuracy)
-        return self._solved[question]
+        return self._best(room, starts, can_land, accuracy)
 
     def _best(self, room: NDArray, starts: NDArray, can_land: NDArray, accuracy: str) -> Manoeuvre | None:
         """Solves forward from the `starts`, and traces back from the least lag at which the flight can land."""
@@ -163,25 +157,26 @@ class Corridor:
         middle = _LANES_EACH_SIDE
         grid = _window_grid(len(starts), self._sides[-1])
         _, cell = grid.spacing
-        solution = reach.solve(
-            _window_dynamics(_SOLVED_SHARE * self._lag_rate, _SOLVED_SHARE * self._side_speed),
-            grid,
-            np.where(starts, -_PLENTY, _PLENTY) / 2,
-            clock[-1],
+        system = _window_dynamics(_SOLVED_SHARE * self._lag_rate, _SOLVED_SHARE * self._side_speed)
+        problem = Problem(
+            system=system,
+            traced=system.game,  # `reach.solve` would trace it anew, which takes a fifth of so small a solve
+            grid=grid,
+            target=np.where(starts, -_PLENTY, _PLENTY) / 2,
+            horizon=clock[-1],
             aim="reach",
             kind="set",
             direction="forward",
             obstacles=reach.Sampled(clock, room),
             accuracy=accuracy,
             backend=self._backend,
-            keep=clock,
-            warn=False,
         )
+        solution = solved(problem, keep=clock, warn=False)
         arrivals = np.flatnonzero(can_land & (solution.values[:, middle] <= -DEPTH))
         if not len(arrivals):
             return None
         least_lag = arrivals.min()
-        path = trace_back(np.ascontiguousarray(solution.history), least_lag, self._lag_rate, self._side_speed / cell)
+        path = trace_back(solution.history, least_lag, self._lag_rate, self._side_speed / cell)
 
         # The traced path begins between nodes, and is eased on to the nearest one at which the flight can start.
         nodes = np.argwhere(starts[: least_lag + 1])

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from reach.runtime.compiled import compiled
 from utm.control.interpolation import bilinear
+from utm.model.geometry import X, Y, Z
 
 # A path is traced at least this deep inside the reachable set, in metres.
 DEPTH = 1.0
@@ -30,6 +31,18 @@ def may_pass(room: NDArray, starts: NDArray, can_land: NDArray, lag_every: int, 
         if can_land[lag] and reached[lag] >> lanes // 2 & 1:
             return True
     return False
+
+
+@compiled
+def nodes_beside(controls: NDArray, heights: NDArray, left: NDArray, sides: NDArray) -> NDArray:
+    """The point `[k, lane]` that lies `sides[lane]` metres to the `left` of each control point, at its height."""
+    nodes = np.empty((len(controls), len(sides), 3))
+    for k in range(len(controls)):
+        for lane in range(len(sides)):
+            nodes[k, lane, X] = controls[k, X] + left[k, X] * sides[lane]
+            nodes[k, lane, Y] = controls[k, Y] + left[k, Y] * sides[lane]
+            nodes[k, lane, Z] = heights[k]
+    return nodes
 
 
 @compiled

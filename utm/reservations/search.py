@@ -63,8 +63,8 @@ class Reservations:
         self.index = ReservationIndex()
         self.reach_solves = 0
         self._traffic: set[str] = set()
-        # A request that is asked again mostly poses the same problems.
-        self._corridor = lru_cache(maxsize=24)(Corridor.of)
+        # A flight is tried in the same corridor for one window of lags after another.
+        self._corridor = lru_cache(maxsize=1)(Corridor.of)
 
     @property
     def book(self) -> ReservationIndex:

@@ -1,7 +1,6 @@
 """Bends a guide round the obstacles of one altitude, by fine Eikonal solves where it is blocked."""
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 import reach
@@ -38,8 +37,7 @@ def clear_path(guide: NDArray, level: Level, cost_map: CostMap) -> NDArray | Non
         return None
     points = densified(guide, _LEAD_M / 3)
     along = stations(points)
-    legs = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
-    blocked = np.flatnonzero(level.meets(legs))
+    blocked = np.flatnonzero(level.blocked_legs(points))
     near = (along[1:, None] > along[blocked] - _LEAD_M) & (along[:-1, None] < along[blocked + 1] + _LEAD_M)
     stretches = runs(near.any(axis=1)).tolist()
 

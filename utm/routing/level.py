@@ -9,16 +9,15 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from reach import Grid
 from reach.runtime.compiled import compiled
 from utm.model.geometry import XY, Point, X, Y
-from utm.routing.rasters import TouchedCells, cell_of, flags_at
+from utm.routing.outline import Outline, legs_meeting, points_inside
+from utm.routing.rasters import TouchedCells
 
 # Routes are drawn this much further out than the exact check demands, which leaves room to round their corners.
 _SLACK_M = 0.6
 _ARC_SEGMENTS = 6
 _PIECE = 24
-_OVERVIEW_CELLS = 1000
 
 
 def grow(shapes: NDArray, distances: NDArray) -> shapely.Geometry:
@@ -83,7 +82,12 @@ class Level:
 
     def misses(self, points: NDArray) -> bool:
         """Whether a polyline keeps out of `blocked`. Quick, and stricter than `clears`."""
-        return not self.meets(shapely.linestrings(points))
+        return not self.blocked_legs(points).any()
+
+    def blocked_legs(self, points: NDArray) -> NDArray:
+        """Which legs of a polyline do not."""
+        found = legs_meeting(self._outline, np.ascontiguousarray(points, float))
+        return found | self.base.blocked_legs(points) if self.base else found
 
     def holds(self, point: Point) -> bool:
         """Whether a pad lies in `blocked`."""
@@ -103,23 +107,24 @@ class Level:
         return not shapely.dwithin(self.shapes[near], shapely.linestrings(pieces[piece]), self.distances[near]).any()
 
     def blocks(self, x: NDArray, y: NDArray) -> NDArray:
-        """Which points lie in `blocked`. A coarse raster spares most of them the test."""
-        grid, touched = self._overview
-        west, south = grid.lower
-        found = flags_at(touched, (west, south), cell_of(grid), x, y)
-        found[found] = self.covers(x[found], y[found])
-        return found
+        """Which points lie in `blocked`."""
+        return self.blocks_rows(np.stack([np.ravel(x), np.ravel(y)], axis=1)).reshape(np.shape(x))
+
+    def blocks_rows(self, points: NDArray) -> NDArray:
+        """The same for rows `(x, y, ...)`."""
+        found = points_inside(self._outline, np.ascontiguousarray(points, float))
+        return found | self.base.blocks_rows(points) if self.base else found
 
     def covers(self, x: Any, y: Any) -> Any:
-        """The same without the raster, which is quicker for a few points."""
+        """The same, where a point on the very edge counts as in it."""
         inside = shapely.intersects_xy(self._added, x, y)
         return inside | self.base.covers(x, y) if self.base else inside
 
     def in_the_way(self, points: NDArray) -> frozenset[int]:
         """The obstacles that a polyline comes too near, as identities that are the same at every level."""
-        line = shapely.linestrings(points)
-        if not self.meets(line):
+        if self.misses(points):
             return frozenset()
+        line = shapely.linestrings(points)
         near = self._reaches.query(line, "intersects")
         return frozenset(map(id, self.shapes[near[shapely.dwithin(self.shapes[near], line, self.distances[near])]]))
 
@@ -158,9 +163,8 @@ class Level:
         return shapely.STRtree(shapely.box(*boxes.T))
 
     @cached_property
-    def _overview(self) -> tuple[Grid, NDArray]:
-        low, high = self.corners
-        return self.cells.window(low, high, max(max(high - low) / _OVERVIEW_CELLS, 16))
+    def _outline(self) -> Outline:
+        return Outline.of(self._added)
 
     @cached_property
     def _regions(self) -> NDArray:

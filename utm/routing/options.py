@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
+from itertools import takewhile
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from utm.model import Flight, Reference, Tracker
@@ -105,59 +105,102 @@ def list_options(
     if math.dist(flight.origin, flight.destination) < _SHORTEST_TRIP_M:
         return "The origin and the destination are the same place. Check the flight's coordinates."
     pads = start or obstacles.pad(flight.origin), obstacles.pad(flight.destination)
-    found: list[tuple[Level, Course]] = []
-    origin, destination = pads
-
-    @cache
-    def guide_for(level: Level) -> NDArray:
-        return guide_at(obstacles.to_go_round(altitudes[0]) if obstacles.band else level)
-
-    met = cache(lambda level: level.in_the_way(guide_for(level)))
-
-    @cache
-    def course_at(level: Level) -> Course | None:
-        # A course made for another altitude serves here too, if it goes round the same things and is clear.
-        guide = guide_for(level)
-        alike = (course for other, course in reversed(found) if guide_for(other) is guide and met(other) == met(level))
-        course = next(alike, None)
-        if course is None or not level.clears(course.points):
-            course = find_course(guide, level)
-            if course is None or not is_trackable(course, tracker):
-                return None
-            found.append((level, course))
-        return course
-
-    def course_for(aim: Aim) -> Course | None:
-        cruise = aim.find(course_at)
-        return cruise.course if cruise else None
+    in_band = cache(lambda: guide_at(obstacles.to_go_round(altitudes[0])))
+    drawing = _Drawing((lambda level: in_band()) if obstacles.band else guide_at, find_course, tracker)
 
     options, objections, windy = [], [], []
-    measured: dict[tuple[int, float], tuple[float, shapely.LineString]] = {}
+    cruise_s: dict[tuple[int, float], float] = {}
     for altitude in altitudes:
         level = obstacles.to_go_round(altitude)
         if objection := pad_objection(flight, altitude, obstacles, start):
             objections.append(objection)
             continue
-        guide = guide_for(level)
+        guide = drawing.guide(level)
         if too_windy := why_too_windy(guide, altitude, tracker):
             windy.append(too_windy)
             continue
         key = id(guide), altitude if is_layered(tracker) else 0
-        if key not in measured:
-            speed = mean_speed(guide, altitude, tracker)
-            measured[key] = least_duration(leg_lengths(guide).sum(), speed, tracker), shapely.linestrings(guide)
-        least, line = measured[key]
-        detour = _DETOUR_S if level.meets(line) else 0
+        if key not in cruise_s:
+            cruise_s[key] = least_duration(leg_lengths(guide).sum(), mean_speed(guide, altitude, tracker), tracker)
         first, last = (min(max(pad.ground + altitude, pad.shelter), pad.ceiling) for pad in pads)
-        least += columns(first, last, pads, tracker).seconds + detour
-        aim = Aim(altitude, obstacles, tracker, (origin.ceiling, destination.ceiling))
-        find = partial(course_for, aim)
-        options.append(
-            Option(altitude, level, flight.origin, pads, tracker, least, find, None if aim.is_level else aim)
-        )
+        detour = 0 if level.misses(guide) else _DETOUR_S
+        least = cruise_s[key] + (columns(first, last, pads, tracker).seconds + detour)
+        options.append(option_at(altitude, flight, pads, obstacles, tracker, least, drawing.course_for))
     if not options:
         return windy[0] if windy else objections[-1]()
-    return sorted(options, key=lambda option: option.least_s)
+    options.sort(key=lambda option: option.least_s)
+    drawing.levels = list(dict.fromkeys(option.level for option in options))
+    return options
+
+
+def option_at(
+    altitude: float,
+    flight: Flight,
+    pads: tuple[Pad, Pad],
+    obstacles: Obstacles,
+    tracker: Tracker,
+    least_s: float,
+    course_for: Callable[[Aim], Course | None],
+) -> Option:
+    """A flight's option at an altitude. `course_for` is called once its course is needed."""
+    origin, destination = pads
+    aim = Aim(altitude, obstacles, tracker, (origin.ceiling, destination.ceiling))
+    level = obstacles.to_go_round(altitude)
+    find = partial(course_for, aim)
+    return Option(altitude, level, flight.origin, pads, tracker, least_s, find, None if aim.is_level else aim)
+
+
+class _Drawing:
+    """One flight's guide and course at each level, each worked out when it is first needed.
+
+    A level borrows the course of a quicker one in `levels`, if that goes round the same things and is clear. So no
+    course depends on which others were asked for, and any process draws the same.
+    """
+
+    def __init__(
+        self,
+        guide_at: Callable[[Level], NDArray],
+        find_course: Callable[[NDArray, Level], Course | None],
+        tracker: Tracker,
+    ) -> None:
+        self.levels: list[Level] = []
+        self._guide_at = guide_at
+        self._find_course = find_course
+        self._tracker = tracker
+        self._guides: dict[Level, NDArray] = {}
+        self._met: dict[Level, frozenset[int]] = {}
+        self._courses: dict[Level, Course | None] = {}
+
+    def guide(self, level: Level) -> NDArray:
+        if level not in self._guides:
+            self._guides[level] = self._guide_at(level)
+        return self._guides[level]
+
+    def course_for(self, aim: Aim) -> Course | None:
+        cruise = aim.find(self._course)
+        return cruise.course if cruise else None
+
+    def _in_the_way(self, level: Level) -> frozenset[int]:
+        if level not in self._met:
+            self._met[level] = level.in_the_way(self.guide(level))
+        return self._met[level]
+
+    def _course(self, level: Level) -> Course | None:
+        if level not in self._courses:
+            self._courses[level] = self._borrowed(level) or self._drawn(level)
+        return self._courses[level]
+
+    def _borrowed(self, level: Level) -> Course | None:
+        quicker = list(takewhile(lambda other: other is not level, self.levels))
+        for other in reversed(quicker):
+            if self.guide(other) is self.guide(level) and self._in_the_way(other) == self._in_the_way(level):
+                course = self._course(other)
+                return course if course and level.clears(course.points) else None
+        return None
+
+    def _drawn(self, level: Level) -> Course | None:
+        course = self._find_course(self.guide(level), level)
+        return course if course and is_trackable(course, self._tracker) else None
 
 
 def pad_objection(

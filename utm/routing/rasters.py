@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from rasterio import features
 
 from reach import Grid
-from reach.runtime.compiled import compiled
 from utm.model import CostMap
-from utm.model.geometry import Bounds, Point, X, Y
+from utm.model.geometry import Bounds, X, Y
 from utm.routing.lines import densified, leg_lengths
 
 _TILE = 256
@@ -45,20 +44,6 @@ def cost_at(cost_map: CostMap, x: NDArray, y: NDArray) -> NDArray:
         for along, start, count in zip((x, y), cost_map.corner, cost_map.values.shape, strict=True)
     )
     return cost_map.values[tuple(nodes)]
-
-
-@compiled
-def flags_at(flags: NDArray, corner: Point, cell: float, x: NDArray, y: NDArray) -> NDArray:
-    """The flag of the nearest node, for tables of points. The first node is at `corner`. True beyond the grid."""
-    west, south = corner
-    columns, rows = flags.shape
-    found = np.ones(x.shape, np.bool_)
-    for place in np.ndindex(x.shape):
-        i = round((x[place] - west) / cell)
-        j = round((y[place] - south) / cell)
-        if 0 <= i < columns and 0 <= j < rows:
-            found[place] = flags[i, j]
-    return found
 
 
 def cost_along(cost_map: CostMap, line: NDArray) -> float:

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -151,8 +152,10 @@ class Pipeline:
         with self._stage("audit"):
             stored = StoredPlan.of(scenario, dispatcher.airspace, plan)
             plan = as_flown(plan, tracks)
-            found = audit(tracks, airspace, scenario.policy, plan)
-            impact = measure_impact(tracks, plan, scenario, airspace)
+            with ThreadPoolExecutor(1) as aside:
+                measuring = aside.submit(measure_impact, tracks, plan, scenario, airspace)
+                found = audit(tracks, airspace, scenario.policy, plan)
+            impact = measuring.result()
             served = self._service(plan, tracks, found, scenario, airspace)
             summary = {
                 "format_version": run_folder.FORMAT_VERSION,

@@ -17,7 +17,7 @@ from utm.model.plan import Phases, Shelters
 from utm.model.scenario import Flights
 from utm.reservations.conflicts import blockers, carve, crossings
 from utm.reservations.index import Gap, ReservationIndex
-from utm.reservations.passages import may_pass, room_beside, trace_back
+from utm.reservations.passages import may_pass, nodes_beside, room_beside, trace_back
 from utm.simulation import fly
 from utm.simulation.flight import fly_one
 
@@ -56,7 +56,9 @@ def compile_later_stages() -> None:
     room_beside(starts, np.ones(3))
     carve(index.arrays, hover.reshape(3, 3, 3), 0, Gap(1.0, 1.0), room, 0.5)
     may_pass(room, starts, starts[0], 1, 1)
-    trace_back(room, 0, 1.0, 1.0)
+    for history in room, room.transpose(0, 2, 1):  # a solve stores it either way
+        trace_back(history, 0, 1.0, 1.0)
+    nodes_beside(np.ones((3, 2)), np.ones(3), np.ones((3, 2)), np.ones(3))
 
     for vehicle in Vehicle(model="physical"), Vehicle():
         _fly_and_audit(vehicle, hover)

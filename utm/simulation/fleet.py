@@ -19,6 +19,8 @@ from utm.simulation.tactical import Pilot, Replan, fly_together
 from utm.simulation.wind import Weather
 
 _FLIGHTS_AT_ONCE = 500
+# By mode: whether a role in a platoon takes its place.
+_HAS_ROLE = ~np.isin(np.arange(max(Mode) + 1), (*IN_COLUMN, Mode.AVOIDING, Mode.REJOINING))
 
 
 def fly(
@@ -112,7 +114,7 @@ def _mark_platoons(
         number = number_of[change.flight]
         rows = slice(offsets[number], offsets[number + 1])
         parted = parts_at(change, accepted[number], gave_way=(change.t, change.flight) in gave_way)
-        platoons[rows][times[rows] >= parted] = change.platoon
-        has_role = (times[rows] >= change.t) & ~np.isin(modes[rows], (*IN_COLUMN, Mode.AVOIDING, Mode.REJOINING))
-        modes[rows][has_role] = Mode.CRUISE if change.after == Role.FREE else Mode[change.after.name]
+        platoons[rows][np.searchsorted(times[rows], parted) :] = change.platoon
+        later = modes[rows][np.searchsorted(times[rows], change.t) :]
+        later[_HAS_ROLE[later]] = Mode.CRUISE if change.after == Role.FREE else Mode[change.after.name]
     return platoons

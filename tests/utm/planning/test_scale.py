@@ -30,27 +30,34 @@ def alone():
 
 
 @pytest.fixture
-def helpers(monkeypatch):
-    """The numbers of the requests that helpers were asked."""
-    asked, ask = [], parallel._HelperPool._ask
+def drafted(monkeypatch):
+    """The flights whose drafts came from a helper. Planning waits until that is ready."""
+    flights, start, drafts_for = [], parallel._Drafters.start, parallel._Drafters.drafts_for
     monkeypatch.setattr(parallel, "THREADS", 2)
     monkeypatch.setattr(parallel, "_FEWEST_FLIGHTS", 10)
+    monkeypatch.setattr(parallel, "_FLIGHTS_IN_A_GROUP", 2)
 
-    def note_and_ask(pool, helper, number, spent):
-        asked.append(number)
-        return ask(pool, helper, number, spent)
+    def start_and_wait(drafters, *given):
+        start(drafters, *given)
+        drafters._helpers[0].ready.result()
 
-    monkeypatch.setattr(parallel._HelperPool, "_ask", note_and_ask)
-    return asked
+    def noting(drafters, number):
+        drafts = drafts_for(drafters, number)
+        flights.extend(drafts)
+        return drafts
+
+    monkeypatch.setattr(parallel._Drafters, "start", start_and_wait)
+    monkeypatch.setattr(parallel._Drafters, "drafts_for", noting)
+    return flights
 
 
-def test_helpers_give_the_sequential_plan(alone, helpers, monkeypatch):
+def test_helpers_give_the_sequential_plan(alone, drafted, monkeypatch):
     events = [
         Closure("fair", shapely.box(-400, 200, -200, 400), -np.inf, 0, 120),
         Traffic("helicopter", -np.inf, 20, np.linspace((-900, -200, 60), (900, 300, 60), 90), 30.0),
     ]
     together = Run(crowd(), TOWN, events=events, **POLICY)
-    assert len(helpers) > len(set(helpers)) == 60, "some answers must have gone stale"
+    assert len(drafted) > 30
     monkeypatch.setattr(parallel, "THREADS", 1)
     single = Run(crowd(), TOWN, events=events, **POLICY)
     assert essence(together.plan) == essence(single.plan) != essence(alone.plan) and together.totals == single.totals
@@ -58,17 +65,32 @@ def test_helpers_give_the_sequential_plan(alone, helpers, monkeypatch):
     together.assert_safe(single.totals["flown"])
 
 
-def test_the_plan_is_finished_without_a_helper_that_dies(alone, helpers, monkeypatch):
-    accept = StrategicPlanner.accept
+def test_the_plan_is_finished_without_a_helper_that_dies(alone, drafted, monkeypatch):
+    request = StrategicPlanner.request
 
-    def accept_and_kill(planner, *given):
-        if len(planner.state.outcomes) == 5:
+    def request_and_kill(planner, flight):
+        if len(planner.state.outcomes) == 12:
             for child in multiprocessing.active_children():
                 child.terminate()
-        return accept(planner, *given)
+        return request(planner, flight)
 
-    monkeypatch.setattr(StrategicPlanner, "accept", accept_and_kill)
-    assert essence(Run(crowd(), TOWN, **POLICY).plan) == essence(alone.plan) and 5 < len(set(helpers)) < 60
+    monkeypatch.setattr(StrategicPlanner, "request", request_and_kill)
+    assert essence(Run(crowd(), TOWN, **POLICY).plan) == essence(alone.plan) and 2 < len(drafted) < 40
+
+
+def test_an_answer_worked_out_on_a_copy_stands_unless_it_is_stale(alone):
+    dispatcher = Dispatcher(alone.scenario, TOWN, alone.plan.trackers, crowd())
+    stale = 0
+    for first, second in zip(crowd()[::2], crowd()[1::2], strict=True):
+        copy, revision = Dispatcher.from_snapshot(dispatcher.snapshot()), dispatcher.revision
+        answer = copy.consider(second)
+        dispatcher.request(first)
+        stale += dispatcher.is_stale(answer, revision)
+        dispatcher.accept(second, dispatcher.consider(second) if dispatcher.is_stale(answer, revision) else answer)
+    one_by_one = Dispatcher(alone.scenario, TOWN, alone.plan.trackers, crowd())
+    for flight in crowd():
+        one_by_one.request(flight)
+    assert essence(dispatcher.plan) == essence(one_by_one.plan) and 0 < stale < 30
 
 
 def test_expired_reservations_leave_the_index_and_later_requests_get_the_same(alone):

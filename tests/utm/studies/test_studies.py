@@ -201,5 +201,5 @@ def test_a_varied_key_is_not_overwritten_by_a_figure_of_the_same_name(starter, c
     (path := starter.parent / "gusts.toml").write_text(
         'scenario = "scenario.toml"\nseeds = [1]\n[set]\nwind.max_m_s = 6\n[vary]\nwind.gust_m_s = [1]'
     )
-    found = utm.study(path, starter.parent / "out", scheduler=cluster)
+    found = utm.study(path, starter.parent / "out", scheduler=cluster[0])
     assert found.results["wind.gust_m_s"].tolist() == [1] and found.results["wind.flown_gust_m_s"].tolist() == [6]

@@ -134,6 +134,9 @@ def write_plan(path: Path, plan: StoredPlan) -> None:
                 npy.write_array(file, raster)
 
 
+_PLAIN = {int, float, str, bool, type(None)}
+
+
 class _Encoder:
     """Turns the model's types into JSON. Arrays of numbers are set aside, to be stored end to end.
 
@@ -146,6 +149,8 @@ class _Encoder:
         self.count = 0
 
     def encode(self, item: Any) -> Any:
+        if type(item) in _PLAIN:  # most items are
+            return item
         if is_dataclass(item):
             encoded = {each.name: self.encode(getattr(item, each.name)) for each in fields(item)}
             return {"type": type(item).__name__, "fields": encoded}
