@@ -106,6 +106,25 @@ def _arrival(ranked: NDArray, cost: float, ndim: int) -> float:
     return lowest + rise
 
 
+@uncounted
+def _arrival_in_plane(settled: NDArray, node: int, strides: PerAxis, per_cell: NDArray, cost: float) -> float:
+    """The same for two axes, which can be ranked in registers and with no branch."""
+    first, first_weight = _upwind(settled, node, strides[0])
+    second, second_weight = _upwind(settled, node, strides[-1])
+    first_weight *= per_cell[0]
+    second_weight *= per_cell[1]
+    lowest = min(first, second)
+    above = max(first, second) - lowest
+    low_weight = second_weight if first > second else first_weight
+    weight = first_weight if first > second else second_weight
+    a = low_weight + weight
+    b = weight * above
+    c = -cost * cost + weight * above * above
+    along_one = cost / np.sqrt(low_weight)
+    along_both = (b + np.sqrt(max(b * b - a * c, 0.0))) / a
+    return lowest + (along_one if along_one <= above else along_both)
+
+
 @compiled
 def march(values: NDArray, costs: NDArray, wanted: NDArray, strides: PerAxis, cell: NDArray) -> NDArray:
     """The settled values, from the finite ones given. It ends early once all `wanted` nodes are settled.
@@ -138,8 +157,11 @@ def march(values: NDArray, costs: NDArray, wanted: NDArray, strides: PerAxis, ce
             for other in node - stride, node + stride:
                 if costs[np.uint64(other)] == np.inf:
                     continue
-                _rank_axes(settled, other, strides, per_cell, ranked)
-                value = _arrival(ranked, costs[other], len(strides))
+                if len(strides) == 2:
+                    value = _arrival_in_plane(settled, other, strides, per_cell, costs[other])
+                else:
+                    _rank_axes(settled, other, strides, per_cell, ranked)
+                    value = _arrival(ranked, costs[other], len(strides))
                 if value < values[other]:
                     values[other] = value
                     if heap.slots[other] == _NOT_IN_HEAP:

@@ -80,7 +80,10 @@ class Reference:
     def at(self, times: NDArray) -> NDArray:
         """Positions `(x, y, z)`. Before the start and after the end it waits on its pad."""
         since = np.clip(times - self.start, 0, self.duration)
-        row = np.minimum(since.astype(int), self.duration - 1)
+        whole_seconds = since.astype(int)
+        if (whole_seconds == since).all():
+            return self.points.take(whole_seconds, axis=0)
+        row = np.minimum(whole_seconds, self.duration - 1)
         share = (since - row)[:, None]
         before = self.points.take(row, axis=0)
         positions = before + share * (self.points.take(row + 1, axis=0) - before)

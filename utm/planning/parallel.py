@@ -10,6 +10,7 @@ import os
 import pickle
 import signal
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,7 +19,7 @@ from threading import Thread
 import psutil
 
 from reach.runtime.cores import THREADS
-from utm.model import Flight
+from utm.model import Denial, Flight, FlightPlan
 from utm.planning.router import Draft, Router
 from utm.planning.strategic import StrategicPlanner
 
@@ -30,6 +31,9 @@ _FLIGHTS_IN_A_GROUP = 16
 _QUEUED = 3
 _LEAST_LEAD = 4
 _MOST_LEAD = 64
+# Drafts go as deep as this share of so many recent flights would have needed.
+_DRAFTED_SHARE = 0.8
+_RECENT_FLIGHTS = 64
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 
@@ -46,7 +50,7 @@ def request_all(planner: StrategicPlanner, flights: Sequence[Flight], report: Ca
             planner.router.drafts.clear()
             planner.router.drafts.update(drafters.drafts_for(number))
             for flight in group:
-                planner.request(flight)
+                drafters.note(planner.request(flight))
                 served += 1
                 report(served / len(flights))
 
@@ -89,6 +93,7 @@ class _Drafters:
         self._groups = groups
         self._helpers: list[_Helper] = []
         self._next = 0
+        self._seconds_lost: deque[float] = deque([0.0], maxlen=_RECENT_FLIGHTS)
 
     def start(self, planner: StrategicPlanner, stack: ExitStack) -> None:
         """Starts the helpers, which end when `stack` closes."""
@@ -109,14 +114,20 @@ class _Drafters:
                     return helper.jobs.pop(number).result()
         return {}
 
+    def note(self, outcome: FlightPlan | Denial) -> None:
+        """Takes in how much a flight lost to traffic. The more that is, the more altitudes the search looks at."""
+        if isinstance(outcome, FlightPlan) and outcome.alone:
+            self._seconds_lost.append(outcome.reference.end - outcome.flight.departure - outcome.alone.duration_s)
+
     def _hand_out(self, now: int) -> None:
         """Helpers that fall behind skip some groups, so the planner shares their work and does not wait."""
         self._next = max(self._next, now + _LEAST_LEAD)
+        likely_s = sorted(self._seconds_lost)[int(_DRAFTED_SHARE * len(self._seconds_lost))]
         end = min(now + _MOST_LEAD, len(self._groups))
         while self._next < end and (idle := [helper for helper in self._helpers if helper.has_room]):
             for helper in idle[: end - self._next]:
                 helper.ready.result()
-                helper.jobs[self._next] = helper.executor.submit(_draft, self._groups[self._next])
+                helper.jobs[self._next] = helper.executor.submit(_draft, self._groups[self._next], likely_s)
                 self._next += 1
 
     @contextmanager
@@ -149,6 +160,6 @@ def _load(snapshot: bytes) -> None:
     _router = StrategicPlanner.from_snapshot(pickle.loads(snapshot)).router
 
 
-def _draft(flights: Sequence[Flight]) -> dict[Flight, Draft]:
-    drafts = {flight: _router.draft(flight) for flight in flights}
+def _draft(flights: Sequence[Flight], likely_s: float) -> dict[Flight, Draft]:
+    drafts = {flight: _router.draft(flight, likely_s) for flight in flights}
     return {flight: draft for flight, draft in drafts.items() if draft}

@@ -24,8 +24,6 @@ _LANE_MARGIN = 1.1
 Closures = tuple[Closure, ...]
 # The guides of the expected trips, by vehicle and altitude.
 PreparedGuides = dict[tuple[str, float], dict[Trip, NDArray]]
-# An option that is slower than the quickest by more than this is seldom tried, so it is not drafted.
-_LIKELY_S = 20
 
 
 class Draft(NamedTuple):
@@ -114,15 +112,18 @@ class Router:
             return self._from_draft(flight, self.drafts[flight])
         return self._list_options(flight, closures)
 
-    def draft(self, flight: Flight) -> Draft | None:
-        """What `options` would give, for a flight that has some and need not change between altitudes."""
+    def draft(self, flight: Flight, likely_s: float) -> Draft | None:
+        """What `options` would give, for a flight that has some and need not change between altitudes.
+
+        It has the courses of the options that may be within `likely_s` of the quickest.
+        """
         options = self._list_options(flight, ())
         if isinstance(options, str) or (options[0].aim and not self.obstacles(flight.vehicle).band):
             return None
         courses: dict[float, Course | None] = {}
         quickest = math.inf
         for option in options:
-            if option.least_s > quickest + _LIKELY_S:
+            if option.least_s > quickest + likely_s:
                 break
             courses[option.altitude] = Course(option.course.controls) if option.course else None
             if option.course and quickest == math.inf:

@@ -31,6 +31,7 @@ _SMOOTHING_S = 9
 _QUIET_S = _SMOOTHING_S // 2 + 1
 # The sideways direction turns slowly, or a flight that has stepped aside would be flung round every corner.
 _HEADING_SMOOTHING_S = 20
+_HEADING_WEIGHTS = np.exp(-0.5 * np.linspace(-4, 4, 8 * _HEADING_SMOOTHING_S + 1) ** 2)
 _SWING_M_S = 0.5
 # Speeds in a wind are rounded up to such steps, so that flights share their dynamics.
 _SPEED_STEP_M_S = 4.0
@@ -98,7 +99,7 @@ class Corridor:
         self._backend = backend
         self._sides = np.linspace(-width_m, width_m, 2 * _LANES_EACH_SIDE + 1)
 
-        travel = ndimage.gaussian_filter1d(_slopes(controls), _HEADING_SMOOTHING_S, axis=0)
+        travel = ndimage.correlate1d(_slopes(controls), _HEADING_WEIGHTS, axis=0)
         self._left = left_of(travel / np.maximum(np.hypot(*travel.T), 1e-9)[:, None])
         self.nodes = nodes_beside(controls, heights + np.zeros(len(controls)), self._left, self._sides)
 

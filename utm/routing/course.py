@@ -173,18 +173,19 @@ def _arc(start: NDArray, heading: NDArray, turn: float, radius: float) -> NDArra
 @compiled
 def _subdivided(line: NDArray, on_the_way: NDArray, at_points: NDArray) -> tuple[NDArray, NDArray]:
     """A polyline with these curvatures as points a few metres apart, and the curvature at each."""
-    xs = [line[0, X]]
-    ys = [line[0, Y]]
-    curvatures = [0.0]
-    for k in range(1, len(line)):
-        east = line[k, X] - line[k - 1, X]
-        north = line[k, Y] - line[k - 1, Y]
-        parts = 2 + int(math.hypot(east, north) / _STEP_M)
-        for part in range(1, parts + 1):
-            xs.append(line[k - 1, X] + east * part / parts)
-            ys.append(line[k - 1, Y] + north * part / parts)
-            curvatures.append(at_points[k] if part == parts else on_the_way[k])
-    return np.column_stack((np.array(xs), np.array(ys))), np.array(curvatures)
+    legs = line[1:] - line[:-1]
+    parts = 2 + (np.hypot(legs[:, X], legs[:, Y]) / _STEP_M).astype(np.int64)
+    points = np.empty((parts.sum() + 1, 2))
+    curvatures = np.zeros(len(points))
+    points[0, X], points[0, Y] = line[0, X], line[0, Y]
+    row = 0
+    for k in range(len(legs)):
+        for part in range(1, parts[k] + 1):
+            row += 1
+            points[row, X] = line[k, X] + legs[k, X] * part / parts[k]
+            points[row, Y] = line[k, Y] + legs[k, Y] * part / parts[k]
+            curvatures[row] = at_points[k + 1] if part == parts[k] else on_the_way[k + 1]
+    return points, curvatures
 
 
 @compiled
@@ -194,7 +195,7 @@ def _timed(line: Line, accel: float) -> NDArray:
     count = len(xs)
     gaps, clock = np.zeros(count), np.zeros(count)
     for k in range(1, count):
-        gaps[k] = math.hypot(xs[k] - xs[k - 1], ys[k] - ys[k - 1])
+        gaps[k] = math.sqrt((xs[k] - xs[k - 1]) ** 2 + (ys[k] - ys[k - 1]) ** 2)
     speeds = _fastest_speeds(gaps, line.curvatures, line.top_speeds, accel)
     for k in range(1, count):
         clock[k] = clock[k - 1] + 2 * gaps[k] / (speeds[k] + speeds[k - 1])
@@ -226,6 +227,8 @@ def _fastest_speeds(gaps: NDArray, curvatures: NDArray, top_speeds: NDArray, acc
     for way in 1, -1:
         for k in range(1, count) if way > 0 else range(count - 2, -1, -1):
             previous = speeds[k - way]
+            if previous >= speeds[k]:
+                continue
             turning = previous**2 * curvatures[k - way] if previous else 0.0
             along = math.sqrt(max(accel**2 - turning**2, 0.0))
             speeds[k] = min(speeds[k], math.sqrt(previous**2 + 2 * along * gaps[max(k, k - way)]))

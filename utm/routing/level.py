@@ -82,7 +82,7 @@ class Level:
 
     def misses(self, points: NDArray) -> bool:
         """Whether a polyline keeps out of `blocked`. Quick, and stricter than `clears`."""
-        return not self.blocked_legs(points).any()
+        return not np.count_nonzero(self.blocked_legs(points))
 
     def blocked_legs(self, points: NDArray) -> NDArray:
         """Which legs of a polyline do not."""

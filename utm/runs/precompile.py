@@ -7,11 +7,25 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from reach.runtime.cores import THREADS
 from utm.audit import audit
 from utm.control import design_tracker
-from utm.model import Airspace, CostMap, Flight, FlightPlan, Plan, Reference, Scenario, Terrain, Vehicle
+from utm.impact import measure_impact
+from utm.model import (
+    Airspace,
+    Closure,
+    CostMap,
+    Flight,
+    FlightPlan,
+    Plan,
+    Prisms,
+    Reference,
+    Scenario,
+    Terrain,
+    Vehicle,
+)
 from utm.model.geometry import Bounds
 from utm.model.plan import Phases, Shelters
 from utm.model.scenario import Flights
@@ -70,8 +84,12 @@ def _fly_and_audit(vehicle: Vehicle, hover: np.ndarray) -> None:
     flights = tuple(FlightPlan(Flight(name, (50.0, 50.0), (50.0, 50.0), 0), reference, 8) for name in "ab")
     trackers = {"default": design_tracker(vehicle, scenario.wind.max_m_s)}
     plan = Plan(flights, trackers, CostMap((0, 0), 100, np.ones((2, 2))))
-    airspace = Airspace("", Bounds(0, 0, 100, 100), terrain=Terrain.on_grid(np.zeros((3, 3)), (0.0, 0.0), 100))
-    audit(fly(plan, scenario, airspace), airspace, scenario.policy)
+    terrain = Terrain.on_grid(np.zeros((3, 3)), (0.0, 0.0), 100)
+    zones = Prisms().plus([Closure("zone", shapely.box(0, 0, 10, 10), 0, 0, 1)])
+    airspace = Airspace("", Bounds(0, 0, 100, 100), zones=zones, terrain=terrain)
+    tracks = fly(plan, scenario, airspace)
+    audit(tracks, airspace, scenario.policy)
+    measure_impact(tracks, plan, scenario, airspace)
 
 
 if __name__ == "__main__":

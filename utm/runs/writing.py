@@ -20,22 +20,22 @@ def write_results(folder: Path, result: Result, plan: plan_file.StoredPlan, prov
     """Writes every file but the summary, which holds the time that this takes."""
     with ThreadPoolExecutor(1) as aside:
         sea_level = result.airspace.sea_level(result.scenario.ground_elevation_m)
-        tracks = aside.submit(
-            run_folder.write_tracks, folder / "tracks.parquet", result.flown, result.airspace, sea_level
-        )
-
+        writing = [
+            aside.submit(run_folder.write_tracks, folder / "tracks.parquet", result.flown, result.airspace, sea_level),
+            aside.submit(run_folder.write_layers, folder / "airspace.gpkg", result.layers()),
+            aside.submit(plan_file.write_plan, folder / plan_file.FILE_NAME, plan),
+            aside.submit(_write_impact, folder, result),
+        ]
         write_table(folder / "flights.csv", result.flights.drop(columns="geometry"))
         write_table(folder / "transitions.csv", result.transitions)
-        run_folder.write_layers(folder / "airspace.gpkg", result.layers())
-        plan_file.write_plan(folder / plan_file.FILE_NAME, plan)
         write_json(folder / "provenance.json", provenance)
-        _write_impact(folder, result)
 
         draw_map(result).savefig(folder / "map.png")
         (folder / "report.html").write_text(run_page(result, provenance), "utf-8")
         if result.interception:
             draw_interception(result.interception, result.airspace).savefig(folder / "interception.png")
-        tracks.result()
+        for each in writing:
+            each.result()
 
 
 def _write_impact(folder: Path, result: Result) -> None:
