@@ -19,6 +19,8 @@ from reach.solutions.warm_starts import continued, with_earlier_arrivals
 from reach.stepping.march import March
 from reach.stepping.parity import self_check
 
+_USUAL_BAND = 5.0
+
 
 def solve(
     system: System,
@@ -45,6 +47,7 @@ def solve(
     warn: bool = True,
     dtype: DTypeLike = "float32",
     start: float | None = None,
+    sparse: bool | float = False,
 ) -> Solution:
     """Solves `dV/ds = H(x, grad V) - discount V` from `V = target`, over the time `s` from 0 to `horizon`.
 
@@ -64,6 +67,8 @@ def solve(
         warm_start: Values, or an earlier solution on the same grid, to go on from. If anything changes with time,
             the clock goes on from where that solution ended, and `horizon` is the time to add.
         start: The clock time of the warm start, if it is given as values.
+        sparse: True to work only near the set's boundary, which is several times faster where that is a small part of
+            the grid. The values are then cut off five cells from it. A number gives that many cells.
         dtype: "float32", or "float64", which takes twice the memory and is for errors below about 1e-6.
         until: `Converged`, `Contains` or `Meets`, or several. `Solution.reason` says what ended the solve.
         keep: "last", "all", or the clock times to store. The last is always stored.
@@ -99,6 +104,7 @@ def solve(
         cfl=cfl,
         max_step=max_step,
         dissipation=dissipation,
+        band=_USUAL_BAND if sparse is True or sparse is np.True_ else float(sparse),
     )
     if earlier:
         problem = continued(problem, earlier, start)

@@ -12,7 +12,7 @@ from reach.kernel import driver, llvm
 from reach.kernel.layout import SLACK, Layout
 from reach.kernel.schedule import BASE, NEUTRAL, NONE, OBSTACLE, RECORD, RESULT, SOURCE, TABLES, TARGET, Schedule
 from reach.kernel.stage import Stage
-from reach.kernel.tiles import plan_sweep
+from reach.kernel.tiles import plan_sparse_tiles, plan_sweep
 from reach.runtime.cores import THREADS
 
 # With fewer nodes each, threads gain little, and on a busy machine waiting for each other costs them dearly.
@@ -39,15 +39,24 @@ class CpuEngine:
         self.layout = layout
         self.buffers = [_aligned(1, layout.length, layout.dtype)[0] for _ in range(buffers)]
         self.history = np.empty((slices, *layout.shape), layout.dtype)
-        threads = threads_for(layout.size)
-        # More jobs than threads even out their speeds, but from four axes up each job starts with much to work out.
-        jobs_per_thread = 8 if layout.ndim < 4 else 3
-        jobs = 1 if threads == 1 else threads * jobs_per_thread
-        self._sweep = plan_sweep(layout, stage.after_cells is not None, jobs)
-        self._scratch = _aligned(threads, self._sweep.scratch, layout.dtype)
+        self._by_cells = stage.after_cells is not None
+        self._threads = threads_for(layout.size)
+        self._sweep = plan_sweep(layout, self._by_cells, self._jobs)
+        self._scratch = _aligned(self._threads, self._sweep.scratch, layout.dtype)
         self._driver = _Driver(driver.driver_address(stage.accuracy, layout.dtype))
         self._kernel = llvm.kernel_address(stage.after_cells or stage.program, layout.order, layout.dtype)
         self._geometry = layout.geometry(stage.coefficients.offsets(layout.grid_shape))
+
+    @property
+    def _jobs(self) -> int:
+        """More jobs than threads even out their speeds, but from four axes up each job starts with much to work out."""
+        jobs_per_thread = 8 if self.layout.ndim < 4 else 3
+        return 1 if self._threads == 1 else self._threads * jobs_per_thread
+
+    def restrict(self, is_active: NDArray) -> None:
+        """From now on, updates only the rows that are flagged. They must make up whole small tiles."""
+        self._threads = min(threads_for(int(is_active.sum()) * self.layout.shape[-1]), len(self._scratch))
+        self._sweep = plan_sparse_tiles(self.layout, self._by_cells).sweep(is_active, self._jobs)
 
     def load(self, values: NDArray, buffer: int) -> None:
         """Puts values, in the grid's shape, into a buffer."""
@@ -90,8 +99,8 @@ class CpuEngine:
             self._driver(packed.ctypes.data, scratch.ctypes.data)
 
         # After Ctrl-C a helper may outlive this call, so it holds on to everything that it reads.
-        in_use = stages, counters, schedule, self.buffers
-        own_scratch, *other_scratch = self._scratch
+        in_use = stages, counters, schedule, sweep, self.buffers
+        own_scratch, *other_scratch = self._scratch[: self._threads]
         helpers = [Thread(target=work, args=(scratch, in_use)) for scratch in other_scratch]
         for helper in helpers:
             helper.start()

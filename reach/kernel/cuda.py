@@ -80,6 +80,9 @@ class CudaEngine:
         self.history = xp.empty((slices, *layout.shape), layout.dtype)
         self._stage, self._extend = _kernels(xp, stage.program, layout.order, layout.dtype)
         self._geometry = self.upload(layout.geometry(stage.coefficients.offsets(layout.grid_shape)))
+        self._active_rows = self.upload(np.zeros(1, np.uint32))  # unread, unless it is sparse
+        self._is_sparse = False
+        self._nodes = layout.size
         rows = layout.rows.ravel()
         faces = layout.faces
         count = layout.shape[-1]
@@ -94,6 +97,12 @@ class CudaEngine:
             np.int32(layout.ghosts),
             np.int32(layout.inner in layout.periodic),
         )
+
+    def restrict(self, is_active: NDArray) -> None:
+        """From now on, updates only the rows that are flagged."""
+        self._active_rows = self.upload(np.flatnonzero(is_active).astype(np.uint32))
+        self._is_sparse = True
+        self._nodes = len(self._active_rows) * self.layout.shape[-1]
 
     def load(self, values: Any, buffer: int) -> None:
         """Puts values that are on the device, in the grid's shape, into a buffer, and fills its ghost cells."""
@@ -122,7 +131,7 @@ class CudaEngine:
             unread = buffers[source]  # stands in for a mask that is absent
             _launch(
                 self._stage,
-                layout.size,
+                self._nodes,
                 buffers[source],
                 buffers[base],
                 buffers[result],
@@ -130,10 +139,12 @@ class CudaEngine:
                 unread if target == NONE else data.targets[target],
                 unread if obstacle == NONE else data.obstacles[obstacle],
                 self._geometry,
+                self._active_rows,
+                np.int32(self._is_sparse),
                 np.int32(target != NONE),
                 np.int32(obstacle != NONE),
                 *scalars,
-                np.uint32(layout.size),
+                np.uint32(self._nodes),
             )
             _launch(self._extend, self._lines, buffers[result], *self._edges)
             if record != NONE:

@@ -48,10 +48,13 @@ _STAGE = """
 extern "C" __global__ void __launch_bounds__({bounds}) stage(
     const real* __restrict__ source, const real* base, real* result, const real* __restrict__ tables,
     const real* __restrict__ target, const real* __restrict__ obstacle, const long long* __restrict__ geometry,
-    int has_target, int has_obstacle, real step, real keep, real cap, unsigned nodes)
+    const unsigned* __restrict__ active_rows, int is_sparse, int has_target, int has_obstacle,
+    real step, real keep, real cap, unsigned nodes)
 {{
-    const unsigned compact = blockIdx.x * blockDim.x + threadIdx.x;
-    if (compact >= nodes) return;
+    const unsigned thread = blockIdx.x * blockDim.x + threadIdx.x;
+    if (thread >= nodes) return;
+    const unsigned row_length = (unsigned)geometry[{inner}];
+    const unsigned compact = is_sparse ? active_rows[thread / row_length] * row_length + thread % row_length : thread;
     {body}
 }}
 """
@@ -113,7 +116,7 @@ def stage_source(program: Program, order: tuple[int, ...], dtype: str) -> str:
     lines.append(f"result[node] = v{len(program.instructions) - 1};")
     # Doubles take two registers each. Asked to fit only one block on a multiprocessor, the compiler spills none.
     bounds = BLOCK if dtype == "float32" else f"{BLOCK}, 1"
-    return _PRELUDES[dtype] + _STAGE.format(bounds=bounds, body="\n    ".join(lines))
+    return _PRELUDES[dtype] + _STAGE.format(bounds=bounds, inner=ndim - 1, body="\n    ".join(lines))
 
 
 def _leaf(program: Program, order: tuple[int, ...], leaf: Instruction) -> str:

@@ -25,12 +25,16 @@ def whole_vectors(count: int) -> int:
 
 @dataclass(frozen=True)
 class Layout:
-    """The storage of a grid of this shape, with so many ghost cells beyond each edge, in floats of a `dtype`."""
+    """The storage of a grid of this shape, with so many ghost cells beyond each edge, in floats of a `dtype`.
+
+    `rows_along` overrides the choice of the inner axis.
+    """
 
     grid_shape: tuple[int, ...]
     periodic: tuple[int, ...]
     ghosts: int
     dtype: str = "float32"
+    rows_along: int | None = None
 
     @property
     def size(self) -> int:
@@ -46,10 +50,17 @@ class Layout:
         """The floats from one row of `count` nodes to the next. A row's left ghosts end the row before it."""
         return max(whole_vectors(count), count + 2 * self.ghosts)
 
+    @property
+    def waste(self) -> list[float]:
+        """For each axis, the work on a node if the rows ran along it, in nodes of an endless row."""
+        return [(self._pitch(count) + _VECTOR / 2) / count for count in self.grid_shape]
+
     @cached_property
     def inner(self) -> int:
         """The axis that rows run along: the last, unless another wastes clearly fewer vector lanes."""
-        waste = [(self._pitch(count) + _VECTOR / 2) / count for count in self.grid_shape]
+        if self.rows_along is not None:
+            return self.rows_along
+        waste = self.waste
         return int(np.argmin(waste)) if min(waste) < 0.85 * waste[-1] else self.ndim - 1
 
     @cached_property

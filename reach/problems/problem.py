@@ -14,7 +14,9 @@ from reach.errors import ReachError, require_choice
 from reach.grid import Grid
 from reach.kernel.coefficients import cancelling_sums
 from reach.kernel.schemes import SCHEMES
-from reach.problems.regions import Region, Sampled, moves, sample
+from reach.problems.regions import Region, Sampled, change_at_boundary, moves, sample
+
+_NARROWEST_BAND = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,6 +24,7 @@ class Problem:
     """A reachability problem. Its fields are the arguments of `reach.solve`, which explains them.
 
     The rest are for the solver's own use:
+        band: In a sparse solve, how many cells to either side of the boundary have values. Otherwise zero.
         unite: Whether a tube that `sweeps` is the union of its sets. If not, they are left apart.
         growth: The rate at which values grow, for a barrier. It is the opposite of a discount.
         fronts: What to go on from, if the warm start's values do not say it. See `Marched`.
@@ -48,6 +51,7 @@ class Problem:
     dissipation: str = "least"
     dtype: str = "float32"
     start: float = 0.0
+    band: float = 0.0
     unite: bool = True
     growth: float = 0.0
     fronts: tuple[NDArray, ...] = ()
@@ -83,6 +87,14 @@ class Problem:
         if not 0 <= self.lead < np.inf or (self.start and self.warm_start is None):
             raise ReachError(
                 f"start={self.start} must be the clock time of a warm_start: negative backward, and positive forward."
+            )
+        if self.band and not _NARROWEST_BAND <= self.band < np.inf:
+            raise ReachError(
+                f"sparse={self.band:g} leaves the scheme too few cells. Give True, or {_NARROWEST_BAND} or more."
+            )
+        if self.band and (self.running_cost is not None or self.decay):
+            raise ReachError(
+                "With a running cost or a discount, values far from the boundary move it. Leave out sparse."
             )
 
     def check_clock(self) -> None:
@@ -142,6 +154,22 @@ class Problem:
 
     def sampled(self, name: str, times: ArrayLike) -> NDArray:
         """The "target", the "obstacle" or the "warm start" on the grid, at some clock times."""
+        values = self._sampled_whole(name, times)
+        return values.clip(-self.cut_off, self.cut_off) if self.band else values
+
+    @property
+    def cut_off(self) -> float:
+        """The greatest magnitude of a sparse solve's values."""
+        return self.band * self.per_cell
+
+    @cached_property
+    def per_cell(self) -> float:
+        """How much the values that the solve starts from change across a cell at their boundaries."""
+        given = self.regions | {"warm start": self.warm_start}
+        sets = (self._sampled_whole(name, [self.start])[0] for name in given if given[name] is not None)
+        return max(map(change_at_boundary, sets)) or 1.0
+
+    def _sampled_whole(self, name: str, times: ArrayLike) -> NDArray:
         region = self.warm_start if name == "warm start" else self.regions[name]
         return sample(region, self.grid, times, name, self.dtype)
 
@@ -171,6 +199,7 @@ class Problem:
             "running_cost": self.running_cost is not None,
             "warm_start": self.warm_start is not None and not self.continues,
             "hybrid": self.jumps,
+            "sparse": bool(self.band),
         }
         return tuple(name for name in holds if holds[name])
 

@@ -114,6 +114,18 @@ def cell_change(values: NDArray) -> float:
     return float(np.median(steepest[steepest > 0])) if steepest.any() else 0.0
 
 
+def change_at_boundary(values: NDArray) -> float:
+    """How much values typically change across a cell that their zero level crosses, along the steepest axis."""
+    inside = values <= 0
+    typical = [0.0]
+    for axis in range(values.ndim):
+        along, sides = np.moveaxis(values, axis, 0), np.moveaxis(inside, axis, 0)
+        crosses = sides[1:] != sides[:-1]
+        if crosses.any():
+            typical.append(float(np.median(np.abs(along[1:][crosses] - along[:-1][crosses]))))
+    return max(typical) or cell_change(values)
+
+
 def times_to_follow(region: Any, grid: Grid, times: NDArray, name: str) -> NDArray:
     """The clock times, besides the given ones, at which a function's set must be seen so that it never leaps."""
 

@@ -23,6 +23,7 @@ from reach.stepping.parity import self_check
 _FEWEST_SLICES = 11
 _MOST_SLICES = 101
 _HISTORY_BYTES = 1 << 29
+_SLOPING_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,13 +149,13 @@ class Solution:
             raise ReachError("One mode's solution knows nothing of the jumps. Steer with control(), mode by mode.")
         enough = self.times[0] == 0 and (len(self.times) >= _FEWEST_SLICES or not self.horizon)
         if self.problem is None:
-            if not enough or traits & {"swept", "moving_target", "warm_start"}:
+            if not enough or traits & {"swept", "moving_target", "warm_start", "sparse"}:
                 raise ReachError(
                     f"A stored solution gives trajectories only if it kept {_FEWEST_SLICES} or more times from 0 and "
-                    "had a fixed target. Solve again, or steer with control()."
+                    "had a fixed target, and was not sparse. Solve again, or steer with control()."
                 )
             return self
-        if enough and "swept" not in traits:
+        if enough and not traits & {"swept", "sparse"}:
             return self
 
         if self.problem.start and not self.problem.continues:
@@ -165,13 +166,18 @@ class Solution:
 
         count = int(np.clip(_HISTORY_BYTES // self.values.nbytes, _FEWEST_SLICES, _MOST_SLICES))
         # The union over time no longer says when a state was reached, so the sets themselves are kept.
-        problem = self.problem.changed(horizon=self.horizon, unite=False)
+        problem = self.problem.changed(horizon=self.horizon, unite=False, band=0.0)
         if problem.continues:
             problem = problem.changed(start=0.0, warm_start=None, fronts=(), continues=False)
         march = March(problem, np.linspace(0, self.horizon, count), gpu_check=self_check)
         return solution_of(problem, march.run())
 
     def _optimal(self, player: int, states: ArrayLike, t: float | None, fill: float | None) -> NDArray:
+        if "sparse" in self.traits and (np.abs(self.value(states, t, fill=0.0)) > self._steering_limit).any():
+            raise ReachError(
+                "A sparse solution is flat away from its boundary, so it gives no inputs there. Ask only for states "
+                "near the boundary, widen the band with sparse=12, or solve without sparse."
+            )
         gradient = self.gradient(states, t, fill=None if fill is None else 0.0)
         clock = self.times[-1] if t is None else t
         if fill is None:
@@ -179,6 +185,11 @@ class Solution:
         covered = self.grid.contains(states)[..., None]
         on_grid = np.where(covered, states, self.grid.lower)
         return np.where(covered, self.inputs_for(on_grid, clock, gradient)[player], fill)
+
+    @cached_property
+    def _steering_limit(self) -> float:
+        """The magnitude up to which a sparse solution's values still slope the right way."""
+        return _SLOPING_SHARE * float(np.abs(self.values).max())
 
     def _blend(self, t: float | None, lookup: Callable[[NDArray], NDArray]) -> NDArray:
         """A lookup at clock time `t`: linear between its answers at the stored times on either side."""

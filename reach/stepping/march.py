@@ -16,6 +16,7 @@ from reach.problems.regions import moves
 from reach.problems.stops import Stop
 from reach.runtime.memory import require_memory
 from reach.stepping import diagnostics
+from reach.stepping.sparse import SparseStepper
 from reach.stepping.stepper import Stepper
 from reach.stepping.timeline import plan_timeline
 
@@ -72,7 +73,7 @@ class March:
         scheme, self._elapsed, self._kept_steps = plan_timeline(problem, kept, watched=timed or not self._interval)
         self._slice_of_step = np.full(len(self._elapsed), NONE)
         self._slice_of_step[self._kept_steps] = np.arange(len(self._kept_steps))
-        self._stepper = Stepper(problem, scheme)
+        self._stepper = (SparseStepper if problem.band else Stepper)(problem, scheme)
         self._steppers = [self._stepper]
         if problem.decay and problem.running_cost is None:
             self._steppers.append(Stepper(problem.changed(discount=0.0, growth=0.0), scheme))

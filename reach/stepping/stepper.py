@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from reach.kernel.coefficients import Coefficients
 from reach.kernel.layout import SLACK, layout_of
-from reach.kernel.schedule import RESULT, StageData, buffer_count, build_schedule
+from reach.kernel.schedule import RESULT, Schedule, StageData, buffer_count, build_schedule
 from reach.kernel.schemes import Scheme
 from reach.kernel.stage import build_stage
 from reach.problems.problem import Problem
@@ -115,6 +115,9 @@ class Stepper:
         schedule = build_schedule(
             self._scheme, np.diff(times), data, current=self._current_buffer, records=records, freeze=problem.freezes
         )
+        self._run(schedule)
+
+    def _run(self, schedule: Schedule) -> None:
         self.engine.run(schedule)
         self._current_buffer = int(schedule.slots[-1, RESULT])
 
