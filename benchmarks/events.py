@@ -53,21 +53,34 @@ def events_for(planner: utm.Planner, seed: int, lasting_s: int) -> list[dict[str
     frame = Frame(planner.airspace.crs)
     events = {}
     for number, (planned, row) in enumerate(busy_moments(planner, random, CLOSURES + HELICOPTERS)):
-        t = planned.reference.start + row
-        x, y, height = planned.reference.points[row]
         if number < CLOSURES:
-            (centre,) = frame.lonlat(np.array([[x, y]])).tolist()
-            keys = {"type": "zone", "at_s": t, "center": centre, "radius_m": random.uniform(100, 400)}
-            if lasting_s:
-                keys["until_s"] = t + lasting_s
-            begins = t
-        else:  # against the stream, for 30 s before it meets the flight and 60 s after
-            heading = planned.reference.velocities[row] / np.hypot(*planned.reference.velocities[row])
-            first, last = frame.lonlat(np.array([x, y]) + np.outer([30, -60], HELICOPTER_M_S * heading)).tolist()
-            keys = {"type": "traffic", "track": [[t - 30, *first, height], [t + 60, *last, height]]}
-            begins = t - 30
-        events[begins, number] = keys | {"name": f"event {number}", "notice_s": NOTICE_S}
+            keys = closure_at(planned, row, frame, random.uniform(100, 400), lasting_s)
+        else:
+            keys = helicopter_at(planned, row, frame)
+        events[beginning(keys), number] = keys | {"name": f"event {number}", "notice_s": NOTICE_S}
     return [events[key] for key in sorted(events)]
+
+
+def closure_at(planned: FlightPlan, row: int, frame: Frame, radius_m: float, lasting_s: int) -> dict[str, Any]:
+    """The keys of a zone that closes round a flight at one row of its reference. With no `lasting_s`, for ever."""
+    t = planned.reference.start + row
+    (centre,) = frame.lonlat(planned.reference.points[row, None]).tolist()
+    keys = {"type": "zone", "at_s": t, "center": centre, "radius_m": radius_m}
+    return keys | {"until_s": t + lasting_s} if lasting_s else keys
+
+
+def helicopter_at(planned: FlightPlan, row: int, frame: Frame) -> dict[str, Any]:
+    """The keys of a helicopter that flies against a flight, for 30 s before it meets it at a row and 60 s after."""
+    t = planned.reference.start + row
+    x, y, height = planned.reference.points[row].tolist()
+    heading = planned.reference.velocities[row] / np.hypot(*planned.reference.velocities[row])
+    first, last = frame.lonlat(np.array([x, y]) + np.outer([30, -60], HELICOPTER_M_S * heading)).tolist()
+    return {"type": "traffic", "track": [[t - 30, *first, height], [t + 60, *last, height]]}
+
+
+def beginning(keys: dict[str, Any]) -> int:
+    """The second from which an event's notice counts back."""
+    return keys["track"][0][0] if keys["type"] == "traffic" else keys["at_s"]
 
 
 def main() -> int:

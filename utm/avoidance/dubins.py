@@ -15,7 +15,7 @@ from utm.avoidance.program import NOBODY
 from utm.control.dubins.car import Pose, ahead_and_left, drive, pose_in, wrapped
 from utm.control.game_cache import cached_array
 from utm.control.interpolation import trilinear
-from utm.model.geometry import XY
+from utm.model.geometry import X, Y
 
 SPEED = 5.0
 TURN_RATE = 1.0
@@ -164,12 +164,17 @@ class Encounter:
     @cached_property
     def gaps(self) -> NDArray:
         """The least distance of each pair during each step."""
-        offsets = self.poses[:, :, None, XY] - self.poses[:, None, :, XY]
+        count = len(self.arrived)
+        first, second = np.triu_indices(count, 1)
+        places = self.poses[..., X] + 1j * self.poses[..., Y]
+        offsets = places[:, first] - places[:, second]
         start = offsets[:-1]
         change = np.diff(offsets, axis=0)
-        share = (-(start * change).sum(-1) / ((change**2).sum(-1) + 1e-30)).clip(0, 1)
-        both = self.flying[:-1, :, None] & self.flying[:-1, None, :] & ~np.eye(len(self.arrived), dtype=bool)
-        return np.where(both, np.linalg.norm(start + share[..., None] * change, axis=-1), np.inf)
+        share = (-(start * change.conj()).real / (change.real**2 + change.imag**2 + 1e-30)).clip(0, 1)
+        both_fly = self.flying[:-1, first] & self.flying[:-1, second]
+        gaps = np.full((len(start), count, count), np.inf)
+        gaps[:, first, second] = gaps[:, second, first] = np.where(both_fly, np.abs(start + share * change), np.inf)
+        return gaps
 
     @property
     def success_ratio(self) -> float:
