@@ -197,17 +197,21 @@ def demo(
     backend: Backend = "auto",
 ) -> None:
     """Run a published experiment."""
+    from rich.console import Console
+
+    from utm.commands.progress import TerminalWatcher
     from utm.demos import DEMOS, run_demo
+    from utm.demos.tables import tables
 
     if name is None:
         print("\n".join(f"{each:20}{purpose}" for each, purpose in DEMOS.items()))
         return
     if out is None:
         raise InputError(f"Say where the results should go: utm demo {name} --out DIR")
-    print("Working. The larger demos take a few minutes.", file=sys.stderr)
-    for label, figure in run_demo(name, out, backend).items():
-        for row in figure if label == "cases" else [figure]:
-            print(f"{label:20}{row}")
+    watcher = TerminalWatcher()
+    with watcher.bars:
+        figures = run_demo(name, out, backend, watcher)
+    Console(highlight=False).print(DEMOS[name], *tables(figures))
     print(f"Results are in {out}")
 
 

@@ -104,8 +104,8 @@ class _Memberships:
                 joins.append(complex(platoon, start))
                 leaves.append(complex(platoon, int(change.t)))
             since[change.flight] = change.platoon, int(change.t)
-        self._joins = np.sort_complex(joins)
-        self._leaves = np.sort_complex(leaves)
+        self._joins = np.sort(np.array(joins, complex))
+        self._leaves = np.sort(np.array(leaves, complex))
 
     def sizes(self, platoons: NDArray, times: NDArray) -> NDArray:
         """How many members each of some platoons has, at its time."""

@@ -32,7 +32,7 @@ class TerminalWatcher(Watcher):
         """Fills the last stage's bar, and starts the next."""
         if self._task is not None:
             self.bars.update(self._task, total=1, completed=1)
-        self._name = _STAGES[name]
+        self._name = _STAGES.get(name, name)
         self._quarter = 0
         self._task = self.bars.add_task(self._name, total=None)
         if self.bars.disable:

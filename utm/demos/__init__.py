@@ -4,7 +4,9 @@ import importlib
 from pathlib import Path
 from typing import Any
 
+from utm.demos.progress import watched_by
 from utm.errors import InputError, suggest
+from utm.runs.watcher import Watcher
 
 DEMOS = {
     "dubins-tutorial": "The backward reachable tube of a Dubins car, and a time-optimal trajectory.",
@@ -26,8 +28,11 @@ DEMOS = {
 }
 
 
-def run_demo(name: str, out: Path, backend: str = "auto") -> dict[str, Any]:
-    """Runs a demo, writes its pictures and its figures to the folder `out`, and returns the figures."""
+def run_demo(name: str, out: Path, backend: str = "auto", watcher: Watcher | None = None) -> dict[str, Any]:
+    """Runs a demo, writes its pictures and its figures to the folder `out`, and returns the figures.
+
+    A `watcher` is told of its stages and their progress.
+    """
     if name not in DEMOS:
         raise InputError(f"There is no demo {name!r}. {suggest(name, DEMOS)}")
     from reach.errors import MissingExtraError
@@ -36,7 +41,7 @@ def run_demo(name: str, out: Path, backend: str = "auto") -> dict[str, Any]:
 
     require_backend(backend)
     folders.prepare_folder(out)
-    with folders.staged(out, last=f"{name}.json") as scratch:
+    with folders.staged(out, last=f"{name}.json") as scratch, watched_by(watcher):
         try:
             figures = importlib.import_module(f"utm.demos.{name.replace('-', '_')}").run(scratch, backend)
         except MissingExtraError as error:

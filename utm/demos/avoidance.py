@@ -11,6 +11,7 @@ from scipy import stats
 
 from utm.avoidance import Coordinator, Uncoordinated
 from utm.avoidance.dubins import DANGER_RADIUS, STEP_S, THRESHOLD, Encounter, circle_trial, fly_encounter
+from utm.demos.progress import counted, stage
 from utm.model.geometry import XY
 
 _COUNTS = range(3, 9)
@@ -21,7 +22,8 @@ _MEASURES = "success_ratio", "conflict_ratio"
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
     """Compares both rules over many random encounters, and films one of eight vehicles."""
-    cases = [compare(count, method, _TRIALS) for count in _COUNTS for method in _RULES]
+    cases = [compare(count, method, _TRIALS) for count in counted(_COUNTS, "Flying encounters") for method in _RULES]
+    stage("Drawing")
     figure = Figure(figsize=(15, 5), dpi=110, layout="constrained")
     *charts, scene = figure.subplots(1, 3)
     for axes, measure in zip(charts, _MEASURES, strict=True):

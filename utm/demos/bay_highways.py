@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from utm.demos.progress import stage
 from utm.formats.scenarios.bundled import SCENARIOS
 from utm.formats.scenarios.scenario_file import load_scenario
 from utm.highways import Network, avoiding, connect
@@ -70,10 +71,12 @@ def with_zone(bay: Bay) -> tuple[Airspace, tuple[NDArray, ...]]:
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
     """Places the network, updates it for a new zone, and draws both."""
+    stage("Placing the network")
     bay = place()
     began = time.perf_counter()
     closed, updated = with_zone(bay)
     seconds = time.perf_counter() - began
+    stage("Drawing")
     places = {"Concord": bay.concord, **bay.cities}
     for name, airspace, lines, before in ("", bay.airspace, bay.lines, ()), ("-updated", closed, updated, bay.lines):
         kinds = list(highway_frame(lines, airspace.crs, [bay.concord]).kind)

@@ -16,6 +16,7 @@ import reach
 from utm.audit import audit
 from utm.control.dubins.car import Car
 from utm.control.dubins.following import CarTracker, track_car
+from utm.demos.progress import counted, stage
 from utm.model import Airspace, CostMap, Mode, Policy, Tracker, Tracks, Vehicle
 from utm.model.geometry import XY, Point
 from utm.report.animation import animate
@@ -73,12 +74,14 @@ class Case:
 
 def run_case(airspace: Airspace, trips: list[tuple[Point, Point]], wind: int, spacing: int, backend: str) -> Case:
     """Plans trip `i` to arrive at `i * spacing`, flies all in the worst wind, and audits them."""
+    stage(f"Solving the tracking game for {wind} m/s")
     tracker = tracker_for(wind)
     bound = bounds_for(wind)["used_m"]
     began = time.perf_counter()
     routes = {trip: _route(airspace, bound, *trip) for trip in dict.fromkeys(trips)}
     planner = LanePlanner(REFERENCE, bound, SEPARATION_M, Obstacles(airspace, bound + BEND_M, 0).at(0), backend)
-    passages = [planner.request(routes[trip], GOAL_RADIUS_M, number * spacing) for number, trip in enumerate(trips)]
+    in_turn = enumerate(counted(trips, f"Planning arrivals {spacing} s apart"))
+    passages = [planner.request(routes[trip], GOAL_RADIUS_M, number * spacing) for number, trip in in_turn]
     seconds = time.perf_counter() - began
 
     tracks, times, errors = [], [], []
@@ -145,6 +148,7 @@ def draw_case(axes: Any, airspace: Airspace, trips: list[tuple[Point, Point]], c
 
 def film_case(airspace: Airspace, trips: list[tuple[Point, Point]], case: Case, path: Path) -> None:
     """Films a case over a faint picture of its tracks."""
+    stage("Filming")
     axes = Figure(figsize=(7, 7), dpi=80).add_subplot()
     draw_case(axes, airspace, trips, case)
     axes.collections[0].set_alpha(0.1)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 import reach
 from reach import plots, scaling, shapes
 from reach.scaling.composite import Composite
+from utm.demos.progress import counted
 
 
 class _Scene(NamedTuple):
@@ -66,7 +67,7 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     """Solves both sets, and draws each as a solid and as a section."""
     figure = Figure(figsize=(13, 11), dpi=100, layout="constrained")
     cases = []
-    for row, scene in enumerate(_SCENES):
+    for row, scene in enumerate(counted(_SCENES, "Solving and drawing")):
         start = time.perf_counter()
         found = scene.solve(backend)
         _draw_solid(figure.add_subplot(2, 2, 2 * row + 1, projection="3d"), scene, found)

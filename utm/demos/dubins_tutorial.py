@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 import reach
 from reach import plots
 from utm.control.dubins.car import HEADING, Pose
+from utm.demos.progress import report, stage
 
 _HORIZON = 3.0
 _START = Pose(2.0, 2.0, -2.9)
@@ -24,9 +25,13 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     goal = reach.shapes.ball([0, 0], 1.0, dims=[0, 1])
     car = reach.systems.dubins(speed=1, turn_rate=1)
     times = np.linspace(0, -_HORIZON, 61)
-    solution = reach.solve(car, grid, goal, _HORIZON, aim="reach", keep=times, time_to_reach=True, backend=backend)
+    stage("Solving")
+    solution = reach.solve(
+        car, grid, goal, _HORIZON, aim="reach", keep=times, time_to_reach=True, backend=backend, progress=report
+    )
     trajectory = solution.trajectory(_START)
 
+    stage("Drawing")
     _picture(solution, trajectory).savefig(folder / "dubins-tutorial.png")
     plots.animate(solution, folder / "dubins-tutorial.gif", frames=16, fps=5, color="C3", alpha=0.7, labels=_LABELS)
     solution.save(folder / "dubins-tutorial.npz")

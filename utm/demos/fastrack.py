@@ -17,6 +17,7 @@ from reach.scaling import RRT, navigate
 from reach.scaling.fastrack import Journey
 from reach.scaling.quadrotor import POSITIONS, quadrotor_tracker, relative_state
 from reach.systems.quadrotors import GRAVITY
+from utm.demos.progress import stage
 from utm.model.geometry import X, Y, Z
 from utm.report.animation import animate
 
@@ -41,10 +42,12 @@ _BOXES = np.array(
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
     """Solves the tracking games, flies the course in the worst wind, and draws it."""
+    stage("Solving the tracking games")
     began = time.perf_counter()
     tracker = quadrotor_tracker(_TILT, _SPEED, _WIND, backend=backend)
     seconds = time.perf_counter() - began
 
+    stage("Flying the course")
     state = np.zeros(10)
     state[POSITIONS] = _START
     journey = navigate(
@@ -62,6 +65,7 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     )
     flown = journey.states[:, POSITIONS]
 
+    stage("Drawing")
     _picture(journey, tracker.bounds).savefig(folder / "fastrack.png")
     scene = Figure(figsize=(9, 5), dpi=80).add_subplot()
     _draw_course(scene, Y, "The quadrotor and its planner")

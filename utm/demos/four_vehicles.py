@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 import reach
 from reach import plots, shapes
 from utm.control.dubins.car import HEADING
+from utm.demos.progress import counted, stage
 from utm.model.geometry import XY, X, Y
 from utm.report.animation import animate
 from utm.reservations.dubins import Car, CarTracker, Mission, SequentialPlanner, evasion_room, meet_intruder, track_car
@@ -87,7 +88,7 @@ def plan(method: str, backend: str = "auto", basic_accuracy: str = "high") -> Se
     else:
         tracker = tracker_for(WINDY) if method == "tracking" else None
         planner = SequentialPlanner(method, WINDY, square((81, 81, 48)), SEPARATION, backend=backend, tracker=tracker)
-    for number, mission in enumerate(MISSIONS):
+    for number, mission in enumerate(counted(MISSIONS, f"Planning: {method.replace('_', ' ')}")):
         planner.latest_departure(mission, 0.2 * number if method == "basic" else 0.0)
     return planner
 
@@ -101,7 +102,8 @@ def with_intruder(
     planner = SequentialPlanner(
         "tracking", car, square(nodes), SEPARATION, tracker=tracker_for(car), room=room, backend=backend
     )
-    bookings = [planner.latest_departure(replace(mission, radius=0.15), 0.0) for mission in MISSIONS]
+    in_turn = counted(MISSIONS, "Planning with room for an intruder")
+    bookings = [planner.latest_departure(replace(mission, radius=0.15), 0.0) for mission in in_turn]
     flights = [Flown(*planner.fly(booking)) for booking in bookings]
 
     _, prey, _, _ = flights
@@ -157,6 +159,7 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
         table.append(f"| {name} | {' | '.join(cells)} | {least_separation(flights)} |")
         _draw(next(panels), name.capitalize().replace("_weno5", ", by WENO5").replace("_", " "), flights, 0.1, planner)
     flights, hunter, figures["intruder"] = with_intruder(backend)
+    stage("Drawing")
     axes = _draw(next(panels), "Tracking, with an intruder (black)", flights, 0.15)
     axes.plot(*hunter.poses[:, XY].T, color="black", marker="o", markevery=[0])
     scene = _draw(Figure(figsize=(6, 6), dpi=80).add_subplot(), "Tracking, with an intruder", flights, 0.15)

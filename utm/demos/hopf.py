@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 import reach
 from reach import scaling, shapes
+from utm.demos.progress import stage
 
 
 def chain(masses: int = 6) -> reach.System:
@@ -41,10 +42,12 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     """Sets the formula beside the grid for two systems, and times it on the chain of masses."""
     figure = Figure(figsize=(15, 5.4), dpi=100, layout="constrained")
     left, middle, right = figure.subplots(1, 3)
+    stage("Solving two systems both ways")
     cases = [
         _compare(left, "An oscillator", reach.System(oscillator, 2, reach.Box(-1, 1)), backend),
         _compare(middle, "A changing spring", reach.System(changing_spring, 2, reach.Box(-1, 1)), backend),
     ]
+    stage("Solving in 12 dimensions")
     milliseconds = _show_chain(figure, right)
     keys = [Line2D([], [], color="C1", linewidth=5, label="Hopf formula"), Line2D([], [], color="black", label="grid")]
     figure.legend(handles=keys, loc="outside lower center", ncols=2)

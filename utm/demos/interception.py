@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 
+from utm.demos.progress import stage
 from utm.games import Defense, Duels, Outcome, PathDefense, play, winning_pairs
 from utm.games.published import ARENA, ATTACKERS, DEFENDERS
 from utm.report.interception import draw_arena, draw_play, key_to_marks, shade_wins
@@ -25,6 +26,7 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     }
     cases = []
     for (method, build), row in zip(methods.items(), figure.subplots(2, 3), strict=True):
+        stage(f"Solving: {method}")
         start = time.perf_counter()
         defense = build()
         wins = winning_pairs(defense, ATTACKERS, DEFENDERS)
@@ -41,6 +43,7 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
                 "wins": " ".join(f"{DEFENDERS[d].name}>{ATTACKERS[a].name}" for d, a in sorted(wins)),
             }
         )
+        stage("Drawing")
         _draw_row(row, method, defense, outcome)
         if method == "4D game":
             _animate(outcome, folder / "interception.gif")

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 import reach
 from reach import plots, scaling
 from utm.control.dubins.car import HEADING
+from utm.demos.progress import report, stage
 
 _HORIZON = 2.8
 
@@ -20,9 +21,11 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     system = reach.systems.air3d()
     danger = reach.shapes.ball([0, 0], 5, dims=[0, 1])
     grid = reach.Grid([-6, -10, 0], [20, 10, 2 * np.pi], (61, 51, 50), periodic=[HEADING])
+    stage("Solving on the grid")
     truth = reach.solve(system, grid, danger, _HORIZON, aim="avoid", backend=backend, warn=False)
+    stage("Training")
     start = time.perf_counter()
-    network = scaling.train(system, grid, danger, _HORIZON, aim="avoid", reference=truth)
+    network = scaling.train(system, grid, danger, _HORIZON, aim="avoid", reference=truth, progress=report)
     seconds = time.perf_counter() - start
     figure = Figure(figsize=(15, 4.4), dpi=100, layout="constrained")
     for axes, degrees in zip(figure.subplots(1, 3), (60, 120, 180), strict=True):

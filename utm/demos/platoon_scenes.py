@@ -8,6 +8,7 @@ from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from utm.demos.progress import stage
 from utm.model.geometry import X
 from utm.platoons import Fleet, Highway, Rules
 
@@ -91,6 +92,7 @@ def outcome(fleet: Fleet) -> dict[str, Any]:
 
 def show(scene: Scene, name: str, folder: Path) -> dict[str, Any]:
     """Draws six moments of a scene, films it, and returns its figures."""
+    stage("Drawing")
     fleet = scene.fleet
     figure = Figure(figsize=(14, 9), dpi=100, layout="constrained")
     for axes, t in zip(figure.subplots(2, 3).flat, _moments(fleet), strict=True):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 import reach
 from reach.scaling import SafeLearning
+from utm.demos.progress import counted
 
 _CEILING_M = 2.8
 _MOST_ACCEL = 6.0
@@ -79,7 +80,7 @@ def fly(guard: SafeLearning | None) -> NDArray:
     state = np.array([1.2, 0.0])
     random = np.random.default_rng(1)
     rows = []
-    for step in range(round(_END_S / _STEP_S)):
+    for step in counted(range(round(_END_S / _STEP_S)), "Flying with a filter" if guard else "Flying without a filter"):
         t = step * _STEP_S
         height, climb = state
         if step and step % round(_EPISODE_S / _STEP_S) == 0:

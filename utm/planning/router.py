@@ -139,7 +139,9 @@ class Router:
         def course_at(altitude: float) -> Course | None:
             if altitude in draft.courses:
                 return draft.courses[altitude]
-            return next(option.course for option in afresh() if option.altitude == altitude)
+            options = afresh()
+            assert not isinstance(options, str), "a flight with a draft has options"
+            return next(option.course for option in options if option.altitude == altitude)
 
         return [
             option_at(altitude, flight, pads, obstacles, tracker, least, lambda aim: course_at(aim.altitude))

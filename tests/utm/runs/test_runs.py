@@ -129,7 +129,8 @@ def test_the_cuda_source_plans_the_same_flights(stand_in_gpu, starter):
 
 def test_the_dubins_demo(command, tmp_path):
     assert "dubins-tutorial" in command("demo")[1]
-    assert command("demo", "dubins-tutorial", "--out", tmp_path)[0] == 0
+    status, printed = command("demo", "dubins-tutorial", "--out", tmp_path)
+    assert status == 0 and "Solving" in printed and "Time to reach (s)" in printed and "{" not in printed
     figures = json.loads((tmp_path / "dubins-tutorial.json").read_text())
     # Turn left on the unit circle until facing the goal's centre, then drive straight to its rim.
     centre = np.array([2 - np.sin(-2.9), 2 + np.cos(-2.9)])

@@ -135,6 +135,7 @@ def _shadows(
     distances = [shadow(times[0])]
     for before, after in pairwise(times):
         options: dict[str, Any] = {"aim": "reach", "kind": "set", "direction": "forward", "warn": False}
+        options["sparse"] = not squeezed  # a set that is thinner than a cell needs all of its values
         values = reach.solve(system_at((before + after) / 2), grid, values, after - before, **options).values
         if squeezed:
             probes = _flown(probes, winds, tube, goal, before, after)
