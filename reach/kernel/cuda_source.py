@@ -44,8 +44,9 @@ typedef double real;
 }
 
 # `base` and `result` may be the same array. Node numbers fit 32 bits, whose division is several times faster.
+# Asked to fit only one block on a multiprocessor, the compiler spills no register.
 _STAGE = """
-extern "C" __global__ void __launch_bounds__({bounds}) stage(
+extern "C" __global__ void __launch_bounds__({block}, 1) stage(
     const real* __restrict__ source, const real* base, real* result, const real* __restrict__ tables,
     const real* __restrict__ target, const real* __restrict__ obstacle, const long long* __restrict__ geometry,
     const unsigned* __restrict__ active_rows, int is_sparse, int has_target, int has_obstacle,
@@ -114,9 +115,7 @@ def stage_source(program: Program, order: tuple[int, ...], dtype: str) -> str:
             text = _leaf(program, order, (op, *operands))
         lines.append(f"const real v{number} = {text};")
     lines.append(f"result[node] = v{len(program.instructions) - 1};")
-    # Doubles take two registers each. Asked to fit only one block on a multiprocessor, the compiler spills none.
-    bounds = BLOCK if dtype == "float32" else f"{BLOCK}, 1"
-    return _PRELUDES[dtype] + _STAGE.format(bounds=bounds, inner=ndim - 1, body="\n    ".join(lines))
+    return _PRELUDES[dtype] + _STAGE.format(block=BLOCK, inner=ndim - 1, body="\n    ".join(lines))
 
 
 def _leaf(program: Program, order: tuple[int, ...], leaf: Instruction) -> str:

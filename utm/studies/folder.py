@@ -90,9 +90,7 @@ def _labels(case: Case) -> dict[str, Any]:
 
 def _row(run: Run, record: Mapping[str, Any]) -> dict[str, Any]:
     row = _labels(run.case) | dict(run.demand) | {"status": "ok" if "summary" in record else "failed"}
-    row |= {"error": record.get("error", ""), "run": run.key}
-    # A key that is varied, such as wind.gust_m_s, can also be the name of a figure.
-    return row | {name: each for name, each in _figures(record.get("summary", {})).items() if name not in row}
+    return row | {"error": record.get("error", ""), "run": run.key} | _figures(record.get("summary", {}))
 
 
 def _figures(summary: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -159,3 +159,8 @@ def test_one_depot_may_differ_and_mistakes_say_the_remedy(depot):
         utm.run(depot([0], "vehicles = 1", own.replace("24.92,", "24.93,")))
     with pytest.raises(utm.InputError, match="fleet.vehicles"):
         utm.run(depot([0], "pads = 1"))
+
+
+def test_no_figure_has_the_name_of_a_key_which_it_would_overwrite_in_a_study(depot):
+    result = utm.run(depot([0], "vehicles = 1"))
+    assert result.summary["fleet"] and not set(result.summary["fleet"]) & set(result.scenario.fleet.model_dump())

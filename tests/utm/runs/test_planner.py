@@ -177,7 +177,7 @@ def test_export_refuses_without_the_ground_or_into_a_used_folder(flown, tmp_path
         ("f3548", GROUND | {"start_time": "2030-05-01T08:00:00"}, "new", "timezone"),
         ("qgc", {}, "new", "needs ground_elevation_m"),
         ("qgc", {"wind.max_m_s": 1}, "new", "already made"),
-        ("kml", {}, "new", "f3548, qgc"),
+        ("shapefile", {}, "new", "f3548, qgc"),
         ("f3548", GROUND, "run", "not empty"),
     ):
         with pytest.raises(utm.InputError, match=message):

@@ -22,7 +22,9 @@ def test_init_then_run_writes_every_file(command, tmp_path):
     out = tmp_path / "out"
     status, printed = command("run", tmp_path / "scenario.toml", "--out", out)
     assert status == 0 and "4 of 4" in printed and "No loss of separation" in printed
-    assert sorted(path.name for path in out.iterdir()) == sorted({*run_folder.FILES} - {"interception.png"})
+    # These need a raid, a population layer or a fleet.
+    optional = {"interception.png", run_folder.GROUND_RISK, run_folder.ORDERS, run_folder.DEPOTS}
+    assert {path.name for path in out.iterdir()} == {*run_folder.FILES} - optional
 
     summary = json.loads((out / "summary.json").read_text())
     assert (summary["format_version"], summary["crs"], summary["flown"], summary["denied"]) == (1, "EPSG:32635", 4, 0)

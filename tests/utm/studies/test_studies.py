@@ -195,11 +195,3 @@ def test_the_bundled_studies_resolve_and_a_key_ignores_where_files_lie(study, tm
     (moved := write_starter(tmp_path / "elsewhere").parent / "study.toml").write_text(STUDY)
     here, there = (Design(path, print) for path in (study, moved))
     assert here.run(here.cases[0]).key == there.run(there.cases[0]).key != here.run(here.cases[1]).key
-
-
-def test_a_varied_key_is_not_overwritten_by_a_figure_of_the_same_name(starter, cluster):
-    (path := starter.parent / "gusts.toml").write_text(
-        'scenario = "scenario.toml"\nseeds = [1]\n[set]\nwind.max_m_s = 6\n[vary]\nwind.gust_m_s = [1]'
-    )
-    found = utm.study(path, starter.parent / "out", scheduler=cluster[0])
-    assert found.results["wind.gust_m_s"].tolist() == [1] and found.results["wind.flown_gust_m_s"].tolist() == [6]

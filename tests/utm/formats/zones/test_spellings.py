@@ -190,7 +190,7 @@ def assert_read_back(found, zones):
         assert item["area_m2"] == pytest.approx(area, rel=1e-3)
 
 
-@pytest.mark.parametrize(("seed", "spelling"), enumerate(SPELLINGS))
+@pytest.mark.parametrize(("seed", "spelling"), list(enumerate(SPELLINGS)))
 def test_every_container_and_spelling_gives_the_same_volumes(inspect, tmp_path, seed, spelling):
     zones, spell = drawn(seed), SPELLINGS[spelling]
     for name, write in CONTAINERS.items():
