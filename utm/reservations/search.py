@@ -26,9 +26,11 @@ from utm.routing.envelope import can_fly, lasts
 # Delays are tried this many at a time, after a first few that mostly suffice.
 _WINDOW_S = 48
 _SOON_S = 12
-# A reach-avoid solve is spent only where it could bring the arrival forward by this much, and this share of the flight.
+# A change of level is sought only where it could bring the arrival forward by this much, and this share of the flight.
 _WORTHWHILE_S = 3
 _WORTHWHILE_SHARE = 0.0125
+# A reach-avoid solve must promise so many times that. A flight that slows holds up others, so less would gain nothing.
+_MANOEUVRE_PRICE = 2
 # The corridor's half-width, in distances that two references must keep.
 _CORRIDOR_WIDTH = 1.5
 
@@ -189,8 +191,9 @@ class Reservations:
             if delay != 0:
                 crowded.append(way)
 
-        for get_through, way in product((self._change_level, self._manoeuvre), crowded):
-            gain = max(_WORTHWHILE_S, round(_WORTHWHILE_SHARE * way.alone.duration)) if best else 0
+        means = (self._change_level, 1), (self._manoeuvre, _MANOEUVRE_PRICE)
+        for (get_through, price), way in product(means, crowded):
+            gain = price * max(_WORTHWHILE_S, round(_WORTHWHILE_SHARE * way.alone.duration)) if best else 0
             reference = get_through(way, most_lag(way.alone, gain))
             if reference:
                 best = FlightPlan(flight, reference, way.alone.duration, manoeuvres=True)
