@@ -1,5 +1,6 @@
 """The `utm` command. Exit status: 0 the run finished, 2 bad input, 1 anything else."""
 
+import atexit
 import gc
 import io
 import json
@@ -240,6 +241,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show must not fail a finished run
     gc.set_threshold(100_000)  # a large run makes millions of lasting objects, and few cycles
+    atexit.register(gc.freeze)  # or Python would search them all once more as it exits
     try:
         app(prog_name="utm")
     except InputError as error:

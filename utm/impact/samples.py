@@ -34,20 +34,17 @@ class Steps:
 
 def sample_tracks(tracks: Tracks, plan: Plan, airspace: Airspace) -> Steps:
     """Cuts each track into equal steps of at most two seconds."""
-    counts = np.maximum(np.ceil((tracks.ends - tracks.starts) / _STEP_S), 1).astype(int)
+    durations = tracks.ends - tracks.starts
+    counts = np.maximum(np.ceil(durations / _STEP_S), 1).astype(int)
     flights = np.repeat(np.arange(len(counts)), counts)
-    seconds = ((tracks.ends - tracks.starts) / counts)[flights]
-    times = np.empty(len(flights))
-    middles = np.empty((len(flights), 3))
-    moves = np.empty((len(flights), 3))
-    for flight, (end, count) in enumerate(zip(counts.cumsum().tolist(), counts.tolist(), strict=True)):
-        own = slice(end - count, end)
-        sampled_at = tracks.times[tracks.rows(flight)]
-        knots = np.linspace(sampled_at[0], sampled_at[-1], count + 1)
-        points = np.column_stack([np.interp(knots, sampled_at, axis) for axis in tracks.points[tracks.rows(flight)].T])
-        times[own] = (knots[:-1] + knots[1:]) / 2
-        middles[own] = (points[:-1] + points[1:]) / 2
-        moves[own] = points[1:] - points[:-1]
+    seconds = (durations / counts)[flights]
+    last_steps = counts.cumsum() - 1
+    steps_to_come = last_steps[flights] - np.arange(len(flights))
+    times = tracks.ends[flights] - seconds * (steps_to_come + 0.5)
+    begins = tracks.positions_at(flights, times - seconds / 2)
+    ends = np.roll(begins, -1, axis=0)
+    ends[last_steps] = tracks.points[tracks.offsets[1:] - 1]
+    middles = (begins + ends) / 2
     heights = np.nan_to_num(middles[:, Z] - airspace.ground_at(middles[:, XY])).clip(0)
 
     vehicle_of = {each.flight.id: each.flight.vehicle for each in plan.outcomes}
@@ -55,4 +52,4 @@ def sample_tracks(tracks: Tracks, plan: Plan, airspace: Airspace) -> Steps:
     by_vehicle: dict[str, NDArray | slice] = {
         str(name): kinds[flights] == kind if len(names) > 1 else slice(None) for kind, name in enumerate(names)
     }
-    return Steps(flights, times, seconds, middles, moves, heights, by_vehicle)
+    return Steps(flights, times, seconds, middles, ends - begins, heights, by_vehicle)

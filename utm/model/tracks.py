@@ -78,3 +78,19 @@ class Tracks:
     def flight_of(self, rows: NDArray) -> NDArray:
         """For each of some rows, its flight's place in `ids`."""
         return np.searchsorted(self.offsets, rows, side="right") - 1
+
+    def rows_at(self, flights: NDArray, times: NDArray) -> NDArray:
+        """For each of some flights, its last row at or before its time, or else its first."""
+        # The tracks are laid end to end on one clock, a second apart, so that one search serves them all.
+        shifts = np.cumsum(self.ends - self.starts + 1) - self.ends
+        clock = np.repeat(shifts, np.diff(self.offsets)) + self.times
+        rows = np.searchsorted(clock, times + shifts[flights], side="right") - 1
+        return rows.clip(self.offsets[flights], self.offsets[flights + 1] - 1)
+
+    def positions_at(self, flights: NDArray, times: NDArray) -> NDArray:
+        """Where each then is, on the straight line between two of its samples."""
+        rows = np.minimum(self.rows_at(flights, times), self.offsets[flights + 1] - 2)
+        spans = self.times[rows + 1] - self.times[rows]
+        shares = np.divide(times - self.times[rows], spans, out=np.ones(len(rows)), where=spans > 0).clip(0, 1)
+        before = self.points.take(rows, axis=0)
+        return before + shares[:, None] * (self.points.take(rows + 1, axis=0) - before)

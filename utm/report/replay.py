@@ -179,6 +179,14 @@ class _Motion(NamedTuple):
     planned: NDArray
 
 
+class _Sampled(NamedTuple):
+    """A flight's place in the tracks, its plan, and the times at which it is shown."""
+
+    number: int
+    plan: FlightPlan
+    times: NDArray
+
+
 def _flights(result: FinishedRun, packer: _Packer) -> dict[str, Any]:
     """A row for each request and other aircraft. Samples lie end to end, `step` seconds apart but for the last."""
     tracks = result.flown
@@ -189,7 +197,7 @@ def _flights(result: FinishedRun, packer: _Packer) -> dict[str, Any]:
     starts, ends = tracks.starts, tracks.ends
     step = max(math.ceil(np.sum(ends - starts) / _MOST_SAMPLES), 1)
     number_of = {name: number for number, name in enumerate(tracks.ids)}
-    motions = [_Motion(np.empty((0, 3)), np.empty(0), np.empty((0, 3)))]
+    sampled = []
     for row, outcome in zip(rows, plan.outcomes, strict=True):
         row["causes"] = causes(outcome, tracks)
         row["pads"] = np.subtract([outcome.flight.origin, outcome.flight.destination], packer.corner).round(1).tolist()
@@ -197,10 +205,11 @@ def _flights(result: FinishedRun, packer: _Packer) -> dict[str, Any]:
             number = number_of[row["id"]]
             start, end = float(starts[number]), float(ends[number])
             times = np.append(np.arange(start, end, step), end)
-            motions.append(_flight_motion(tracks, number, outcome, times))
+            sampled.append(_Sampled(number, outcome, times))
             radius = policy.separation_m / 2 + plan.trackers[row["vehicle"]].radius_m if policy.reservations else 0.0
             half_height = policy.vertical_separation_m / 2 + plan.trackers[row["vehicle"]].vertical_radius_m
             row |= {"start": start, "end": end, "count": len(times), "radius": radius, "halfHeight": half_height}
+    motions = [_flights_motion(tracks, sampled)]
     for each in result.airspace.traffic:
         motion = _traffic_motion(each, step)
         motions.append(motion)
@@ -215,13 +224,15 @@ def _flights(result: FinishedRun, packer: _Packer) -> dict[str, Any]:
     return {"flights": rows, "step": step, "motion": flown, "planned": planned}
 
 
-def _flight_motion(tracks: Tracks, number: int, plan: FlightPlan, times: NDArray) -> _Motion:
-    rows = tracks.rows(number)
-    sampled_at = tracks.times[rows]
+def _flights_motion(tracks: Tracks, sampled: list[_Sampled]) -> _Motion:
+    if not sampled:
+        return _Motion(np.empty((0, 3)), np.empty(0), np.empty((0, 3)))
+    flights = np.repeat([each.number for each in sampled], [len(each.times) for each in sampled])
+    times = np.concatenate([each.times for each in sampled])
     return _Motion(
-        points=np.column_stack([np.interp(times, sampled_at, axis) for axis in tracks.points[rows].T]),
-        modes=tracks.modes[rows][np.searchsorted(sampled_at, times, "right") - 1],
-        planned=plan.reference.at(times),
+        points=tracks.positions_at(flights, times),
+        modes=tracks.modes[tracks.rows_at(flights, times)],
+        planned=np.concatenate([each.plan.reference.at(each.times) for each in sampled]),
     )
 
 
