@@ -14,6 +14,8 @@ from utm.control.dubins.car import HEADING
 from utm.demos.progress import report, stage
 
 _HORIZON = 2.8
+# Four times as many states in a step would take three times as long, for little more accuracy.
+_BATCH = 512
 
 
 def run(folder: Path, backend: str) -> dict[str, Any]:
@@ -25,7 +27,7 @@ def run(folder: Path, backend: str) -> dict[str, Any]:
     truth = reach.solve(system, grid, danger, _HORIZON, aim="avoid", backend=backend, warn=False)
     stage("Training")
     start = time.perf_counter()
-    network = scaling.train(system, grid, danger, _HORIZON, aim="avoid", reference=truth, progress=report)
+    network = scaling.train(system, grid, danger, _HORIZON, aim="avoid", batch=_BATCH, reference=truth, progress=report)
     seconds = time.perf_counter() - start
     figure = Figure(figsize=(15, 4.4), dpi=100, layout="constrained")
     for axes, degrees in zip(figure.subplots(1, 3), (60, 120, 180), strict=True):
