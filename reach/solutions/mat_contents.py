@@ -5,20 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from reach.errors import ReachError
+from reach.errors import MissingExtraError, ReachError
+
+# What the header of a file says if MATLAB calls it version 7.3.
+_HDF5_VERSION = 2
 
 
 def read_mat(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The variables in a file. Arrays lose their axes of length 1, and a function handle becomes its name."""
-    import h5py
-    from scipy.io import loadmat
+    from scipy.io import loadmat, matlab
 
     try:
-        if h5py.is_hdf5(path):
+        major, _ = matlab.matfile_version(os.fspath(path), appendmat=False)
+        if major == _HDF5_VERSION:
+            import h5py
+
             with h5py.File(path, "r") as file:
                 return dict(_from_hdf5(file))
         variables = loadmat(os.fspath(path), simplify_cells=True, appendmat=False)
         return {name: _from_scipy(value) for name, value in variables.items() if not name.startswith("__")}
+    except ImportError as error:
+        raise MissingExtraError(f"{path} is of version 7.3, which needs h5py: pip install h5py.") from error
     except Exception as error:  # a damaged file can make either library raise almost anything
         raise ReachError(
             f"{path} cannot be read ({error!r}). Give a MATLAB file with the values in `data` and the grid in `g`."

@@ -1,5 +1,7 @@
 """The files that helperOC's users have, and each row of the manual's table for them, by a computation."""
 
+import sys
+
 import hdf5storage
 import numpy as np
 import pytest
@@ -46,6 +48,17 @@ def test_versions_and_layouts_give_the_same_solution(tmp_path, version, layout):
     loaded = reach.load_mat(path)
     assert loaded.grid == Grid([0, 0], [4, 4], (5, 4), periodic=[1]) and loaded.times.tolist() == [0, 1, 2]
     np.testing.assert_array_equal(loaded.history, history)
+
+
+def test_without_h5py_only_version_7_3_is_refused(tmp_path, monkeypatch):
+    grid = Grid([-2, -2], [2, 2], 21)
+    solution = reach.solve(reach.systems.double_integrator(), grid, shapes.ball([0, 0], 1), 0.1, aim="reach")
+    reach.save_mat(solution, tmp_path / "old.mat")
+    hdf5storage.savemat(str(tmp_path / "new.mat"), {"data": np.zeros(3)}, store_python_metadata=False)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    assert reach.load_mat(tmp_path / "old.mat").contains([0, 0])
+    with pytest.raises(reach.ReachError, match="pip install h5py"):
+        reach.load_mat(tmp_path / "new.mat")
 
 
 def test_a_file_that_leaves_a_doubt_is_refused(tmp_path):
