@@ -45,8 +45,8 @@ def main() -> int:
     strays = 0
     for name, arguments in cases().items():
         solve = partial(reach.solve, **arguments, backend="cpu", warn=False)
-        dense_s, dense = best_time(solve, 1)
-        sparse_s, sparse = best_time(partial(solve, sparse=True), 1)
+        dense_s, dense = best_time(solve, 3)
+        sparse_s, sparse = best_time(partial(solve, sparse=True), 3)
         differ = (dense.values <= 0) != (sparse.values <= 0)
         beyond = int((differ & far_from_boundary(dense)).sum())
         strays += beyond
