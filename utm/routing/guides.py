@@ -10,9 +10,10 @@ import shapely
 from numpy.typing import NDArray
 
 import reach
+from reach.runtime.compiled import compiled
 from reach.runtime.cores import THREADS
 from utm.model import CostMap, Tracker
-from utm.model.geometry import Bounds, Point
+from utm.model.geometry import Bounds, Point, X, Y
 from utm.routing.airspeed import cruise_speeds
 from utm.routing.level import Level, grow
 from utm.routing.lines import densified, leg_lengths, simplified, without_repeats
@@ -23,6 +24,10 @@ Trip = tuple[Point, Point]
 # Zones are dear here, not blocked: the grid is too coarse to say that there is no way.
 _INSIDE_ZONE = 300.0
 _BESIDE_ZONE = 1.5
+# Where every metre costs the same, a way is first sought among those at most so much longer than a straight one.
+_LIKELY_DETOUR = 1.2
+# Cells by which such a search is widened, so that its edge does not bend the way.
+_SPARE_CELLS = 8
 # The solve for a wind that varies has so many cells along the map's longer side.
 _WIND_CELLS = 64
 # Its time grows with the range of the costs, so that is cut.
@@ -101,5 +106,26 @@ class Guides:
         return self._grid.interpolate(self._cost, places.clip(self._grid.lower, self._grid.upper))
 
     def _from_origin(self, origin: Point, destinations: list[Point]) -> dict[Trip, NDArray]:
-        field = reach.eikonal(self._grid, self._cost, origin, until=destinations)
+        field = self._field_near_straight_ways(origin, destinations) if self._uniform else None
+        field = field or reach.eikonal(self._grid, self._cost, origin, until=destinations)
         return {(origin, end): without_repeats(simplified(field.path(end), 0.5 * self._cell)) for end in destinations}
+
+    def _field_near_straight_ways(self, origin: Point, destinations: list[Point]) -> reach.CostField | None:
+        """A solve within an ellipse round each trip, or None if a cheaper way might lead outside them."""
+        longest = _LIKELY_DETOUR * np.hypot(*np.subtract(destinations, origin).T)
+        xs, ys = self._grid.axes
+        near = _in_ellipses(xs, ys, origin, np.array(destinations), longest + _SPARE_CELLS * self._cell)
+        field = reach.eikonal(self._grid, np.where(near, self._cost, np.inf), origin, until=destinations)
+        return field if (field.value(destinations) <= longest * self._cost.min()).all() else None
+
+
+@compiled
+def _in_ellipses(xs: NDArray, ys: NDArray, origin: Point, ends: NDArray, lengths: NDArray) -> NDArray:
+    """Which nodes lie on a way from the origin to one of the `ends` that is no longer than its entry in `lengths`."""
+    near = np.zeros((len(xs), len(ys)), np.bool_)
+    for i, x in enumerate(xs):
+        out = np.sqrt((x - origin[X]) ** 2 + (ys - origin[Y]) ** 2)
+        for k, length in enumerate(lengths):
+            if abs(x - origin[X]) + abs(x - ends[k, X]) <= length:
+                near[i] |= out + np.sqrt((x - ends[k, X]) ** 2 + (ys - ends[k, Y]) ** 2) <= length
+    return near

@@ -155,6 +155,8 @@ class Pipeline:
             with ThreadPoolExecutor(1) as aside:
                 measuring = aside.submit(measure_impact, tracks, plan, scenario, airspace)
                 found = audit(tracks, airspace, scenario.policy, plan)
+                figures = totals(plan, tracks, found, scenario.policy)
+                cover = cover_figures(tracks, airspace, found)
             impact = measuring.result()
             served = self._service(plan, tracks, found, scenario, airspace)
             summary = {
@@ -163,10 +165,10 @@ class Pipeline:
                 "name": scenario.name,
                 "seed": scenario.seed,
                 "crs": airspace.crs,
-                **totals(plan, tracks, found, scenario.policy),
+                **figures,
                 **impact.figures,
                 **({"fleet": served.figures} if served else {}),
-                **cover_figures(tracks, airspace, found),
+                **cover,
                 "wind": wind_figures(scenario.wind, airspace),
                 **({"interception": raid.summary} if raid else {}),
                 "warnings": list(self._warnings),
