@@ -22,6 +22,7 @@ from reach.runtime.cores import THREADS
 from utm.model import Denial, Flight, FlightPlan
 from utm.planning.router import Draft, Router
 from utm.planning.strategic import StrategicPlanner
+from utm.reservations.search import worthwhile_s
 
 # A helper takes seconds to start and holds its own map. Three can draft as fast as the planner reserves.
 _FEWEST_FLIGHTS = 1000
@@ -117,7 +118,8 @@ class _Drafters:
     def note(self, outcome: FlightPlan | Denial) -> None:
         """Takes in how much a flight lost to traffic. The more that is, the more altitudes the search looks at."""
         if isinstance(outcome, FlightPlan) and outcome.alone:
-            self._seconds_lost.append(outcome.reference.end - outcome.flight.departure - outcome.alone.duration_s)
+            lost = outcome.reference.end - outcome.flight.departure - outcome.alone.duration_s
+            self._seconds_lost.append(max(lost - worthwhile_s(outcome.alone.duration_s), 0))
 
     def _hand_out(self, now: int) -> None:
         """Helpers that fall behind skip some groups, so the planner shares their work and does not wait."""

@@ -26,13 +26,18 @@ from utm.routing.envelope import can_fly, lasts
 # Delays are tried this many at a time, after a first few that mostly suffice.
 _WINDOW_S = 48
 _SOON_S = 12
-# A change of level is sought only where it could bring the arrival forward by this much, and this share of the flight.
+# A flight that has to wait looks further only where it could gain this much, and this share of its duration.
 _WORTHWHILE_S = 3
 _WORTHWHILE_SHARE = 0.0125
 # A reach-avoid solve must promise so many times that. A flight that slows holds up others, so less would gain nothing.
 _MANOEUVRE_PRICE = 2
 # The corridor's half-width, in distances that two references must keep.
 _CORRIDOR_WIDTH = 1.5
+
+
+def worthwhile_s(duration_s: float) -> int:
+    """The least gain for which a flight that has to wait tries another altitude, or a change of level."""
+    return max(_WORTHWHILE_S, round(_WORTHWHILE_SHARE * duration_s))
 
 
 class _Way(NamedTuple):
@@ -177,10 +182,13 @@ class Reservations:
 
         # Waiting on the ground alone is cheap to test exactly, and bounds what the reach-avoid solves must beat.
         for option in options:
-            if best and earliest + option.least_s > best.reference.end - 1:
-                break
-            if best and self._is_grounded(option, earliest, best.reference.end, tried):
-                continue
+            if best:
+                has_to_wait = best.reference.start > earliest
+                latest = best.reference.end - (worthwhile_s(best.reference.duration) if has_to_wait else 1)
+                if earliest + option.least_s > latest:
+                    break
+                if self._is_grounded(option, earliest, latest, tried):
+                    continue
             way = _way_of(option, earliest)
             if way is None:
                 continue
@@ -193,7 +201,7 @@ class Reservations:
 
         means = (self._change_level, 1), (self._manoeuvre, _MANOEUVRE_PRICE)
         for (get_through, price), way in product(means, crowded):
-            gain = price * max(_WORTHWHILE_S, round(_WORTHWHILE_SHARE * way.alone.duration)) if best else 0
+            gain = price * worthwhile_s(way.alone.duration) if best else 0
             reference = get_through(way, most_lag(way.alone, gain))
             if reference:
                 best = FlightPlan(flight, reference, way.alone.duration, manoeuvres=True)
@@ -225,11 +233,11 @@ class Reservations:
                 best = FlightPlan(flight, replace(alone, start=first + int(free[-1])), alone.duration)
         return replace(best, alone=min(tried)) if best else None
 
-    def _is_grounded(self, option: Option, earliest: int, landing: int, tried: list[Reference]) -> bool:
-        """Whether a slower altitude cannot even be climbed to in time to beat `landing`. That spares its route."""
+    def _is_grounded(self, option: Option, earliest: int, latest: int, tried: list[Reference]) -> bool:
+        """Whether a slower altitude cannot even be climbed to in time to land by `latest`. That spares its route."""
         if option.least_s < min(alone.duration for alone in tried):
             return False
-        delays = math.floor(landing - earliest - option.least_s)
+        delays = math.floor(latest - earliest - option.least_s) + 1
         return not self.free_delays(option.tracker, option.climb, earliest, delays).any()
 
     def _change_level(self, way: _Way, most_lag: int) -> Reference | None:
