@@ -29,7 +29,7 @@ _SOON_S = 12
 # A flight that has to wait looks further only where it could gain this much, and this share of its duration.
 _WORTHWHILE_S = 3
 _WORTHWHILE_SHARE = 0.0125
-# A reach-avoid solve must promise so many times that. A flight that slows holds up others, so less would gain nothing.
+# A reach-avoid solve must promise so many times that share: it is dear, and a flight that slows holds up others.
 _MANOEUVRE_PRICE = 2
 # The corridor's half-width, in distances that two references must keep.
 _CORRIDOR_WIDTH = 1.5
@@ -201,7 +201,7 @@ class Reservations:
 
         means = (self._change_level, 1), (self._manoeuvre, _MANOEUVRE_PRICE)
         for (get_through, price), way in product(means, crowded):
-            gain = price * worthwhile_s(way.alone.duration) if best else 0
+            gain = worthwhile_s(price * way.alone.duration) if best else 0
             reference = get_through(way, most_lag(way.alone, gain))
             if reference:
                 best = FlightPlan(flight, reference, way.alone.duration, manoeuvres=True)
