@@ -245,3 +245,14 @@ def test_without_webgl_the_flat_map_stays(page):
     assert page.inner_text("#solid") == "3D needs WebGL" and page.is_hidden("#scene")
     page.evaluate("explorer.setTime(explorer.state.t + 10)")
     assert picture(page) != before
+
+
+def test_the_traffic_stays_over_its_routes_when_the_layout_resizes_the_map(page):
+    page.evaluate("document.querySelector('#map').style.maxHeight = '200px'")
+    page.wait_for_function(
+        """() => {
+            const canvas = document.querySelector('canvas.traffic');
+            return canvas.clientHeight <= 200 && Math.abs(canvas.height / devicePixelRatio - canvas.clientHeight) < 1;
+        }""",
+        timeout=10_000,
+    )

@@ -125,6 +125,8 @@ class TrafficMap {
     this.layers = Object.fromEntries(stillLayers(run).map(([name, layer], place) => [name, (layer.url ? pictured : tiled)(layer, place)]));
     this.canvas = L.DomUtil.create("canvas", "traffic", map.getContainer());
     map.on("move zoom resize", () => this.draw());
+    // Leaflet notices only the window. With a stale size the canvas is stretched, and vehicles seem to leave their routes.
+    new ResizeObserver(() => map.invalidateSize()).observe(map.getContainer());
   }
 
   frame(points) {
